@@ -7,47 +7,51 @@ first use, so that importing the package costs nothing.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from edgespell import moved
+
 if TYPE_CHECKING:
-    from edgespell import stages as stages
-    from edgespell.benching import bench as bench
-    from edgespell.comparing import Comparison as Comparison
-    from edgespell.comparing import compare as compare
-    from edgespell.device import Device as Device
-    from edgespell.eeg.errors import DeviceError as DeviceError
-    from edgespell.eeg.errors import InputError as InputError
+    from edgespell.base.errors import DeviceError as DeviceError
+    from edgespell.base.errors import InputError as InputError
+    from edgespell.comparing.comparison import Comparison as Comparison
+    from edgespell.comparing.comparison import compare as compare
     from edgespell.eeg.loading import Data as Data
     from edgespell.eeg.readers.arrays import from_array as from_array
     from edgespell.eeg.simulate import simulate as simulate
     from edgespell.eeg.spelling import Matrix as Matrix
-    from edgespell.inspecting import inspect as inspect
-    from edgespell.pipeline import demo as demo
-    from edgespell.pipeline import run as run
-    from edgespell.sweeping import sweep as sweep
+    from edgespell.pipeline import stages as stages
+    from edgespell.pipeline.benching import bench as bench
+    from edgespell.pipeline.device import Device as Device
+    from edgespell.pipeline.inspecting import inspect as inspect
+    from edgespell.pipeline.running import demo as demo
+    from edgespell.pipeline.running import run as run
+    from edgespell.pipeline.sweeping import sweep as sweep
     from edgespell.train.options import Training as Training
 
 _HOMES = {
-    "Comparison": "comparing",
+    "Comparison": "comparing.comparison",
     "Data": "eeg.loading",
-    "Device": "device",
-    "DeviceError": "eeg.errors",
-    "InputError": "eeg.errors",
+    "Device": "pipeline.device",
+    "DeviceError": "base.errors",
+    "InputError": "base.errors",
     "Matrix": "eeg.spelling",
     "Training": "train.options",
-    "bench": "benching",
-    "compare": "comparing",
-    "demo": "pipeline",
+    "bench": "pipeline.benching",
+    "compare": "comparing.comparison",
+    "demo": "pipeline.running",
     "from_array": "eeg.readers.arrays",
-    "inspect": "inspecting",
-    "run": "pipeline",
+    "inspect": "pipeline.inspecting",
+    "run": "pipeline.running",
     "simulate": "eeg.simulate",
-    "sweep": "sweeping",
+    "sweep": "pipeline.sweeping",
 }
 __all__ = ["stages", *_HOMES]
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:
     if name == "stages":
-        return import_module("edgespell.stages")
+        return import_module("edgespell.pipeline.stages")
     if name not in _HOMES:
         raise AttributeError(f"module 'edgespell' has no attribute {name!r}")
     return getattr(import_module(f"edgespell.{_HOMES[name]}"), name)

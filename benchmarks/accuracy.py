@@ -18,14 +18,14 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import edgespell
-from edgespell.eeg.dataset import Dataset
+from edgespell.cli.summaries import table
+from edgespell.comparing.studies import read_study
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import load
 from edgespell.eeg.metrics import auc
-from edgespell.studies import read_study
-from edgespell.summaries import table
 
 
-def usual_windows(data: Dataset) -> np.ndarray:
+def usual_windows(data: EventSet) -> np.ndarray:
     """(n_events, n_sensors, n_times): causal 1 to 20 Hz, 0.8 s, every sixth sample."""
     sections = butter(4, (1, 20), "bandpass", fs=data.rate_hz, output="sos")
     runs = [sosfilt(sections, run.signal - run.signal[0], axis=0) for run in data.runs]

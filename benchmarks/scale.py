@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
+from edgespell.cli.summaries import table
 from edgespell.eeg.simulate import save_as_competition, simulate
 from edgespell.eeg.spelling import COMPETITION_MATRIX
-from edgespell.summaries import table
 
 
 def measure(*arguments: str | Path) -> list[float]:

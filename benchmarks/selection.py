@@ -9,9 +9,9 @@ import time
 from pathlib import Path
 
 import edgespell
-from edgespell import stages
-from edgespell.studies import read_study
-from edgespell.summaries import table
+from edgespell.cli.summaries import table
+from edgespell.comparing.studies import read_study
+from edgespell.pipeline import stages
 
 
 def main(root: Path) -> None:

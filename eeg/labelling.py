@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 from edgespell.eeg.recording import Events, Recording
 from edgespell.eeg.spelling import Matrix
 

@@ -1,6 +1,6 @@
 """Limits on what is read, checked before the memory is asked for."""
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 
 MAX_FILE_BYTES = 4 << 30
 MAX_SENSORS = 512

@@ -9,14 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
+from edgespell.base.errors import InputError
+from edgespell.base.storage import digest
 from edgespell.eeg import labelling, quality, sensors
-from edgespell.eeg.dataset import Dataset, Run, Task
-from edgespell.eeg.errors import InputError
+from edgespell.eeg.event_set import EventSet, Run, Task
 from edgespell.eeg.labelling import Trial
 from edgespell.eeg.readers import Hints, Source, read
 from edgespell.eeg.recording import Recording
 from edgespell.eeg.spelling import COMPETITION_PAUSE_S, Matrix, Timing
-from edgespell.eeg.storage import digest
 
 log = logging.getLogger("edgespell")
 
@@ -72,7 +72,7 @@ class Data:
         ]
 
 
-def load(data: Data) -> tuple[Dataset, Dataset]:
+def load(data: Data) -> tuple[EventSet, EventSet]:
     """The training set, without its dead sensors, and the test set."""
     if not data.train:
         raise InputError("--train: give at least one recording.")
@@ -91,7 +91,7 @@ def load(data: Data) -> tuple[Dataset, Dataset]:
     return _without_dead_sensors(train), test
 
 
-def load_test(data: Data) -> Dataset:
+def load_test(data: Data) -> EventSet:
     """The test set, for a model that is already trained."""
     if data.train:
         return load(data)[1]
@@ -103,7 +103,7 @@ def load_test(data: Data) -> Dataset:
     return test
 
 
-def load_whole(data: Data, recording: Recording) -> Dataset:
+def load_whole(data: Data, recording: Recording) -> EventSet:
     """One recording, unsplit."""
     return _assemble(data, _task(data, [recording]), [recording], data.test_text)
 
@@ -223,12 +223,13 @@ def _shared_sensors(recordings: list[Recording]) -> tuple[str, ...]:
     return shared
 
 
-def _assemble(data: Data, task: Task, recordings: list[Recording], text: str | None) -> Dataset:
+def _assemble(data: Data, task: Task, recordings: list[Recording], text: str | None) -> EventSet:
     names, rate_hz = _shared_sensors(recordings), recordings[0].rate_hz
     reach = math.ceil(task.window_s * rate_hz * _WINDOW_MARGIN)
     runs: list[Run] = []
     rows: list[tuple[np.ndarray, ...]] = []
-    for recording, trials in zip(recordings, _trials(data, task, recordings, text), strict=True):
+    for file, trials in enumerate(_trials(data, task, recordings, text)):
+        recording = recordings[file]
         for problem in quality.signal_problems(recording):
             log.warning("%s: %s", recording.name, problem)
         columns = sensors.find(names, recording.sensors, recording.name)
@@ -243,7 +244,7 @@ def _assemble(data: Data, task: Task, recordings: list[Recording], text: str | N
             if trial.part != last_part:
                 suffix = f"#{trial.part + 1}" if len(recording.parts) > 1 else ""
                 name = Path(recording.name).name + suffix
-                runs.append(Run(name, signal if is_same else signal[:, columns]))
+                runs.append(Run(name, signal if is_same else signal[:, columns], file=file))
                 last_part = trial.part
             rows.append(
                 tuple(a[fits] for a in _event_arrays(task, trial, len(runs) - 1, len(rows)))
@@ -252,10 +253,12 @@ def _assemble(data: Data, task: Task, recordings: list[Recording], text: str | N
             log.warning("%s: %d event(s) too near the end are left out", recording.name, n_late)
     if not rows:
         raise InputError(f"{recordings[0].name}: has no usable events. See `edgespell inspect`.")
-    run, onset, *rest = map(np.concatenate, zip(*rows, strict=True))
-    timing = _timing(run, onset / rate_hz, rest[3], recordings[0].pause_s)
+    run, onset, code, label, line, number, truth = map(np.concatenate, zip(*rows, strict=True))
+    timing = _timing(run, onset / rate_hz, number, recordings[0].pause_s)
     simulated = any(recording.simulated for recording in recordings)
-    return Dataset(task, rate_hz, names, timing, simulated, tuple(runs), run, onset, *rest)
+    arrays = (run, onset, code, label, line, number, truth)
+    events = EventSet(task, rate_hz, names, timing, simulated, tuple(runs), *arrays)
+    return replace(events, in_microvolts=all(r.in_microvolts for r in recordings))
 
 
 def _event_arrays(task: Task, trial: Trial, run: int, number: int) -> tuple[np.ndarray, ...]:
@@ -292,7 +295,7 @@ def _timing(
     return Timing(round(interval_s, 6), round(pause_s, 6))
 
 
-def _check_classes(data: Dataset, name: str, side: str, minimum: int) -> None:
+def _check_classes(data: EventSet, name: str, side: str, minimum: int) -> None:
     counts = np.bincount(data.label, minlength=len(data.task.classes))
     if counts.min() < minimum:
         cause = "one class only" if np.count_nonzero(counts) == 1 else "too few events"
@@ -303,7 +306,7 @@ def _check_classes(data: Dataset, name: str, side: str, minimum: int) -> None:
         )
 
 
-def _without_dead_sensors(train: Dataset) -> Dataset:
+def _without_dead_sensors(train: EventSet) -> EventSet:
     dead = quality.dead_sensors([run.signal for run in train.runs], train.sensors)
     if len(dead) == len(train.sensors):
         raise InputError(f"{train.runs[0].name}: every sensor is flat or railed. Record again.")

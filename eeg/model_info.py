@@ -3,10 +3,10 @@
 import json
 from dataclasses import asdict, dataclass
 
-from edgespell.eeg.dataset import Task
+from edgespell.base.storage import FORMAT, parse_versioned
+from edgespell.eeg.event_set import Task
 from edgespell.eeg.preprocessing import Preprocessing
 from edgespell.eeg.spelling import Matrix
-from edgespell.eeg.storage import FORMAT, parse_versioned
 
 METADATA_KEY = "edgespell"
 

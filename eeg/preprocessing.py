@@ -11,8 +11,8 @@ from typing import Any, Literal
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
+from edgespell.eeg.event_set import EventSet
 
 COEFFICIENT_BITS = 30
 FRACTION_BITS = 3
@@ -126,7 +126,7 @@ class Preprocessing:
             values = values / np.array(self.sigmas, np.float32)
         return np.asarray(np.clip(values, -self.clip, self.clip, out=values))
 
-    def windows(self, data: Dataset) -> np.ndarray:
+    def windows(self, data: EventSet) -> np.ndarray:
         """(n_events, n_times, n_sensors) float32 model inputs."""
         windows = np.empty((len(data), self.n_times, len(data.sensors)), np.float32)
         for run in np.unique(data.run):
@@ -137,7 +137,7 @@ class Preprocessing:
             windows[events] = self.scaled(filtered[indices])
         return windows
 
-    def deviations(self, data: Dataset) -> np.ndarray:
+    def deviations(self, data: EventSet) -> np.ndarray:
         """(n_sensors,) robust deviations after the filter and during events, in the file's unit."""
         pieces = []
         for run in np.unique(data.run):
@@ -146,7 +146,7 @@ class Preprocessing:
             pieces.append(np.abs(filtered[onsets[0] : onsets[-1] + self.span : self.step]))
         return np.asarray(np.median(np.concatenate(pieces), axis=0) * _MAD_TO_SIGMA)
 
-    def check_scale(self, data: Dataset) -> None:
+    def check_scale(self, data: EventSet) -> None:
         """Refuse recordings in another unit than those this was fitted on."""
         gain = self.counts_per_unit * self.block * 2.0**self.block_shift
         ratio = float(np.median(self.deviations(data) * gain / self.sigmas))
@@ -186,7 +186,7 @@ def design(recipe: Recipe, rate_hz: float) -> Preprocessing:
     )
 
 
-def prepare(recipe: Recipe, train: Dataset) -> Preprocessing:
+def prepare(recipe: Recipe, train: EventSet) -> Preprocessing:
     """Design the chain and take its scales from the training set."""
     if train.task.kind == "imagery":
         recipe = replace(IMAGERY, window_s=train.task.window_s)

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 
 # The order of the 64 sensors in the BCI Competition II and III speller files.
 COMPETITION_SENSORS = tuple(

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 
+from edgespell.base.storage import write_atomically
 from edgespell.eeg import sensors as sensor_names
 from edgespell.eeg.recording import Events, Part, Recording, code_names
 from edgespell.eeg.spelling import COMPETITION_MATRIX, COMPETITION_PAUSE_S, Matrix
-from edgespell.eeg.storage import write_atomically
 
 PLANTED = ("Cz", "Pz", "PO7", "PO8")
 _INTERVAL_S = 0.175

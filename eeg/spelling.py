@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import binomtest
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 
 MAX_LINES = 64
 
@@ -60,6 +60,10 @@ class Matrix:
     def is_target(self, lines: np.ndarray, cells: np.ndarray | int) -> np.ndarray:
         rows, columns = np.divmod(cells, self.n_columns)
         return np.asarray((lines == rows) | (lines == self.n_rows + columns))
+
+    def lit(self, lines: np.ndarray) -> np.ndarray:
+        """(n_events,) rows and columns as (n_events, n_cells) sets of cells."""
+        return self.is_target(np.asarray(lines)[:, None], np.arange(len(self.symbols)))
 
     def cells(self, text: str, where: str) -> list[int]:
         """The cells that spell `text`. The longest symbol wins, then the one in the same case."""
@@ -144,6 +148,16 @@ def itr_bits_per_minute(accuracy: float, n_symbols: int, seconds: float) -> floa
     if accuracy < 1:
         bits += (1 - accuracy) * math.log2((1 - accuracy) / (n_symbols - 1))
     return 60 * bits / seconds
+
+
+def itr_by_repetition(
+    accuracies: Iterable[float], n_symbols: int, timing: Timing, flashes_per_repetition: int
+) -> list[float]:
+    """The rate at the accuracies that 1, 2, ... repetitions reach. An unknown one stays NaN."""
+    return [
+        itr_bits_per_minute(accuracy, n_symbols, timing.fixed_s(count * flashes_per_repetition))
+        for count, accuracy in enumerate(accuracies, 1)
+    ]
 
 
 def accuracy_interval(n_correct: int, n_total: int) -> tuple[float, float]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgespell.eeg.errors import DeviceError
+from edgespell.base.errors import DeviceError
+from edgespell.base.storage import digest
 from edgespell.eeg.model_info import ModelInfo
-from edgespell.eeg.storage import digest
 from edgespell.export import config, judge, lowering, native, tflm_arrays
 from edgespell.export.graph import Graph, parse
 from edgespell.export.reference import read_onnx

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import tflite
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 from edgespell.export.arithmetic import Scale, activation_table
 from edgespell.export.layers import ADD_HEADROOM_BITS, Layer, Lookup, Patches, Pool, Product, Sum
 

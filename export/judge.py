@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from edgespell.eeg.search import smallest_passing
+from edgespell.base.search import smallest_passing
 from edgespell.export.graph import Graph
 from edgespell.export.layers import Product
 from edgespell.export.quiet import native_stderr_hidden

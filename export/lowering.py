@@ -16,7 +16,7 @@ import numpy as np
 import onnx
 from onnx import helper, numpy_helper
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 from edgespell.export.quiet import native_stderr_hidden
 
 Tensor = Any

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import onnx
 
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.model_info import METADATA_KEY, ModelInfo
 from edgespell.export.decision import Decider
 from edgespell.export.graph import Graph
@@ -37,7 +37,7 @@ def read_onnx(content: bytes, name: str = "model.onnx") -> tuple[onnx.ModelProto
     return model, ModelInfo.from_json(text, name)
 
 
-def expect(info: ModelInfo, graph: Graph, data: Dataset) -> Expected:
+def expect(info: ModelInfo, graph: Graph, data: EventSet) -> Expected:
     chain = IntegerChain(info.preprocessing, graph.input)
     n_at_once = max(1, _VALUES_AT_ONCE // max(run.signal.size for run in data.runs))
     numbers, pieces = np.unique(data.run), []
@@ -55,7 +55,7 @@ def expect(info: ModelInfo, graph: Graph, data: Dataset) -> Expected:
     return Expected(outputs, is_scored, decisions)
 
 
-def float_outputs(onnx_content: bytes, info: ModelInfo, data: Dataset) -> np.ndarray:
+def float_outputs(onnx_content: bytes, info: ModelInfo, data: EventSet) -> np.ndarray:
     """(n_events, n_outputs) logits of `model.onnx` on floating-point preprocessing."""
     import onnxruntime
 

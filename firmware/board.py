@@ -4,7 +4,7 @@ import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edgespell.eeg.errors import InputError, look_up
+from edgespell.base.errors import InputError, look_up
 
 SOURCES = Path(__file__).parent
 VIRTUAL = "virtual"

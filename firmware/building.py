@@ -9,8 +9,8 @@ from pathlib import Path
 from elftools.elf.elffile import ELFFile
 from intelhex import IntelHex
 
-from edgespell.eeg.errors import InputError
-from edgespell.eeg.storage import digest
+from edgespell.base.errors import InputError
+from edgespell.base.storage import digest
 from edgespell.firmware.board import SOURCES, Board
 from edgespell.firmware.tflm_library import Library
 from edgespell.firmware.toolchain import WARNINGS, Toolchain, run

@@ -7,7 +7,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from edgespell.eeg.errors import DeviceError, InputError
+from edgespell.base.errors import DeviceError, InputError
 from edgespell.firmware.board import Board
 
 _MOUNT_PATTERNS = ("media/*/{}", "run/media/*/{}", "media/{}", "Volumes/{}")

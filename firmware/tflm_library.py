@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 from edgespell.firmware.toolchain import Toolchain, run
 
 _ARCHIVE = "libtensorflow-microlite.a"

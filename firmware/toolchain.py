@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 
 ZIG = "zig"
 GCC = "arm-none-eabi-gcc"

@@ -4,7 +4,7 @@ import secrets
 import time
 from typing import Protocol
 
-from edgespell.eeg.errors import DeviceError
+from edgespell.base.errors import DeviceError
 from edgespell.hostlink import wire
 
 # The wait for each try. The first ones mend lost bytes quickly; the last ones outlast a slow model.

@@ -9,7 +9,7 @@ from elftools.elf.elffile import ELFFile
 from elftools.elf.sections import SymbolTableSection
 from unicorn import arm_const
 
-from edgespell.eeg.errors import DeviceError
+from edgespell.base.errors import DeviceError
 
 _PAGE = 0x1000
 _RETURN = 0x1FFF0000

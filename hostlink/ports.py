@@ -7,7 +7,7 @@ from pathlib import Path
 import serial
 from serial.tools import list_ports
 
-from edgespell.eeg.errors import DeviceError
+from edgespell.base.errors import DeviceError
 from edgespell.hostlink import wire
 
 _BITS_PER_BYTE = 10

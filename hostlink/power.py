@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from edgespell.eeg.errors import InputError, look_up
+from edgespell.base.errors import InputError, look_up
 
 _BYTES_PER_VALUE = 3
 

@@ -7,7 +7,7 @@ import numpy as np
 import unicorn
 from unicorn import arm_const
 
-from edgespell.eeg.dataset import Dataset, Run
+from edgespell.eeg.event_set import EventSet, Run
 from edgespell.eeg.preprocessing import Preprocessing
 from edgespell.hostlink.cycles import block_cost
 from edgespell.hostlink.link import Link
@@ -26,7 +26,7 @@ _UNSEEN_STACK_BYTES = 144
 
 
 @dataclass(frozen=True)
-class Profile:
+class Workload:
     """For one flash interval, by stage and without the link. Cycles: (fewest, typical, most)."""
 
     instructions: dict[str, int]
@@ -80,24 +80,27 @@ class Tracer:
 
 
 def profile(
-    elf: bytes, core: str, model_id: str, data: Dataset, chain: Preprocessing, n_outputs: int
-) -> Profile:
+    elf: bytes, core: str, model_id: str, data: EventSet, chain: Preprocessing, n_outputs: int
+) -> Workload:
     """A hook on every block is slow, so only the first flashes of `data` are traced."""
     port = DirectPort(elf)
     link, tracer = Link(port, model_id), Tracer(port, core, STAGES)
     stream(link, excerpt(data, _N_FLASHES), chain, n_outputs, Transcript())
     n_calls = dict.fromkeys(STAGES, 1.0) | {"filter": data.timing.interval_s * data.rate_hz}
     costs = {stage: np.rint(tracer.per_call(stage) * n).astype(int) for stage, n in n_calls.items()}
-    return Profile(
+    return Workload(
         {stage: int(cost[0]) for stage, cost in costs.items()},
         {stage: tuple(cost[1:].tolist()) for stage, cost in costs.items()},
         port.machine.stack_bytes() + _UNSEEN_STACK_BYTES,
     )
 
 
-def excerpt(data: Dataset, n_events: int) -> Dataset:
+def excerpt(data: EventSet, n_events: int) -> EventSet:
     """The first events, with their run's signal from the first onset on."""
     head = data.only(np.flatnonzero(data.run == data.run[0])[:n_events])
     run, start = data.runs[head.run[0]], int(head.onset[0])
     runs = (Run(run.name, run.signal[start:], run.first_sample + start),)
     return replace(head, runs=runs, run=head.run * 0, onset=head.onset - start)
+
+
+Profile = Workload  # Its name in the first release.

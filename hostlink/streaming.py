@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import DeviceError
+from edgespell.base.errors import DeviceError
+from edgespell.base.progress import progress
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import Preprocessing
-from edgespell.eeg.progress import progress
 from edgespell.hostlink import wire
 from edgespell.hostlink.link import Link, SessionLost
 
@@ -40,7 +40,7 @@ class Transcript:
 
 def stream(
     link: Link,
-    data: Dataset,
+    data: EventSet,
     chain: Preprocessing,
     n_outputs: int,
     transcript: Transcript,
@@ -67,7 +67,7 @@ class _Run:
     def __init__(
         self,
         link: Link,
-        data: Dataset,
+        data: EventSet,
         run: int,
         chain: Preprocessing,
         n_outputs: int,

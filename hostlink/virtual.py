@@ -11,7 +11,7 @@ from types import TracebackType
 
 import unicorn
 
-from edgespell.eeg.errors import DeviceError
+from edgespell.base.errors import DeviceError
 from edgespell.hostlink.machine import Machine
 
 # The registers of firmware/boards/virtual/board.c.

@@ -3,10 +3,10 @@
 import numpy as np
 
 from edgespell.export.reference import expect
-from edgespell.folder import Folder
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.streaming import Transcript, stream
-from edgespell.products import built, for_model
+from edgespell.pipeline.folder import Folder
+from edgespell.pipeline.products import built, for_model
 
 
 class Rig:

@@ -19,7 +19,7 @@ from images import Rig
 from intelhex import IntelHex
 
 import edgespell
-from edgespell import Device, device, stages
+from edgespell import Device
 from edgespell.eeg.loading import load
 from edgespell.firmware import flashing
 from edgespell.firmware.board import SOURCES, built_in_boards, get_board
@@ -27,6 +27,7 @@ from edgespell.firmware.building import STACK_BYTES
 from edgespell.hostlink import ports, profiler, wire
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
+from edgespell.pipeline import device, stages
 
 needs_gcc = pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="no arm-none-eabi-gcc")
 needs_qemu = pytest.mark.skipif(not shutil.which("qemu-system-arm"), reason="no qemu-system-arm")

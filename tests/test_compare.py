@@ -5,7 +5,8 @@ import pytest
 from recordings import imagery, small_speller
 
 import edgespell
-from edgespell import Comparison, Data, InputError, jobs, studies, tables
+from edgespell import Comparison, Data, InputError
+from edgespell.comparing import jobs, studies, tables
 from edgespell.eeg.simulate import save_as_competition
 
 PLAN = Comparison(["lda", "blda"], ["ssnr", "random"], counts=[2, 4])

@@ -10,8 +10,8 @@ import pytest
 import torch
 from torch import nn
 
-from edgespell.eeg.dataset import Task
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
+from edgespell.eeg.event_set import Task
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.preprocessing import RECIPES, design
 from edgespell.export import exporting, graph, judge, packing

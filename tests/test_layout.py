@@ -12,7 +12,7 @@ HEAVY = {"torch": "train", "tensorflow": "export", "unicorn": "hostlink"}
 
 
 @pytest.mark.parametrize("package", ["eeg", "train", "export", "firmware", "hostlink"])
-def test_stages_import_only_eeg_and_themselves(package):
+def test_stages_import_only_base_eeg_and_themselves(package):
     imported = set()
     for path in (ROOT / package).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
@@ -20,7 +20,8 @@ def test_stages_import_only_eeg_and_themselves(package):
                 imported |= {f"{node.module}.{alias.name}" for alias in node.names}
             elif isinstance(node, ast.Import):
                 imported |= {alias.name for alias in node.names}
-    assert {n.split(".")[1] for n in imported if n.startswith("edgespell.")} == {"eeg", package}
+    own = {name.split(".")[1] for name in imported if name.startswith("edgespell.")}
+    assert own <= {"base", "eeg", package}
     assert {HEAVY.get(name.split(".")[0], package) for name in imported} == {package}
 
 

@@ -13,7 +13,7 @@ import pytest
 from faults import KINDS, FaultyPort
 from images import Rig
 
-from edgespell import Device, DeviceError, stages
+from edgespell import Device, DeviceError
 from edgespell.firmware.board import SOURCES
 from edgespell.firmware.toolchain import WARNINGS
 from edgespell.hostlink import ports, wire
@@ -21,6 +21,7 @@ from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
 from edgespell.hostlink.streaming import Transcript
 from edgespell.hostlink.virtual import VirtualBoard
+from edgespell.pipeline import stages
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-terminals")
 

@@ -11,7 +11,7 @@ from ppk2lab.testing.profiles import StepProfile
 from ppk2lab.transport.mock import SimulatedPPK2
 from ppk2lab.types import Mode
 
-from edgespell import Device, DeviceError, InputError, metering, stages
+from edgespell import Device, DeviceError, InputError
 from edgespell.hostlink import ports, profiler, wire
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
@@ -20,6 +20,7 @@ from edgespell.hostlink.meters.base import Supply
 from edgespell.hostlink.meters.csv_trace import read_trace
 from edgespell.hostlink.meters.procedure import Plan
 from edgespell.hostlink.virtual import VirtualBoard
+from edgespell.pipeline import metering, stages
 
 PLAN = Plan((11_000, 110, 63), 42, 240)
 # Busy, asleep and paced. One window of each kind is spoiled, which the median must ignore.

@@ -7,12 +7,12 @@ from images import Rig
 from recordings import imagery, small_speller
 
 import edgespell
-from edgespell import stages
 from edgespell.eeg.loading import load
 from edgespell.eeg.preprocessing import RECIPES, design, prepare
 from edgespell.export import judge
 from edgespell.export.reference import float_outputs
 from edgespell.hostlink.machine import DirectPort
+from edgespell.pipeline import stages
 from edgespell.train import validation
 from edgespell.train.examples import Examples
 from edgespell.train.models import MODELS, bn3, ccnn, cnn_r, get_model, oclnn, osln

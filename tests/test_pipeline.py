@@ -10,11 +10,12 @@ import pytest
 from recordings import SENSORS, small_speller, write_plain
 
 import edgespell
-from edgespell import Data, Device, DeviceError, InputError, Training, stages
-from edgespell.eeg import storage
+from edgespell import Data, Device, DeviceError, InputError, Training
+from edgespell.base import storage
 from edgespell.eeg.simulate import save_as_competition
 from edgespell.firmware.toolchain import WARNINGS
 from edgespell.hostlink.machine import Machine
+from edgespell.pipeline import stages
 
 CONTRACT = {
     "spelling": "text truth accuracy_by_repetition itr_by_repetition seconds_per_character",

@@ -4,8 +4,8 @@ import pytest
 
 import edgespell
 from edgespell import Data, Training
+from edgespell.comparing.jobs import score
 from edgespell.eeg.loading import load
-from edgespell.jobs import score
 from edgespell.train.selectors import rank
 
 

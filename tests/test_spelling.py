@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from edgespell.base.errors import InputError
 from edgespell.eeg import metrics
-from edgespell.eeg.errors import InputError
 from edgespell.eeg.spelling import (
     COMPETITION_MATRIX,
     Matrix,

@@ -5,7 +5,8 @@ import pytest
 from recordings import small_speller
 
 import edgespell
-from edgespell import Device, Training, sweeping
+from edgespell import Device, Training
+from edgespell.pipeline import sweeping
 
 LDA = Training(model="lda")
 

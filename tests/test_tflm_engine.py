@@ -9,9 +9,10 @@ import pytest
 from images import Rig
 
 import edgespell
-from edgespell import Device, InputError, stages
+from edgespell import Device, InputError
 from edgespell.firmware.building import STACK_BYTES
 from edgespell.hostlink.machine import DirectPort
+from edgespell.pipeline import stages
 
 needs_gcc = pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="no arm-none-eabi-gcc")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import Recipe, prepare
 
 
@@ -14,10 +14,10 @@ class Examples:
     """`windows` is (n_events, n_times, n_sensors), one for each event of `data`."""
 
     windows: np.ndarray
-    data: Dataset
+    data: EventSet
 
     @classmethod
-    def cut(cls, data: Dataset, recipe: Recipe) -> "Examples":
+    def cut(cls, data: EventSet, recipe: Recipe) -> "Examples":
         return cls(prepare(recipe, data).windows(data), data)
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from edgespell.eeg.progress import progress
+from edgespell.base.progress import progress
 from edgespell.train.examples import Examples
 from edgespell.train.models.base import Fitted
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from edgespell.base.errors import InputError
+from edgespell.base.progress import progress
 from edgespell.eeg import sensors
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.metrics import lower_bound, target_score
 from edgespell.eeg.preprocessing import RECIPES, design
-from edgespell.eeg.progress import progress
 from edgespell.eeg.spelling import accuracy_interval
 from edgespell.train import stopping, validation
 from edgespell.train.examples import Examples
@@ -53,7 +53,7 @@ class Selection:
     notes: tuple[str, ...] = ()
 
 
-def allowed(train: Dataset, options: Training) -> Dataset:
+def allowed(train: EventSet, options: Training) -> EventSet:
     forbidden = sensors.find(options.forbid, train.sensors, "--forbid")
     if set(forbidden) & set(sensors.find(options.require, train.sensors, "--require")):
         raise InputError("--require and --forbid name the same sensor. Drop it from one.")
@@ -63,7 +63,7 @@ def allowed(train: Dataset, options: Training) -> Dataset:
     return train.pick(names)
 
 
-def check_count(n_sensors: int, train: Dataset, options: Training) -> None:
+def check_count(n_sensors: int, train: EventSet, options: Training) -> None:
     fewest = max(1, len(options.require))
     if not fewest <= n_sensors <= len(train.sensors):
         raise InputError(
@@ -72,13 +72,13 @@ def check_count(n_sensors: int, train: Dataset, options: Training) -> None:
         )
 
 
-def rank_sensors(train: Dataset, options: Training) -> Ranking:
+def rank_sensors(train: EventSet, options: Training) -> Ranking:
     name = options.select or default_selector(train)
     return rank(name, train, options.seed, options.require, options.sles_step)
 
 
 def from_ranking(
-    train: Dataset,
+    train: EventSet,
     options: Training,
     ranking: Ranking,
     n_sensors: int,
@@ -97,7 +97,7 @@ def from_ranking(
     )
 
 
-def select(train: Dataset, options: Training, power_mw: Callable[[int], float]) -> Selection:
+def select(train: EventSet, options: Training, power_mw: Callable[[int], float]) -> Selection:
     """The montage that `options` ask for. `power_mw` gives the cost of a number of sensors."""
     train, wanted = allowed(train, options), options.sensors
     if wanted == "all":
@@ -121,7 +121,7 @@ def select(train: Dataset, options: Training, power_mw: Callable[[int], float]) 
 
 
 def _candidates(
-    train: Dataset, options: Training, folds: validation.Folds, power_mw: Callable[[int], float]
+    train: EventSet, options: Training, folds: validation.Folds, power_mw: Callable[[int], float]
 ) -> tuple[Candidate, ...]:
     """Each fold ranks the sensors anew: one from all characters would flatter small sets."""
     name = validation.default_model(train) if options.model == "auto" else options.model

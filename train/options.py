@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edgespell.eeg.errors import InputError, look_up
+from edgespell.base.errors import InputError, look_up
 from edgespell.eeg.preprocessing import RECIPES
 from edgespell.train.models import MODELS
 from edgespell.train.selectors import SELECTORS

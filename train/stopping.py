@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit, logsumexp, stdtr
 from sklearn.linear_model import LogisticRegression
 
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.metrics import lower_bound
 from edgespell.eeg.model_info import Stopping
 from edgespell.eeg.spelling import running_totals
@@ -32,7 +32,7 @@ class Forecast:
         return float(self.by_character.mean())
 
 
-def calibrate(data: Dataset, scores: np.ndarray, error_rate: float) -> Forecast:
+def calibrate(data: EventSet, scores: np.ndarray, error_rate: float) -> Forecast:
     """The loosest rule, no looser than the posterior itself allows, that keeps to `error_rate`.
 
     Flashes are not independent, so the posterior alone can be too sure. Each character is
@@ -54,7 +54,7 @@ def calibrate(data: Dataset, scores: np.ndarray, error_rate: float) -> Forecast:
     )
 
 
-def predicted_accuracy(data: Dataset, scores: np.ndarray) -> float:
+def predicted_accuracy(data: EventSet, scores: np.ndarray) -> float:
     """The chance that a new character comes out right with every repetition.
 
     A handful of characters can all be right by luck. This looks at how far each one's row and
@@ -88,7 +88,7 @@ def _likelihood_ratio(labels: np.ndarray, scores: np.ndarray) -> tuple[float, fl
     return float(cautious / spread), float(ratio_at_zero * cautious / max(slope, cautious))
 
 
-def _replay(data: Dataset, evidence: np.ndarray, doubts: np.ndarray) -> tuple[np.ndarray, ...]:
+def _replay(data: EventSet, evidence: np.ndarray, doubts: np.ndarray) -> tuple[np.ndarray, ...]:
     """(n_characters, n_doubts): the share of replays that end right, and their mean flashes."""
     matrix = data.task.matrix
     assert matrix

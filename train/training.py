@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.metrics import standard_error, target_score
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.preprocessing import RECIPES, prepare
@@ -29,7 +29,7 @@ class Trained:
     notes: tuple[str, ...]
 
 
-def deployable_model(data: Dataset, options: Training) -> tuple[str, Model]:
+def deployable_model(data: EventSet, options: Training) -> tuple[str, Model]:
     """The model that `options` name, or the one that `auto` starts from."""
     name = validation.default_model(data) if options.model == "auto" else options.model
     model = validation.suitable_model(name, data)
@@ -41,7 +41,7 @@ def deployable_model(data: Dataset, options: Training) -> tuple[str, Model]:
     return name, model
 
 
-def train(data: Dataset, options: Training) -> Trained:
+def train(data: EventSet, options: Training) -> Trained:
     name, model = deployable_model(data, options)
     chain = prepare(model.adapt(RECIPES[options.recipe]), data)
     examples = Examples(chain.windows(data), data)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
+from edgespell.base.progress import progress
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.metrics import (
     auc,
     balanced_accuracy,
@@ -11,7 +12,6 @@ from edgespell.eeg.metrics import (
     standard_error,
     target_score,
 )
-from edgespell.eeg.progress import progress
 from edgespell.train.examples import Examples
 from edgespell.train.models import get_model
 from edgespell.train.models.base import Model
@@ -24,11 +24,11 @@ _CLEAR_STANDARD_ERRORS = 2
 Folds = list[tuple[np.ndarray, np.ndarray]]
 
 
-def default_model(data: Dataset) -> str:
+def default_model(data: EventSet) -> str:
     return "imagery-cnn" if data.task.kind == "imagery" else _CANDIDATES[0]
 
 
-def suitable_model(name: str, data: Dataset) -> Model:
+def suitable_model(name: str, data: EventSet) -> Model:
     model = get_model(name)
     if model.for_imagery != (data.task.kind == "imagery"):
         raise InputError(
@@ -37,7 +37,7 @@ def suitable_model(name: str, data: Dataset) -> Model:
     return model
 
 
-def checked_folds(data: Dataset) -> Folds:
+def checked_folds(data: EventSet) -> Folds:
     folds = data.folds(N_FOLDS)
     if any(len(np.unique(data.label[fit])) < len(data.task.classes) for fit, _ in folds):
         raise InputError(
@@ -55,7 +55,7 @@ def out_of_fold(model: Model, examples: Examples, folds: Folds, seed: int) -> np
     return np.concatenate(pieces)
 
 
-def quality(data: Dataset, outputs: np.ndarray) -> float:
+def quality(data: EventSet, outputs: np.ndarray) -> float:
     """AUC for flashes, balanced accuracy for imagery."""
     if data.task.kind == "imagery":
         return balanced_accuracy(data.label, predicted_labels(outputs))

@@ -8,9 +8,9 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
-from edgespell import tables
+from edgespell.cli.summaries import figure_text
+from edgespell.comparing import tables
 from edgespell.report import plots
-from edgespell.summaries import figure_text
 
 Result = dict[str, Any]
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from edgespell.base.errors import InputError
 from edgespell.eeg import limits, sensors
-from edgespell.eeg.errors import InputError
 from edgespell.eeg.readers import bci2000, matlab, sidecar, text, through_mne, xdf
 from edgespell.eeg.recording import Part, Recording
 from edgespell.eeg.spelling import Matrix

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 from edgespell.eeg.recording import Events, Part, Recording, code_names
 from edgespell.eeg.spelling import Matrix
 

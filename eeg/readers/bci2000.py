@@ -6,8 +6,8 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from edgespell.base.errors import InputError
 from edgespell.eeg import limits
-from edgespell.eeg.errors import InputError
 from edgespell.eeg.recording import Events, Part, Recording, channel_events
 from edgespell.eeg.spelling import Matrix
 

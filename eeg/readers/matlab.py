@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from edgespell.base.errors import InputError
 from edgespell.eeg import limits
-from edgespell.eeg.errors import InputError
 from edgespell.eeg.readers import through_mne
 from edgespell.eeg.recording import Events, Part, Recording, channel_events
 from edgespell.eeg.sensors import COMPETITION_SENSORS

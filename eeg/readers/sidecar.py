@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 from edgespell.eeg.readers.table import Table, read_table
 from edgespell.eeg.recording import Events, Recording, code_names
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
+from edgespell.base.errors import InputError
 from edgespell.eeg import limits
-from edgespell.eeg.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

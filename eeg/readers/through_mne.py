@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from edgespell.base.errors import InputError
 from edgespell.eeg import limits
-from edgespell.eeg.errors import InputError
 from edgespell.eeg.recording import Events, Part, Recording, channel_events, code_names
 from edgespell.eeg.sensors import is_sensor
 

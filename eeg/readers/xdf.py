@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 from edgespell.eeg.readers import clock
 from edgespell.eeg.recording import Events, Part, Recording, channel_events, code_names
 

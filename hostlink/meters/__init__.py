@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager
 from importlib import import_module
 
-from edgespell.eeg.errors import InputError, look_up
+from edgespell.base.errors import InputError, look_up
 from edgespell.hostlink.meters.base import Meter, Supply
 
 METERS = {"ppk2": "ppk2", "joulescope": "joulescope"}

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from edgespell.eeg.errors import InputError, look_up
+from edgespell.base.errors import InputError, look_up
 from edgespell.hostlink.meters.trace import Trace
 
 # What the boards' chips tolerate.

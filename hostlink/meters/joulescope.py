@@ -8,7 +8,7 @@ from typing import Any
 import joulescope
 import numpy as np
 
-from edgespell.eeg.errors import DeviceError, InputError
+from edgespell.base.errors import DeviceError, InputError
 from edgespell.hostlink.meters.base import Supply
 from edgespell.hostlink.meters.trace import Trace
 

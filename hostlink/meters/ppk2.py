@@ -9,7 +9,7 @@ from ppk2lab import PPK2
 from ppk2lab.errors import Ppk2labError
 from ppk2lab.types import GapEvent, Mode
 
-from edgespell.eeg.errors import DeviceError, InputError
+from edgespell.base.errors import DeviceError, InputError
 from edgespell.hostlink.meters.base import Supply
 from edgespell.hostlink.meters.trace import Trace
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgespell.eeg.errors import DeviceError, InputError
-from edgespell.eeg.progress import progress
+from edgespell.base.errors import DeviceError, InputError
+from edgespell.base.progress import progress
 from edgespell.hostlink import wire
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.meters.base import Meter

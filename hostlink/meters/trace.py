@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 
 # A stream that lost its byte alignment reads as amperes. No board here draws half of one.
 _CURRENT_A = (-1e-3, 0.5)

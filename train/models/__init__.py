@@ -2,7 +2,7 @@
 
 from importlib import import_module
 
-from edgespell.eeg.errors import look_up
+from edgespell.base.errors import look_up
 from edgespell.train.models.base import Model
 
 MODELS = {

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
+from edgespell.base.errors import InputError, look_up
 from edgespell.eeg import sensors
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError, look_up
+from edgespell.eeg.event_set import EventSet
 from edgespell.train.selectors.base import Ranking, Request
 
 _CRITERIA = ("flash", "char", "auc", "ccs", "ssnr")
@@ -38,12 +38,12 @@ SELECTORS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def default_selector(data: Dataset) -> str:
+def default_selector(data: EventSet) -> str:
     return "imagery-cnn" if data.task.kind == "imagery" else "stable-sles"
 
 
 def rank(
-    name: str, data: Dataset, seed: int = 0, required: Sequence[str] = (), sles_step: int = 4
+    name: str, data: EventSet, seed: int = 0, required: Sequence[str] = (), sles_step: int = 4
 ) -> Ranking:
     """Rank the sensors of a training set. The `required` ones come first."""
     module, arguments = look_up(SELECTORS, name, "--select")

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.metrics import auc
 from edgespell.eeg.preprocessing import RECIPES
 from edgespell.train.examples import Examples
@@ -22,13 +22,13 @@ _N_FOLDS = 2
 _TIE_WEIGHT = 1e-4
 
 
-def _ccs(data: Dataset, scores: np.ndarray) -> float:
+def _ccs(data: EventSet, scores: np.ndarray) -> float:
     """tp / (tp + fp + fn)."""
     is_called, is_target = scores > 0, data.label == 1
     return float((is_called & is_target).sum() / (is_called | is_target).sum())
 
 
-_CRITERIA: dict[str, Callable[[Dataset, np.ndarray], float]] = {
+_CRITERIA: dict[str, Callable[[EventSet, np.ndarray], float]] = {
     "flash": lambda data, scores: float(((scores > 0) == data.label).mean()),
     "char": lambda data, scores: float(data.accuracy_by_repetition(scores).mean()),
     "auc": lambda data, scores: auc(data.label, scores),
@@ -36,7 +36,7 @@ _CRITERIA: dict[str, Callable[[Dataset, np.ndarray], float]] = {
 }
 
 
-def select(data: Dataset, request: Request, step: int, criterion: str, xdawn: bool) -> Ranking:
+def select(data: EventSet, request: Request, step: int, criterion: str, xdawn: bool) -> Ranking:
     if criterion == "char" and not data.task.matrix:
         raise InputError("--select: character accuracy needs a matrix. Use the auc criterion.")
     importance = _by_ssnr(data, xdawn) if criterion == "ssnr" else _by_score(data, criterion, xdawn)
@@ -48,12 +48,12 @@ def _without_each(sensors: list[int]) -> Iterator[list[int]]:
     return (sensors[:index] + sensors[index + 1 :] for index in range(len(sensors)))
 
 
-def _by_ssnr(data: Dataset, xdawn: bool) -> Callable[[list[int]], np.ndarray]:
+def _by_ssnr(data: EventSet, xdawn: bool) -> Callable[[list[int]], np.ndarray]:
     scatter = Scatter.of(data)
     return lambda left: -np.array([scatter.ssnr(rest, xdawn) for rest in _without_each(left)])
 
 
-def _by_score(data: Dataset, criterion: str, xdawn: bool) -> Callable[[list[int]], np.ndarray]:
+def _by_score(data: EventSet, criterion: str, xdawn: bool) -> Callable[[list[int]], np.ndarray]:
     windows = Examples.cut(data, RECIPES["edge"]).pooled(_N_BINS).windows
     folds = data.folds(_N_FOLDS)
     scatters = [Scatter.of(data.only(fit)) if xdawn else None for fit, _ in folds]

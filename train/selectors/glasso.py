@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.train.selectors.base import Ranking, Request
 from edgespell.train.selectors.regression import N_FOLDS, by_sensor, regression
 
@@ -13,7 +13,7 @@ _MAX_STEPS = 1000
 _TOLERANCE = 1e-4
 
 
-def select(data: Dataset, request: Request) -> Ranking:
+def select(data: EventSet, request: Request) -> Ranking:
     (x, y), n_sensors = regression(data), len(data.sensors)
     largest = np.linalg.norm((x.T @ y).reshape(n_sensors, -1), axis=1).max() / len(y)
     penalties = largest * _PENALTIES

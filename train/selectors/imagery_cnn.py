@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import torch
 
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import IMAGERY
 from edgespell.train.examples import Examples
 from edgespell.train.fitting import fit_network
@@ -21,7 +21,7 @@ from edgespell.train.selectors.base import Ranking, Request, descending
 _KERNEL = (21, 1)
 
 
-def select(data: Dataset, request: Request) -> Ranking:
+def select(data: EventSet, request: Request) -> Ranking:
     examples = Examples.cut(data, IMAGERY)
     network = fit_network(partial(build, kernel=_KERNEL), examples, request.seed, SCHEDULE).network
     assert isinstance(network, torch.nn.Sequential)

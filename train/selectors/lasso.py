@@ -2,11 +2,11 @@
 
 from sklearn.linear_model import LassoCV
 
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.train.selectors.base import Ranking, Request, above_the_rest
 from edgespell.train.selectors.regression import N_FOLDS, by_sensor, regression
 
 
-def select(data: Dataset, request: Request) -> Ranking:
+def select(data: EventSet, request: Request) -> Ranking:
     lasso = LassoCV(eps=0.02, alphas=15, cv=data.folds(N_FOLDS), tol=1e-3, max_iter=5000)
     return above_the_rest(by_sensor(lasso.fit(*regression(data)).coef_, len(data.sensors)))

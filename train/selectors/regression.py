@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import RECIPES
 from edgespell.train.examples import Examples
 
@@ -10,7 +10,7 @@ N_BINS = 16
 N_FOLDS = 4
 
 
-def regression(data: Dataset) -> tuple[np.ndarray, np.ndarray]:
+def regression(data: EventSet) -> tuple[np.ndarray, np.ndarray]:
     """Centred (n_events, n_sensors * n_bins) features, sensor by sensor, and centred ±1 labels."""
     windows = Examples.cut(data, RECIPES["edge"]).pooled(N_BINS).windows
     x = windows.transpose(0, 2, 1).reshape(len(data), -1).astype(float)

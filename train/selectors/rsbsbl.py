@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, inv, toeplitz
 from sklearn.cluster import KMeans
 
 from edgespell.eeg import sensors
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.train.selectors.base import Ranking, Request, descending
 from edgespell.train.selectors.regression import by_sensor, regression
 
@@ -52,7 +52,7 @@ def regions(names: tuple[str, ...]) -> np.ndarray:
     return numbers
 
 
-def select(data: Dataset, request: Request) -> Ranking:
+def select(data: EventSet, request: Request) -> Ranking:
     (x, y), region = regression(data), regions(data.sensors)
     gram, xty, size = x.T @ x, x.T @ y, x.shape[1] // len(region)
     active, pruned = np.arange(len(region)), list[int]()

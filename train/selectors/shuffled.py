@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.train.selectors.base import Ranking, Request
 
 
-def select(data: Dataset, request: Request) -> Ranking:
+def select(data: EventSet, request: Request) -> Ranking:
     order = np.random.default_rng(request.seed).permutation(len(data.sensors))
     return Ranking(tuple(order.tolist()))

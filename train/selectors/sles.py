@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from edgespell.eeg.dataset import Dataset
+from edgespell.base.progress import progress
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import RECIPES
-from edgespell.eeg.progress import progress
 from edgespell.train.examples import Examples
 from edgespell.train.fitting import fit_network
 from edgespell.train.models import osln
@@ -18,7 +18,7 @@ from edgespell.train.selectors.base import Ranking, Request, eliminate
 from edgespell.train.selectors.weights import sensor_weights
 
 
-def select(data: Dataset, request: Request) -> Ranking:
+def select(data: EventSet, request: Request) -> Ranking:
     examples = Examples.cut(data, RECIPES["paper"])
     present = list(range(len(data.sensors)))
     rounds = iter(progress(present[:: request.sles_step], "SLES"))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigh, lstsq
 
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import RECIPES, prepare
 
 _N_FILTERS = 4
@@ -22,7 +22,7 @@ class Scatter:
     total: np.ndarray
 
     @classmethod
-    def of(cls, data: Dataset) -> "Scatter":
+    def of(cls, data: EventSet) -> "Scatter":
         """Fit X = D1 A1 + D2 A2 by least squares, which separates responses that overlap.
 
         D1 places a response at each target and D2 one at every flash.

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.linalg import inv
 from threadpoolctl import threadpool_limits
 
-from edgespell.eeg.dataset import Dataset
+from edgespell.base.progress import progress
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import RECIPES
-from edgespell.eeg.progress import progress
 from edgespell.train.discriminant import Statistics
 from edgespell.train.examples import Examples
 from edgespell.train.selectors.base import Ranking, Request, descending, eliminate
@@ -29,7 +29,7 @@ _SWAP_POOL = 32
 
 # The matrices are small, and the threads of NumPy and SciPy only get in each other's way.
 @threadpool_limits.wrap(limits=1, user_api="blas")
-def select(data: Dataset, request: Request) -> Ranking:
+def select(data: EventSet, request: Request) -> Ranking:
     examples = Examples.cut(data, RECIPES["edge"]).pooled(_N_BINS)
     whole = Statistics.of(examples.windows, examples.labels)
     groups, rng = data.groups(), np.random.default_rng(request.seed)

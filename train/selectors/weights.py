@@ -3,7 +3,7 @@
 import numpy as np
 from torch import nn
 
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import RECIPES
 from edgespell.train.examples import Examples
 from edgespell.train.models import get_model
@@ -22,7 +22,7 @@ def sensor_weights(fitted: Fitted, n_sensors: int) -> np.ndarray:
     return np.asarray(layer.weight.detach().abs().reshape(-1, n_sensors).sum(0).numpy())
 
 
-def select(data: Dataset, request: Request, model: str) -> Ranking:
+def select(data: EventSet, request: Request, model: str) -> Ranking:
     network = get_model(model)
     fitted = network.fit(Examples.cut(data, network.adapt(RECIPES["paper"])), request.seed)
     return Ranking(descending(sensor_weights(fitted, len(data.sensors))))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import wilcoxon
 
-from edgespell.eeg.spelling import itr_bits_per_minute
+from edgespell.eeg.spelling import COMPETITION_PAUSE_S, Timing, itr_by_repetition
 
 Row = dict[str, Any]
 
@@ -158,10 +158,8 @@ def _models(models: list[Row], published: dict[str, Any]) -> Table:
 
 
 def _published_itr(percents: list[float]) -> list[float]:
-    return [
-        p if np.isnan(p) else itr_bits_per_minute(p / 100, 36, 2.5 + 2.1 * k)
-        for k, p in enumerate(percents, 1)
-    ]
+    timing = Timing(interval_s=0.175, pause_s=COMPETITION_PAUSE_S)
+    return itr_by_repetition([p / 100 for p in percents], 36, timing, 12)
 
 
 def _by_repetition(

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from edgespell.base.errors import InputError
+from edgespell.base.storage import write_atomically
 from edgespell.eeg import labelling, quality
-from edgespell.eeg.errors import InputError
 from edgespell.eeg.loading import Data, load_whole
 from edgespell.eeg.preprocessing import RECIPES, design
 from edgespell.eeg.recording import Recording
-from edgespell.eeg.storage import write_atomically
-from edgespell.folder import PathLike
+from edgespell.pipeline.folder import PathLike
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
 

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from edgespell import jobs, tables
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError, look_up
+from edgespell.base.errors import InputError, look_up
+from edgespell.base.storage import write_csv
+from edgespell.comparing import jobs, tables
+from edgespell.comparing.jobs import Job
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load
 from edgespell.eeg.preprocessing import RECIPES
-from edgespell.eeg.storage import write_csv
-from edgespell.folder import Folder, PathLike
-from edgespell.jobs import Job
+from edgespell.pipeline.folder import Folder, PathLike
 from edgespell.report import pages
 from edgespell.train import validation
 from edgespell.train.models import MODELS
@@ -19,7 +19,7 @@ from edgespell.train.selectors import SELECTORS
 from edgespell.train.selectors.base import Ranking
 
 # A training set, a test set, and each selector's label and arguments.
-Study = tuple[Dataset, Dataset, dict[str, dict[str, Any]]]
+Study = tuple[EventSet, EventSet, dict[str, dict[str, Any]]]
 # The SLES chapter studies E_s on the last 40% of the training characters.
 _STEP_STUDY_HOLDOUT = 0.4
 
@@ -98,8 +98,8 @@ def _selections(
     run: jobs.Runner,
     plan: Comparison,
     judges: Sequence[str],
-    train: Dataset,
-    test: Dataset,
+    train: EventSet,
+    test: EventSet,
     selectors: Mapping[str, dict[str, Any]],
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """A row for each ranking, and one for each judge at each of its sensor counts."""

@@ -8,19 +8,19 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from edgespell import device as devices
-from edgespell import evaluation, metering
-from edgespell.device import Device
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
+from edgespell.base.storage import digest
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load, load_test
-from edgespell.eeg.storage import digest
 from edgespell.export import exporting, graph, judge
 from edgespell.firmware import flashing
 from edgespell.firmware.board import VIRTUAL
 from edgespell.firmware.building import MODEL_FILES
-from edgespell.folder import Folder, PathLike
-from edgespell.products import Built, built, exported
+from edgespell.pipeline import device as devices
+from edgespell.pipeline import evaluation, metering
+from edgespell.pipeline.device import Device
+from edgespell.pipeline.folder import Folder, PathLike
+from edgespell.pipeline.products import Built, built, exported
 from edgespell.train import montage
 from edgespell.train.montage import Selection
 from edgespell.train.options import Training
@@ -42,7 +42,9 @@ def select(
     return selection.sensors
 
 
-def save_selection(folder: Folder, data: Dataset, training: Training, selection: Selection) -> None:
+def save_selection(
+    folder: Folder, data: EventSet, training: Training, selection: Selection
+) -> None:
     for note in selection.notes:
         log.warning("%s", note)
     record = {"made_from": data.fingerprint(), "training": asdict(training), **asdict(selection)}
@@ -57,7 +59,7 @@ def train(out: PathLike, data: Data | None = None, training: Training | None = N
     return train_on(folder, train_set, record, training or Training(**record["training"]))
 
 
-def train_on(folder: Folder, data: Dataset, selection: dict[str, Any], training: Training) -> str:
+def train_on(folder: Folder, data: EventSet, selection: dict[str, Any], training: Training) -> str:
     from edgespell.train import training as trainer
 
     trained = trainer.train(data.pick(selection["sensors"]), training)

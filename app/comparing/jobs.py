@@ -10,13 +10,13 @@ from typing import Any
 import joblib
 import numpy as np
 
-from edgespell.eeg import metrics, storage
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError
+from edgespell.base import storage
+from edgespell.base.errors import InputError
+from edgespell.base.progress import progress
+from edgespell.eeg import metrics
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import RECIPES, prepare
-from edgespell.eeg.progress import progress
-from edgespell.eeg.spelling import itr_bits_per_minute
-from edgespell.folder import code_digest
+from edgespell.pipeline.folder import code_digest
 from edgespell.train.examples import Examples
 from edgespell.train.models import get_model
 from edgespell.train.selectors import rank
@@ -41,15 +41,15 @@ class Job:
         return storage.digest(repr(described).encode())[:32]
 
 
-Runner = Callable[[Dataset, Dataset | None, Sequence[Job]], list[Result]]
+Runner = Callable[[EventSet, EventSet | None, Sequence[Job]], list[Result]]
 
 
-def ranking(train: Dataset, _: None, selector: str, seed: int, sles_step: int = 4) -> Result:
+def ranking(train: EventSet, _: None, selector: str, seed: int, sles_step: int = 4) -> Result:
     return asdict(rank(selector, train, seed, sles_step=sles_step))
 
 
 def score(
-    train: Dataset, test: Dataset, model: str, sensors: list[str], recipe: str, seed: int
+    train: EventSet, test: EventSet, model: str, sensors: list[str], recipe: str, seed: int
 ) -> Result:
     train, test, classifier = train.pick(sensors), test.pick(sensors), get_model(model)
     chain = prepare(classifier.adapt(RECIPES[recipe]), train)
@@ -68,13 +68,9 @@ def score(
         "by_repetition": [],
         "itr": [],
     }
-    if matrix := test.task.matrix:
+    if test.task.matrix:
         curve = test.accuracy_by_repetition(scores).tolist()
-        seconds = [test.timing.fixed_s(k * matrix.n_lines) for k in range(1, len(curve) + 1)]
-        itr = [
-            itr_bits_per_minute(a, len(matrix.symbols), s)
-            for a, s in zip(curve, seconds, strict=True)
-        ]
+        itr = test.itr_by_repetition(curve)
         result |= {"trial_accuracy": curve[-1], "by_repetition": curve, "itr": itr}
     elif test.task.kind == "imagery":
         totals = np.array([outputs[test.trial == trial].sum(0) for trial in np.unique(test.trial)])
@@ -83,7 +79,7 @@ def score(
     return result
 
 
-def _timed(key: str, job: Job, train: Dataset, test: Dataset | None) -> tuple[str, Result]:
+def _timed(key: str, job: Job, train: EventSet, test: EventSet | None) -> tuple[str, Result]:
     # Loading the libraries is no part of a method's time.
     get_model("lda")
     start_s = time.perf_counter()
@@ -101,7 +97,7 @@ def runner(cache: Path, n_jobs: int, scheduler: str | None) -> Iterator[Runner]:
         except InputError:
             return None
 
-    def run(train: Dataset, test: Dataset | None, wanted: Sequence[Job]) -> list[Result]:
+    def run(train: EventSet, test: EventSet | None, wanted: Sequence[Job]) -> list[Result]:
         data_key = train.fingerprint() + (test.fingerprint() if test else "")
         keys = [job.key(data_key) for job in wanted]
         missing = {key: job for key, job in zip(keys, wanted, strict=True) if not cached(key)}
@@ -111,7 +107,7 @@ def runner(cache: Path, n_jobs: int, scheduler: str | None) -> Iterator[Runner]:
         return [storage.read_json(cache / f"{key}.json", "compare") for key in keys]
 
     def execute(
-        missing: dict[str, Job], train: Dataset, test: Dataset | None
+        missing: dict[str, Job], train: EventSet, test: EventSet | None
     ) -> Iterable[tuple[str, Result]]:
         if not client:
             calls = (joblib.delayed(_timed)(key, job, train, test) for key, job in missing.items())

@@ -7,10 +7,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from edgespell import energy
-from edgespell.device import Device
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
+from edgespell.eeg.event_set import EventSet
 from edgespell.hostlink import profiler
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.meters import open_meter, procedure
@@ -18,9 +16,11 @@ from edgespell.hostlink.meters.base import Meter
 from edgespell.hostlink.meters.csv_trace import read_trace
 from edgespell.hostlink.power import Battery, FrontEnd, PowerProfile, Processor, Radio
 from edgespell.hostlink.streaming import Transcript, stream
-from edgespell.products import Built, for_model
+from edgespell.pipeline import energy
+from edgespell.pipeline.device import Device
+from edgespell.pipeline.products import Built, for_model
+from edgespell.pipeline.results import Outcome
 from edgespell.report import pages
-from edgespell.results import Outcome
 
 log = logging.getLogger("edgespell")
 
@@ -32,7 +32,7 @@ def opened(device: Device) -> AbstractContextManager[Meter | None]:
     return open_meter(device.meter, device.supply()) if device.meter else nullcontext()
 
 
-def _plan(link: Link, profile: profiler.Profile, test: Dataset) -> procedure.Plan:
+def _plan(link: Link, profile: profiler.Workload, test: EventSet) -> procedure.Plan:
     flash_s = float(profile.cycles_per_flash[1]) / link.device.clock_hz
     return procedure.warm_up(link, flash_s, test.timing.interval_s, test.rate_hz)
 
@@ -42,7 +42,7 @@ def measure(link: Link, meter: Meter, outcome: Outcome, is_hardware: bool) -> pr
     return procedure.measure(link, meter, _plan(link, outcome.profile, outcome.test), is_hardware)
 
 
-def run_for_recording(product: Built, test: Dataset) -> None:
+def run_for_recording(product: Built, test: EventSet) -> None:
     product.folder.read_record("results", "stream")
     test = for_model(test, product.info)
     with product.connect() as (link, is_hardware):

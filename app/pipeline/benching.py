@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from edgespell.device import Device, build_image
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import DeviceError, InputError, look_up
+from edgespell.base.errors import DeviceError, InputError, look_up
+from edgespell.base.progress import progress
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load
 from edgespell.eeg.preprocessing import RECIPES
-from edgespell.eeg.progress import progress
 from edgespell.eeg.simulate import simulate
 from edgespell.export import exporting, graph, judge, reference
 from edgespell.export.layers import Product
@@ -19,6 +18,7 @@ from edgespell.hostlink import profiler
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
 from edgespell.hostlink.streaming import Transcript, stream
+from edgespell.pipeline.device import Device, build_image
 from edgespell.train.options import Training
 
 MODELS = ("oclnn", "osln")
@@ -56,7 +56,7 @@ def bench(
 
 
 def _rows(
-    train: Dataset, test: Dataset, options: Training, engines: list[Device]
+    train: EventSet, test: EventSet, options: Training, engines: list[Device]
 ) -> list[dict[str, Any]]:
     from edgespell.train import training
 

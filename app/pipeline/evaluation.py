@@ -3,21 +3,22 @@
 import logging
 from typing import Any
 
-from edgespell import metering, results
-from edgespell.device import warn_if_slow
-from edgespell.eeg import quality, storage
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import DeviceError
+from edgespell.base import storage
+from edgespell.base.errors import DeviceError
+from edgespell.eeg import quality
+from edgespell.eeg.event_set import EventSet
 from edgespell.export import reference
 from edgespell.hostlink.meters.base import Meter
 from edgespell.hostlink.streaming import Transcript, stream
-from edgespell.products import Built, for_model
+from edgespell.pipeline import metering, results
+from edgespell.pipeline.device import warn_if_slow
+from edgespell.pipeline.products import Built, for_model
 from edgespell.report import pages
 
 log = logging.getLogger("edgespell")
 
 
-def evaluate(product: Built, test: Dataset, meter: Meter | None) -> dict[str, Any]:
+def evaluate(product: Built, test: EventSet, meter: Meter | None) -> dict[str, Any]:
     info, device, folder = product.info, product.device, product.folder
     test = for_model(test, info)
     for name, why in quality.dead_sensors([run.signal for run in test.runs], test.sensors).items():

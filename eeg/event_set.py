@@ -1,17 +1,19 @@
 """Labelled events over continuous runs: what training and streaming work on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
+from edgespell.base.errors import InputError
+from edgespell.base.storage import digest
 from edgespell.eeg import sensors as sensor_names
-from edgespell.eeg.errors import InputError
-from edgespell.eeg.spelling import Matrix, Timing, cells_by_repetition
-from edgespell.eeg.storage import digest
+from edgespell.eeg.spelling import Matrix, Timing, itr_by_repetition
 
 FLASH_CLASSES = ("nontarget", "target")
+# The truth of a trial in which the person chose no cell, and the choice that types nothing.
+NOBODY = -1
 _N_BLOCKS = 10
 _LEAD_IN_S = 30
 
@@ -28,19 +30,25 @@ class Task:
 
 @dataclass(frozen=True)
 class Run:
-    """A continuous (n_samples, n_sensors) signal that starts at `first_sample` of its file."""
+    """A continuous (n_samples, n_sensors) signal that starts at `first_sample` of its file.
+
+    Runs that come from one recording have the same `file`.
+    """
 
     name: str
     signal: np.ndarray
     first_sample: int = 0
+    file: int = 0
 
 
 @dataclass(frozen=True)
-class Dataset:
+class EventSet:
     """Events in time order, as (n_events,) arrays.
 
     `run` indexes `runs`, and `onset` that run's signal. `trial` numbers the character or the
     imagined movement, and `truth` is its cell or class; in an oddball task both are -1.
+    `cells` is (n_events, n_cells): true for the cells that a flash lights. Left out, it follows
+    from `line`, which is a flash's row or column, or -1 if it lights any other set of cells.
     """
 
     task: Task
@@ -56,15 +64,22 @@ class Dataset:
     line: np.ndarray
     trial: np.ndarray
     truth: np.ndarray
+    cells: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), bool))
+    in_microvolts: bool = False
+
+    def __post_init__(self) -> None:
+        if len(self.cells) != len(self):
+            matrix, none = self.task.matrix, np.zeros((len(self), 0), bool)
+            object.__setattr__(self, "cells", matrix.lit(self.line) if matrix else none)
 
     def __len__(self) -> int:
         return len(self.onset)
 
-    def only(self, events: np.ndarray) -> "Dataset":
-        names = ("run", "onset", "code", "label", "line", "trial", "truth")
+    def only(self, events: np.ndarray) -> "EventSet":
+        names = ("run", "onset", "code", "label", "line", "trial", "truth", "cells")
         return replace(self, **{name: getattr(self, name)[events] for name in names})
 
-    def pick(self, sensors: Sequence[str], where: str = "--sensors") -> "Dataset":
+    def pick(self, sensors: Sequence[str], where: str = "--sensors") -> "EventSet":
         columns = sensor_names.find(sensors, self.sensors, where)
         if columns == list(range(len(self.sensors))):
             return self
@@ -78,11 +93,37 @@ class Dataset:
         """(n_trials,) cells or classes."""
         return np.asarray(self.truth[np.unique(self.trial, return_index=True)[1]])
 
-    def accuracy_by_repetition(self, scores: np.ndarray) -> np.ndarray:
-        """(n_repetitions,) shares of characters spelled right from (n_events,) scores."""
+    @property
+    def flashes_per_repetition(self) -> int:
+        """Flashes in which every cell has its turn: rows and columns light each cell twice."""
         assert self.task.matrix
-        cells = cells_by_repetition(self.task.matrix, scores, self.line, self.trial)
-        return np.asarray((cells == self.trial_truths()[:, None]).mean(0))
+        if (self.line >= 0).all():
+            return self.task.matrix.n_lines
+        n_lit = float(self.cells.sum(1).mean())
+        return round(self.cells.shape[1] / n_lit * (2 if n_lit > 1 else 1))
+
+    def accuracy_by_repetition(self, scores: np.ndarray) -> np.ndarray:
+        """(n_repetitions,) shares of attended characters spelled right from (n_events,) scores.
+
+        A character with fewer repetitions than the longest keeps its last answer.
+        """
+        members = [self.trial == trial for trial in np.unique(self.trial[self.truth != NOBODY])]
+        if not members:
+            return np.zeros(0)
+        size = self.flashes_per_repetition
+        ends = size * np.arange(1, max(1, max(map(np.sum, members)) // size) + 1)
+        is_right = []
+        for events in members:
+            totals = (scores[events, None] * self.cells[events]).cumsum(0)
+            cells = totals[np.minimum(ends, len(totals)) - 1].argmax(1)
+            is_right.append(cells == self.truth[events][0])
+        return np.asarray(np.mean(is_right, 0))
+
+    def itr_by_repetition(self, accuracies: Sequence[float]) -> list[float]:
+        """Bits a minute at the accuracies that 1, 2, ... repetitions reach."""
+        return itr_by_repetition(
+            accuracies, self.cells.shape[1], self.timing, self.flashes_per_repetition
+        )
 
     def groups(self) -> np.ndarray:
         """(n_events,) rising numbers of the units that are never split.
@@ -113,7 +154,7 @@ class Dataset:
             is_apart &= ~(is_near & (self.run == run))
         return np.flatnonzero(is_apart)
 
-    def split(self, holdout: float) -> tuple["Dataset", "Dataset"]:
+    def split(self, holdout: float) -> tuple["EventSet", "EventSet"]:
         """The start for training and the last `holdout` for testing.
 
         Training keeps no sample from the first test event on. The test part keeps some earlier
@@ -132,7 +173,7 @@ class Dataset:
         run = self.runs[shared]
         before = (replace(run, signal=run.signal[:boundary]),) if shared in train.run else ()
         start = max(0, boundary - round(_LEAD_IN_S * self.rate_hz))
-        after = Run(run.name, run.signal[start:], run.first_sample + start)
+        after = replace(run, signal=run.signal[start:], first_sample=run.first_sample + start)
         return replace(train, runs=self.runs[:shared] + before), replace(
             test,
             runs=(after, *self.runs[shared + 1 :]),
@@ -143,8 +184,21 @@ class Dataset:
     def fingerprint(self) -> str:
         """Changes whenever anything that a result depends on does."""
         header = repr((self.task, self.rate_hz, self.sensors, self.timing, self.simulated))
-        events = (self.run, self.onset, self.code, self.label, self.line, self.trial, self.truth)
+        events: tuple[np.ndarray, ...] = (
+            self.run,
+            self.onset,
+            self.code,
+            self.label,
+            self.line,
+            self.trial,
+            self.truth,
+        )
+        if (self.line < 0).any():
+            events = (*events, self.cells)
         runs = [
             digest(run.name.encode(errors="replace"), run.signal.tobytes()) for run in self.runs
         ]
         return digest(header.encode(), "".join(runs).encode(), *(a.tobytes() for a in events))
+
+
+Dataset = EventSet  # Its name in the first release.

@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from edgespell import energy
+from edgespell.base.storage import FORMAT
 from edgespell.eeg import metrics
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.spelling import accuracy_interval, itr_bits_per_minute
-from edgespell.eeg.storage import FORMAT
 from edgespell.export.reference import Expected
 from edgespell.hostlink.meters.procedure import Measurement
-from edgespell.hostlink.profiler import Profile
+from edgespell.hostlink.profiler import Workload
 from edgespell.hostlink.streaming import Transcript
-from edgespell.products import Built
+from edgespell.pipeline import energy
+from edgespell.pipeline.products import Built
 
 SCORE_COLUMNS = ("run", "sample", "code", "label", "score", "float_score", "matches_reference")
 
@@ -25,10 +25,10 @@ class Outcome:
     """What is known of one stream. The last fields are filled as it goes."""
 
     product: Built
-    test: Dataset
+    test: EventSet
     expected: Expected
     float_outputs: np.ndarray
-    profile: Profile
+    profile: Workload
     transcript: Transcript
     clock_hz: int = 0
     is_hardware: bool = False
@@ -132,7 +132,7 @@ def _flashes(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _units(test: Dataset) -> np.ndarray:
+def _units(test: EventSet) -> np.ndarray:
     return test.trial if test.task.kind == "imagery" else test.groups()
 
 
@@ -184,10 +184,7 @@ def _spelling(outcome: Outcome) -> dict[str, Any]:
         "truth": matrix.text(truths),
         **shares,
         "accuracy_by_repetition": curve,
-        "itr_by_repetition": [
-            itr_bits_per_minute(accuracy, n_symbols, timing.fixed_s(count * matrix.n_lines))
-            for count, accuracy in enumerate(curve, 1)
-        ],
+        "itr_by_repetition": test.itr_by_repetition(curve),
         "seconds_per_character": seconds,
         "itr": itr,
         "flashes_by_character": n_flashes,

@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from edgespell.eeg.errors import DeviceError, InputError, look_up
-from edgespell.eeg.search import smallest_passing
+from edgespell.base.errors import DeviceError, InputError, look_up
+from edgespell.base.search import smallest_passing
 from edgespell.firmware import building, tflm_library
 from edgespell.firmware.board import VIRTUAL, Board, get_board
 from edgespell.firmware.toolchain import ZIG, Toolchain

@@ -4,13 +4,14 @@ import io
 import os
 from dataclasses import asdict, dataclass
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from edgespell.eeg import storage
-from edgespell.eeg.errors import InputError
+from edgespell.base import storage
+from edgespell.base.errors import InputError
 from edgespell.eeg.loading import Data
 
 PathLike = str | os.PathLike[str]
@@ -91,10 +92,7 @@ class Folder:
 @cache
 def code_digest() -> str:
     """Of edgespell's own sources: results cached by another version are not reused."""
-    from edgespell import eeg, export, firmware, hostlink, train
-
-    roots = {
-        Path(module.__file__ or "").parent for module in (eeg, train, export, firmware, hostlink)
-    }
-    files = {p for root in (*roots, Path(__file__).parent) for p in root.rglob("*") if p.is_file()}
+    names = ("", ".base", ".eeg", ".train", ".export", ".firmware", ".hostlink")
+    roots = {Path(import_module(f"edgespell{name}").__file__ or "").parent for name in names}
+    files = {path for root in roots for path in root.rglob("*") if path.is_file()}
     return storage.digest(*sorted(p.read_bytes() for p in files if "__pycache__" not in p.parts))

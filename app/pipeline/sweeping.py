@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from edgespell.device import Device
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
+from edgespell.base.storage import digest, write_json
 from edgespell.eeg.loading import Data
-from edgespell.eeg.storage import digest, write_json
-from edgespell.folder import Folder, PathLike, code_digest
-from edgespell.pipeline import checked_sets, deploy
+from edgespell.pipeline.device import Device
+from edgespell.pipeline.folder import Folder, PathLike, code_digest
+from edgespell.pipeline.running import checked_sets, deploy
 from edgespell.report import pages
 from edgespell.train import montage
 from edgespell.train.options import Training

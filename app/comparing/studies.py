@@ -5,8 +5,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from edgespell.comparing import Comparison
-from edgespell.eeg.errors import InputError, look_up
+from edgespell.base.errors import InputError, look_up
+from edgespell.comparing.comparison import Comparison
 from edgespell.eeg.loading import Data
 from edgespell.hostlink.power import read_toml
 

@@ -7,8 +7,6 @@ from typing import Any
 
 Result = dict[str, Any]
 
-_MOST_CODES = 16
-
 
 def printable(text: str) -> str:
     """Names come from files, and must not steer the terminal."""
@@ -37,7 +35,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
     return "\n".join(f"| {line} |" for line in lines)
 
 
-def _labelled(lines: dict[str, object]) -> str:
+def labelled(lines: dict[str, object]) -> str:
     return "\n".join(f"{label:<10}{text}" for label, text in lines.items() if text)
 
 
@@ -84,7 +82,7 @@ def results(r: Result, out: str) -> str:
     joules = r["joules_per_correct_character"]["value"]
     energy = f", {figure_text(joules)} J a correct character" if joules else ""
     lines["Power"] = f"{figure_text(r['power_mw']['value'])} mW{energy} (estimated)"
-    return _labelled(lines | {"Report": Path(out) / "report.html"})
+    return labelled(lines | {"Report": Path(out) / "report.html"})
 
 
 def sweep(swept: Sequence[Result], out: str) -> str:
@@ -102,71 +100,3 @@ def sweep(swept: Sequence[Result], out: str) -> str:
     ]
     simulated = "Simulated EEG.\n" * any(r["simulated"] for r in swept)
     return f"{simulated}{table(header, rows)}\n\nReport: {Path(out) / 'report.html'}"
-
-
-def recordings(described: Sequence[Result]) -> str:
-    blocks = []
-    for d in described:
-        codes = [f"{code!r} x{count}" for code, count in d["events"].items()]
-        more = f", and {len(codes) - _MOST_CODES} more" * (len(codes) > _MOST_CODES)
-        lines: dict[str, object] = {
-            "File": d["file"],
-            "Format": d["format"] + ", simulated" * d["simulated"],
-            "Signal": f"{d['rate']:g} Hz, {d['duration_s']:.1f} s in {d['parts']} part(s)",
-            "Sensors": f"{len(d['sensors'])}: {', '.join(d['sensors'])}",
-            "Not EEG": ", ".join(d["other_channels"]),
-            "Events": ", ".join(codes[:_MOST_CODES]) + more or "none",
-            "Targets": d["targets"] or (codes and "not marked"),
-            "Matrix": " ".join("".join(row) for row in d["matrix"] or ()),
-            "Text": d["characters"] and f"{d['text'] or 'unknown'} ({d['characters']} characters)",
-            "Problems": "; ".join(d["problems"]) or "none seen",
-        }
-        blocks.append(_labelled(lines))
-    return "\n\n".join(blocks)
-
-
-def bench(rows: Sequence[Result]) -> str:
-    native = {(r["model"], r["sensors"]): r for r in rows if r["engine"] == "native"}
-
-    def inference(r: Result, key: str) -> list[Any]:
-        ratio = r[key]["inference"] / native[r["model"], r["sensors"]][key]["inference"]
-        return [r[key]["inference"], f"{ratio:.2f}"]
-
-    engines = table(
-        [
-            "model",
-            "sensors",
-            "engine",
-            "floor",
-            "instructions",
-            "ratio",
-            "cycles",
-            "ratio",
-            "flash, B",
-            "RAM, B",
-        ],
-        [
-            [
-                *(r["model"], r["sensors"], r["engine"] + "+cmsis-nn" * r["cmsis_nn"]),
-                *(r["floor_instructions"], *inference(r, "instructions"), *inference(r, "cycles")),
-                *(r["flash_bytes"], r["ram_bytes"]),
-            ]
-            for r in rows
-        ],
-    )
-    stages = list(rows[0]["instructions"]) if rows else []
-    by_stage = table(
-        ["model", "sensors", "engine", *stages],
-        [
-            [r["model"], r["sensors"], r["engine"]]
-            + [f"{r['instructions'][stage]:,} / {r['cycles'][stage]:,}" for stage in stages]
-            for r in rows
-        ],
-    )
-    hint = (
-        "" if len(native) < len(rows) else "\n\nGive --tflm DIR to put TFLite Micro beside these."
-    )
-    return (
-        f"One inference, estimated in the emulator. Memory is the whole image's.\n\n{engines}\n\n"
-        f"Instructions / cycles of each stage for one flash, estimated.\n\n{by_stage}{hint}"
-    )

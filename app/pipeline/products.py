@@ -5,16 +5,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
-from edgespell.device import Device, connect
-from edgespell.eeg.dataset import Dataset
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
+from edgespell.base.storage import digest
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.model_info import ModelInfo
-from edgespell.eeg.storage import digest
 from edgespell.export.graph import Graph, parse
 from edgespell.export.reference import read_onnx
-from edgespell.folder import Folder
 from edgespell.hostlink import profiler
 from edgespell.hostlink.link import Link
+from edgespell.pipeline.device import Device, connect
+from edgespell.pipeline.folder import Folder
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Built:
         with connect(self.device, self.elf, self.model_id, self.record["build_id"]) as connection:
             yield connection
 
-    def profile(self, test: Dataset) -> profiler.Profile:
+    def profile(self, test: EventSet) -> profiler.Workload:
         core, chain = self.device.get_board().core, self.info.preprocessing
         return profiler.profile(self.elf, core, self.model_id, test, chain, self.graph.output.size)
 
@@ -59,7 +59,7 @@ def built(folder: Folder, device: Device | None) -> Built:
     return Built(folder, device, onnx, info, parse(tflite), export_record["model_id"], elf, record)
 
 
-def for_model(test: Dataset, info: ModelInfo) -> Dataset:
+def for_model(test: EventSet, info: ModelInfo) -> EventSet:
     """The test set on the model's sensors, if it is of the kind that the model was trained for."""
     name, chain = test.runs[0].name, info.preprocessing
     if abs(test.rate_hz / chain.rate_hz - 1) > 1e-3:

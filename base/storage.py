@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from edgespell.eeg.errors import InputError
+from edgespell.base.errors import InputError
 
 FORMAT = 1
 

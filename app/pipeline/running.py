@@ -3,14 +3,14 @@
 import logging
 from typing import Any
 
-from edgespell import evaluation, metering, stages
-from edgespell.device import Device
-from edgespell.eeg.dataset import Dataset
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load
 from edgespell.eeg.simulate import simulate
 from edgespell.firmware.board import VIRTUAL
-from edgespell.folder import Folder, PathLike
-from edgespell.products import built
+from edgespell.pipeline import evaluation, metering, stages
+from edgespell.pipeline.device import Device
+from edgespell.pipeline.folder import Folder, PathLike
+from edgespell.pipeline.products import built
 from edgespell.train import montage
 from edgespell.train.options import Training
 
@@ -40,7 +40,7 @@ def run(
 
 def checked_sets(
     data: Data, folder: Folder, training: Training, device: Device
-) -> tuple[Dataset, Dataset]:
+) -> tuple[EventSet, EventSet]:
     """The training and test sets, once all that can be checked early has been."""
     device.check()
     folder.protect(data)
@@ -53,8 +53,8 @@ def checked_sets(
 
 def deploy(
     folder: Folder,
-    train: Dataset,
-    test: Dataset,
+    train: EventSet,
+    test: EventSet,
     selection: montage.Selection,
     training: Training,
     device: Device,

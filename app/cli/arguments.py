@@ -1,0 +1,48 @@
+"""From the words of a command line to a command and its flags."""
+
+import argparse
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from edgespell.base.errors import InputError
+from edgespell.cli import benching, commands, comparing, inspecting
+
+COMMANDS = {
+    "inspect": inspecting.COMMAND,
+    **commands.COMMANDS,
+    "compare": comparing.COMMAND,
+    "bench": benching.COMMAND,
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def parse(argv: list[str] | None) -> dict[str, Any]:
+    parser = _Parser(
+        prog="edgespell",
+        description="From EEG recordings to a microcontroller that spells. Start with `demo`.",
+        epilog="Exit status: 0 done; 2 bad input; 1 the device disagreed or the link failed.",
+    )
+    parser.add_argument("--version", action="version", version=version("edgespell"))
+    parsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, known in COMMANDS.items():
+        summary = known.summary
+        command = parsers.add_parser(
+            name,
+            help=summary,
+            description=summary[0].upper() + summary[1:] + ".",
+            usage=f"edgespell {name} {'FILE... ' * (name == 'inspect')}[flags]",
+            prog=f"edgespell {name}",
+            allow_abbrev=False,
+        )
+        for heading, flags in known.groups.items():
+            group = command.add_argument_group(heading)
+            for flag, settings in flags.items():
+                group.add_argument(flag, default=argparse.SUPPRESS, **settings)
+    given = vars(parser.parse_args(argv))
+    for name in given.keys() & {"models", "selectors", "judges"}:
+        given[name] = [item for words in given[name] for item in words]
+    return given

@@ -1,0 +1,159 @@
+"""The commands of the pipeline. Each imports what it needs, so that `--help` is quick."""
+
+from dataclasses import replace
+
+import edgespell
+from edgespell.cli import summaries
+from edgespell.cli.command import Command, Given, fields_of, make, only
+from edgespell.cli.flags import COUNTS, OUT, flag, pick
+from edgespell.cli.flags.device import BUILD, LINK, METER
+from edgespell.cli.flags.recordings import DATA
+from edgespell.cli.flags.training import MODEL, SELECTION
+
+_PIPELINE = {"model": MODEL, "firmware": BUILD, "device": LINK, "output": OUT}
+
+
+def _data(given: Given) -> "edgespell.Data | None":
+    """None if no flag describes the recordings, so that the folder's own are used."""
+    from edgespell.pipeline.folder import Folder
+
+    flags = fields_of(edgespell.Data, given)
+    if flags and not flags.keys() & {"train", "test"}:
+        return replace(Folder.at(given["out"]).recall(), **flags)
+    return edgespell.Data(**flags) if flags else None
+
+
+def _options(given: Given) -> "tuple[edgespell.Training, edgespell.Device]":
+    return make(edgespell.Training, given), make(edgespell.Device, given)
+
+
+def _demo(given: Given) -> str:
+    out = given.get("out", "demo")
+    return summaries.results(edgespell.demo(out, **only(given, "seed")), out)
+
+
+def _run(given: Given) -> str:
+    results = edgespell.run(make(edgespell.Data, given), given["out"], *_options(given))
+    return summaries.results(results, given["out"])
+
+
+def _select(given: Given) -> str:
+    sensors = edgespell.stages.select(make(edgespell.Data, given), given["out"], *_options(given))
+    return f"Selected {len(sensors)} sensors: {' '.join(sensors)}"
+
+
+def _train(given: Given) -> str:
+    from edgespell.pipeline.folder import Folder
+
+    folder, data = Folder.at(given["out"]), _data(given)
+    has_selection = folder.has_record("selection")
+    earlier = folder.read_record("selection", "select")["training"] if has_selection else {}
+    training = make(edgespell.Training, earlier | given)
+    chooses = given.keys() & {"sensors", "select", "require", "forbid", "sles_step", "accuracy"}
+    if chooses or not has_selection:
+        edgespell.stages.select(data or folder.recall(), folder.path, training)
+    model = edgespell.stages.train(folder.path, data, training)
+    return f"Trained {model}: {folder.path / 'model.onnx'}"
+
+
+def _export(given: Given) -> str:
+    return f"Exported model.tflite and C arrays: {', '.join(edgespell.stages.export(given['out']))}"
+
+
+def _build(given: Given) -> str:
+    built = edgespell.stages.build(given["out"], make(edgespell.Device, given))
+    sizes = f"{built['flash_bytes']:,} B of flash, {built['static_ram_bytes']:,} B of static RAM"
+    return f"Built for {built['board']} with {built['weight_bits']}-bit weights: {sizes}"
+
+
+def _flash(given: Given) -> str:
+    way = edgespell.stages.flash(given["out"], make(edgespell.Device, given))
+    return f"Flashed through {way}. The device confirms that it holds this model."
+
+
+def _stream(given: Given) -> str:
+    results = edgespell.stages.stream(given["out"], _data(given), make(edgespell.Device, given))
+    return summaries.results(results, given["out"])
+
+
+def _meter(given: Given) -> str:
+    device = make(edgespell.Device, given)
+    if results := edgespell.stages.meter(given["out"], None, device, given.get("trace")):
+        return summaries.results(results, given["out"])
+    return "Stop recording, save the trace as CSV, and run this command again with --trace."
+
+
+def _sweep(given: Given) -> str:
+    data, counts = make(edgespell.Data, given), given.get("counts", ())
+    return summaries.sweep(
+        edgespell.sweep(data, given["out"], counts, *_options(given)), given["out"]
+    )
+
+
+COMMANDS = {
+    "demo": Command(
+        "run the whole pipeline on simulated EEG",
+        {
+            "output": {"--out": flag("DIR", "the output folder (default: demo)")}
+            | pick(MODEL, "--seed")
+        },
+        _demo,
+    ),
+    "run": Command(
+        "select, train, export, build, flash and stream",
+        {"recordings": DATA, "sensors": SELECTION, **_PIPELINE},
+        _run,
+    ),
+    "select": Command(
+        "choose the sensors",
+        {
+            "recordings": DATA,
+            "sensors": SELECTION | pick(LINK, "--profile"),
+            "model": MODEL,
+            "output": OUT,
+        },
+        _select,
+    ),
+    "train": Command(
+        "train model.onnx; flags left out are those given to select",
+        {"recordings": DATA, "sensors": SELECTION, "model": MODEL, "output": OUT},
+        _train,
+    ),
+    "export": Command("quantize to model.tflite and C arrays", {"output": OUT}, _export),
+    "build": Command(
+        "build firmware.elf, .hex and .bin", {"firmware": BUILD, "output": OUT}, _build
+    ),
+    "flash": Command(
+        "put the firmware on its board, and confirm it",
+        {"device": pick(LINK, "--port", "--drive", *METER), "output": OUT},
+        _flash,
+    ),
+    "stream": Command(
+        "score the test set on the device, and write the report",
+        {
+            "recordings (default: those given before)": DATA,
+            "device": pick(LINK, "--port", "--realtime", "--profile", *METER),
+            "output": OUT,
+        },
+        _stream,
+    ),
+    "meter": Command(
+        "run marked windows for any other meter, then import its trace",
+        {
+            "device": pick(LINK, "--port", "--meter-volts")
+            | {"--trace": flag("CSV", "the trace to import")},
+            "output": OUT,
+        },
+        _meter,
+    ),
+    "sweep": Command(
+        "accuracy, latency and power at several sensor counts",
+        {
+            "recordings": DATA,
+            "sensors": {"--sensors": COUNTS | {"help": "sensor counts (default: 64,32,16,8,4,2)"}}
+            | pick(SELECTION, "--select", "--require", "--forbid", "--sles-step"),
+            **_PIPELINE,
+        },
+        _sweep,
+    ),
+}

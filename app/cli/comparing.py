@@ -1,0 +1,64 @@
+"""`edgespell compare`: its flags, and what it prints."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import edgespell
+from edgespell.base.errors import InputError
+from edgespell.cli import summaries
+from edgespell.cli.command import Command, Given, fields_of, make
+from edgespell.cli.flags import COUNTS, OUT, Flags, count_list, flag, name_list, pick
+from edgespell.cli.flags.recordings import DATA
+from edgespell.cli.flags.training import MODEL
+
+COMPARE: Flags = {
+    "--study": flag("FILE", "a TOML file with one table for each subject"),
+    "--root": flag("DIR", "where the study's file patterns start (default: beside it)"),
+    "--papers": flag("DIR", "reproduce the papers' tables from the full competition files"),
+    "--models": flag("NAME", "classifiers to compare", name_list, nargs="+"),
+    "--selectors": flag("NAME", "selectors to compare", name_list, nargs="+"),
+    "--judges": flag(
+        "NAME", "models that score montages (default: the first)", name_list, nargs="+"
+    ),
+    "--sensors": COUNTS | {"help": "sensor counts (default: 2,4,8,16,32)"},
+    "--sles-steps": flag("N,N,...", "values for the E_s study", count_list),
+    "--jobs": flag("N", "processes to run at once (default: 1)", int),
+    "--scheduler": flag("ADDRESS", "send the jobs to this Dask cluster"),
+}
+
+
+def _compare(given: Given) -> str:
+    from edgespell.comparing import studies
+
+    if len(given.keys() & {"train", "study", "papers"}) != 1:
+        raise InputError("Give the recordings with one of --train, --study and --papers.")
+    plan = studies.PAPERS if "papers" in given else edgespell.Comparison()
+    plan = replace(plan, **fields_of(plan, given))
+    if "papers" in given:
+        subjects = studies.papers_subjects(Path(given["papers"]))
+    elif "study" in given:
+        root = Path(given["root"]) if "root" in given else None
+        subjects = studies.read_study(Path(given["study"]), root)
+    else:
+        subjects = {Path(given["train"][0]).stem: make(edgespell.Data, given)}
+    tables = edgespell.compare(subjects, given["out"], plan)
+    shown = (
+        ("models", "spelling_accuracy", "minimal_sensors_on_test_set")
+        if plan.published
+        else ("models",)
+    )
+    texts = [
+        summaries.table(tables[name].header, tables[name].rows) for name in shown if name in tables
+    ]
+    return "\n\n".join([*texts, f"All tables: {Path(given['out']) / 'report.html'}"])
+
+
+COMMAND = Command(
+    "the papers' tables, on your data",
+    {
+        "recordings": DATA,
+        "methods": COMPARE | pick(MODEL, "--recipe", "--seed"),
+        "output": OUT,
+    },
+    _compare,
+)

@@ -1,0 +1,27 @@
+"""The flags of `Device`."""
+
+from edgespell.cli.flags import Flags, flag, switch
+
+BUILD: Flags = {
+    "--board": flag(
+        "NAME",
+        "virtual (default), nrf52840dk, microbit-v2, microbit-v1, nucleo-f446re, or a folder",
+    ),
+    "--engine": flag("NAME", "native (default) or tflm"),
+    "--tflm": flag("DIR", "your TFLite Micro source tree, with its library built"),
+    "--cc": flag("CC", "zig (default), gcc, or the path of an arm-none-eabi-gcc"),
+    "--baud": flag("N", "the link's baud rate (default: the board's)", int),
+}
+LINK: Flags = {
+    "--port": flag("PORT", "the serial port or pyserial URL (default: found by USB id)"),
+    "--drive": flag("DIR", "flash by copying to this USB drive"),
+    "--no-flash": switch("the board already holds this image"),
+    "--realtime": switch("pace samples at their true rate, and report delays"),
+    "--profile": flag("WHICH", "the power profile: ads1299 (default), ads1298, or a TOML file"),
+    "--meter": flag("NAME", "measure the processor with ppk2 or joulescope"),
+    "--meter-volts": flag("V", "the board's supply voltage", float),
+    "--meter-power": flag(
+        "HOW", "leave (default) the meter's switch, pass current, or source --meter-volts"
+    ),
+}
+METER = ("--meter", "--meter-volts", "--meter-power")

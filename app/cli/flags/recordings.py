@@ -1,0 +1,49 @@
+"""The flags of `Data`."""
+
+import argparse
+from pathlib import Path
+
+from edgespell.base.errors import InputError
+from edgespell.cli.flags import Flags, flag, many, name_list, switch
+
+
+def _lines_of(text: str) -> list[str] | None:
+    """The lines of the file, if `text` names a `.txt` file."""
+    if not text.lower().endswith(".txt"):
+        return None
+    from edgespell.eeg.readers.table import read_lines
+
+    try:
+        return read_lines(Path(text))
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def _text(text: str) -> str:
+    return "".join(_lines_of(text) or [text])
+
+
+def _sensor_names(text: str) -> list[str]:
+    lines = _lines_of(text)
+    return [line.split()[-1] for line in lines] if lines else name_list(text)
+
+
+SPLIT: Flags = {
+    "--train": many("FILE", "recordings to learn from"),
+    "--test": many("FILE", "recordings to test on (default: the end of --train)"),
+    "--holdout": flag("F", "the share of --train kept for testing (default: 0.3)", float),
+}
+HINTS: Flags = {
+    "--test-text": flag("TEXT", "what unlabelled test recordings spell, or a .txt file", _text),
+    "--target": many("CODE", "event codes of targets"),
+    "--nontarget": many("CODE", "event codes of non-targets (default: all others)"),
+    "--rate": flag("HZ", "the sampling rate", float),
+    "--sensor-names": flag("A,B,...", "a name for each sensor, or a .txt file", _sensor_names),
+    "--matrix": flag("ROWS", "the speller's symbols, as 'ABC DEF', or a size such as 6x6"),
+    "--rows-first": switch("with --matrix: the low codes are rows, not columns"),
+    "--repetitions": flag("N", "repetitions a character, if no pause separates them", int),
+    "--events": many("FILE", "an events file for each recording, in order"),
+    "--classes": flag("A,B,...", "motor imagery: the event codes to tell apart", name_list),
+    "--window": flag("S", "motor imagery: seconds a window (default: 0.5)", float),
+}
+DATA = SPLIT | HINTS

@@ -1,0 +1,19 @@
+"""The flags of `Training`."""
+
+from edgespell.cli.flags import Flags, flag, name_list
+
+SELECTION: Flags = {
+    "--sensors": flag("WHICH", "auto (default), all, a count, or NAME,NAME,..."),
+    "--select": flag("NAME", "stable-sles (default), sles, ssnr, rsbsbl, glasso, ..."),
+    "--require": flag("A,B,...", "sensors that must be used", name_list),
+    "--forbid": flag("A,B,...", "sensors that must not be used", name_list),
+    "--sles-step": flag("N", "E_s, the sensors SLES drops at a time (default: 4)", int),
+    "--accuracy": flag("F", "what --sensors auto must reach (default: 0.95)", float),
+}
+MODEL: Flags = {
+    "--model": flag("NAME", "auto (default), lda, oclnn, osln, eocnn, bn3, xdawn-blda, ..."),
+    "--recipe": flag("NAME", "the preprocessing: edge (default) or paper"),
+    "--stop": flag("WHEN", "auto (default) decides once sure; never scores every flash"),
+    "--error-rate": flag("F", "wrong characters that --stop auto may cause (default: 0.01)", float),
+    "--seed": flag("N", "for everything random (default: 0)", int),
+}

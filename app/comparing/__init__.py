@@ -1,0 +1,8 @@
+"""Studies, their jobs, and the papers' tables.
+
+The package is not called `compare`, as importing it would hide the function `edgespell.compare`.
+"""
+
+from edgespell.moved import forward
+
+__getattr__ = forward("edgespell.comparing.comparison", "Comparison", "Study", "compare")
