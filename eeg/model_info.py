@@ -34,6 +34,7 @@ class ModelInfo:
     preprocessing: Preprocessing
     stopping: Stopping | None = None
     simulated: bool = False
+    in_microvolts: bool = False
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)})
@@ -52,4 +53,5 @@ class ModelInfo:
             Preprocessing.from_json(fields["preprocessing"]),
             Stopping(**fields["stopping"]) if fields["stopping"] else None,
             fields["simulated"],
+            fields.get("in_microvolts", False),
         )

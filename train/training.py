@@ -65,7 +65,14 @@ def train(data: EventSet, options: Training) -> Trained:
     fitted = model.fit(examples, options.seed)
     assert fitted.network
     info = ModelInfo(
-        name, fitted.n_parameters, data.sensors, data.task, chain, rule, data.simulated
+        name,
+        fitted.n_parameters,
+        data.sensors,
+        data.task,
+        chain,
+        rule,
+        data.simulated,
+        data.in_microvolts,
     )
     drawn = np.random.default_rng(options.seed).permutation(len(data))[:_N_CALIBRATION_WINDOWS]
     return Trained(
