@@ -11,9 +11,10 @@ def profile_from(tmp_path, text):
     return load_profile(str(tmp_path / "own.toml"), "nrf52840")
 
 
-def test_the_papers_set_up_costs_10_7_joules_in_channels():
+def test_the_ads1299_follows_its_data_sheet_down_to_the_floor():
     front_end = load_profile("ads1299", "nrf52840").front_end
-    assert front_end.power_mw(64) / 1000 * 34 == pytest.approx(10.7, abs=0.05)
+    assert [front_end.power_mw(n) for n in (4, 6, 8)] == pytest.approx([22, 30, 39], abs=0.5)
+    assert (front_end.power_mw(1), front_end.power_mw(64)) == (9.25, 8 * 39)
     assert [front_end.by_chip_mw(n) for n in (1, 8, 9)] == [39, 39, 78]
 
 
@@ -49,7 +50,7 @@ def test_the_results_add_up(finished):
     results = json.loads((finished / "results.json").read_text())
     power, spelling = results["power_mw"], results["spelling"]
     busy = results["device"]["cycles_per_flash"] / 64e6 / 0.175
-    assert power["parts"]["front_end"] == pytest.approx(4 * 4.9)
+    assert power["parts"]["front_end"] == pytest.approx(22)
     assert power["parts"]["mcu"] == pytest.approx(3 * (3.3 * busy + 0.0032 * (1 - busy)))
     assert power["value"] == pytest.approx(sum(power["parts"].values()))
     joules = power["value"] / 1000 * spelling["seconds_per_character"] / spelling["accuracy"]
