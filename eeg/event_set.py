@@ -9,11 +9,10 @@ import numpy as np
 from edgespell.base.errors import InputError
 from edgespell.base.storage import digest
 from edgespell.eeg import sensors as sensor_names
+from edgespell.eeg.spelling import NOBODY as NOBODY
 from edgespell.eeg.spelling import Matrix, Timing, itr_by_repetition
 
 FLASH_CLASSES = ("nontarget", "target")
-# The truth of a trial in which the person chose no cell, and the choice that types nothing.
-NOBODY = -1
 _N_BLOCKS = 10
 _LEAD_IN_S = 30
 
@@ -49,6 +48,9 @@ class EventSet:
     imagined movement, and `truth` is its cell or class; in an oddball task both are -1.
     `cells` is (n_events, n_cells): true for the cells that a flash lights. Left out, it follows
     from `line`, which is a flash's row or column, or -1 if it lights any other set of cells.
+
+    In an idle trial the person chose nothing: `truth` is `NOBODY` and every label 0. A training
+    set keeps such trials apart, in `idle`, over the same runs.
     """
 
     task: Task
@@ -66,6 +68,7 @@ class EventSet:
     truth: np.ndarray
     cells: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), bool))
     in_microvolts: bool = False
+    idle: "EventSet | None" = None
 
     def __post_init__(self) -> None:
         if len(self.cells) != len(self):
@@ -83,11 +86,14 @@ class EventSet:
         columns = sensor_names.find(sensors, self.sensors, where)
         if columns == list(range(len(self.sensors))):
             return self
-        return replace(
-            self,
-            sensors=tuple(self.sensors[column] for column in columns),
-            runs=tuple(replace(run, signal=run.signal[:, columns]) for run in self.runs),
-        )
+        names = tuple(self.sensors[column] for column in columns)
+        runs = tuple(replace(run, signal=run.signal[:, columns]) for run in self.runs)
+        idle = self.idle and replace(self.idle, sensors=names, runs=runs)
+        return replace(self, sensors=names, runs=runs, idle=idle)
+
+    def with_idle_apart(self) -> "EventSet":
+        is_idle = (self.truth == NOBODY) & (self.task.kind == "speller")
+        return replace(self.only(~is_idle), idle=self.only(is_idle)) if is_idle.any() else self
 
     def trial_truths(self) -> np.ndarray:
         """(n_trials,) cells or classes."""
@@ -97,10 +103,7 @@ class EventSet:
     def flashes_per_repetition(self) -> int:
         """Flashes in which every cell has its turn: rows and columns light each cell twice."""
         assert self.task.matrix
-        if (self.line >= 0).all():
-            return self.task.matrix.n_lines
-        n_lit = float(self.cells.sum(1).mean())
-        return round(self.cells.shape[1] / n_lit * (2 if n_lit > 1 else 1))
+        return self.task.matrix.flashes_per_repetition(self.cells)
 
     def accuracy_by_repetition(self, scores: np.ndarray) -> np.ndarray:
         """(n_repetitions,) shares of attended characters spelled right from (n_events,) scores.
@@ -174,8 +177,14 @@ class EventSet:
         before = (replace(run, signal=run.signal[:boundary]),) if shared in train.run else ()
         start = max(0, boundary - round(_LEAD_IN_S * self.rate_hz))
         after = replace(run, signal=run.signal[start:], first_sample=run.first_sample + start)
-        return replace(train, runs=self.runs[:shared] + before), replace(
+        runs, idle = self.runs[:shared] + before, self.idle
+        if idle:
+            ends = idle.onset + int(self.task.window_s * self.rate_hz)
+            is_late = idle.run + (ends > boundary) * (idle.run == shared) >= len(runs)
+            idle = replace(idle.only(~np.isin(idle.trial, idle.trial[is_late])), runs=runs)
+        return replace(train, runs=runs, idle=idle or None), replace(
             test,
+            idle=None,
             runs=(after, *self.runs[shared + 1 :]),
             run=test.run - shared,
             onset=test.onset - start * (test.run == shared),
@@ -195,6 +204,8 @@ class EventSet:
         )
         if (self.line < 0).any():
             events = (*events, self.cells)
+        if self.idle:
+            events = (*events, self.idle.run, self.idle.onset, self.idle.cells)
         runs = [
             digest(run.name.encode(errors="replace"), run.signal.tobytes()) for run in self.runs
         ]

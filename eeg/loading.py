@@ -11,18 +11,17 @@ import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.base.storage import digest
-from edgespell.eeg import labelling, quality, sensors
-from edgespell.eeg.event_set import EventSet, Run, Task
-from edgespell.eeg.labelling import Trial
+from edgespell.eeg import characters, labelling, quality
+from edgespell.eeg.assembling import assemble
+from edgespell.eeg.event_set import EventSet, Task
 from edgespell.eeg.readers import Hints, Source, read
 from edgespell.eeg.recording import Recording
-from edgespell.eeg.spelling import COMPETITION_PAUSE_S, Matrix, Timing
+from edgespell.eeg.spelling import Matrix
 
 log = logging.getLogger("edgespell")
 
 _MIN_TRAINING_EVENTS_PER_CLASS = 10
 _RATE_TOLERANCE = 1e-3
-_WINDOW_MARGIN = 1.01
 
 
 @dataclass(frozen=True)
@@ -73,7 +72,7 @@ class Data:
 
 
 def load(data: Data) -> tuple[EventSet, EventSet]:
-    """The training set, without its dead sensors, and the test set."""
+    """The training set, without dead sensors and with idle trials apart, and the test set."""
     if not data.train:
         raise InputError("--train: give at least one recording.")
     recordings = data.read()
@@ -84,11 +83,24 @@ def load(data: Data) -> tuple[EventSet, EventSet]:
         test = _assemble(data, task, recordings[len(data.train) :], data.test_text)
     else:
         train, test = train.split(data.holdout)
-        if data.test_text is not None:
-            _text_cells(task.matrix, data.test_text, list(test.trial_truths()), "--test-text")
+        if task.matrix and data.test_text is not None:
+            cells = task.matrix.cells(data.test_text, "--test-text")
+            characters.check_text(task.matrix, cells, test.trial_truths().tolist(), "--test-text")
+    train = train.with_idle_apart()
     _check_classes(train, recordings[0].name, "training", _MIN_TRAINING_EVENTS_PER_CLASS)
     _check_classes(test, recordings[-1].name, "test", 1)
     return _without_dead_sensors(train), test
+
+
+def load_train(data: Data) -> EventSet:
+    """All of `data.train` as a training set, with nothing held out."""
+    if not data.train:
+        raise InputError("--train: give at least one recording.")
+    recordings = data.read(0, len(data.train))
+    _check_distinct(recordings, len(recordings))
+    train = _assemble(data, _task(data, recordings), recordings, None).with_idle_apart()
+    _check_classes(train, recordings[0].name, "training", _MIN_TRAINING_EVENTS_PER_CLASS)
+    return _without_dead_sensors(train)
 
 
 def load_test(data: Data) -> EventSet:
@@ -131,168 +143,42 @@ def _task(data: Data, recordings: list[Recording]) -> Task:
                 f"{other.name}: is at {other.rate_hz:g} Hz, but {first.name} is at "
                 f"{first.rate_hz:g} Hz. Resample them to one rate."
             )
-        if other.matrix != first.matrix:
-            raise InputError(
-                f"{other.name}: has another matrix than {first.name}. Use recordings of one "
-                "speller, or give the matrix with --matrix."
-            )
     for flag in ("target", "nontarget", "classes"):
         labelling.check_codes(recordings, getattr(data, flag), f"--{flag}")
+    matrix = None if data.classes or data.target else _matrix(recordings)
+    if data.test_text is not None and not matrix:
+        raise InputError("--test-text: these recordings have no matrix. Drop it, or add --matrix.")
     if data.classes:
         return Task("imagery", None, tuple(data.classes), data.window)
-    return Task("speller", first.matrix) if first.matrix and not data.target else Task("oddball")
+    return Task("speller", matrix) if matrix else Task("oddball")
 
 
-def _text_cells(matrix: Matrix | None, text: str, known: list[int | None], where: str) -> list[int]:
-    if not matrix:
-        raise InputError(f"{where}: these recordings have no matrix. Drop it, or add --matrix.")
-    cells = matrix.cells(text, where)
-    if len(cells) != len(known):
-        raise InputError(
-            f"{where}: has {len(cells)} characters, but {len(known)} were spelled. "
-            "Give one for each, in order."
-        )
-    for number, (cell, labelled) in enumerate(zip(cells, known, strict=True)):
-        if labelled not in (None, cell):
-            raise InputError(
-                f"{where}: character {number + 1} is {matrix.symbols[cell]!r}, but its flashes are "
-                f"labelled {matrix.text([labelled or 0])!r}. Correct the text or --matrix."
-            )
-    return cells
-
-
-def _characters(
-    data: Data, matrix: Matrix, recordings: list[Recording], text: str | None
-) -> list[list[Trial]]:
-    """Each recording's characters, with their truth from labels, the file's text or `text`."""
-    found = []
-    for recording in recordings:
-        trials = labelling.characters(recording, matrix, data.repetitions)
-        if n_bad := labelling.n_incomplete_repetitions(trials, matrix.n_lines):
-            log.warning("%s: %d incomplete repetition(s)", recording.name, n_bad)
-        trials = [t for t in trials if len(np.unique(t.lines)) == matrix.n_lines]
-        if text is None and any(trial.truth is None for trial in trials):
-            if not recording.text:
-                raise InputError(
-                    f"{recording.name}: is unlabelled: it does not say what was spelled. "
-                    "Use it with --test and give its text with --test-text."
-                )
-            known = [trial.truth for trial in trials]
-            cells = _text_cells(matrix, recording.text, known, f"{recording.name}: its text")
-            trials = [replace(t, truth=cell) for t, cell in zip(trials, cells, strict=True)]
-        found.append(trials)
-    if text is None:
-        return found
-    known = [trial.truth for trials in found for trial in trials]
-    given = iter(_text_cells(matrix, text, known, "--test-text"))
-    return [[replace(trial, truth=next(given)) for trial in trials] for trials in found]
-
-
-def _trials(
-    data: Data, task: Task, recordings: list[Recording], text: str | None
-) -> list[list[Trial]]:
-    if task.matrix:
-        return _characters(data, task.matrix, recordings, text)
-    if text is not None:
-        _text_cells(None, text, [], "--test-text")
-    if task.kind == "imagery":
-        n_window = round(task.window_s * recordings[0].rate_hz)
-        return [labelling.class_trials(r, task.classes, n_window) for r in recordings]
-    return [
-        [
-            Trial(part, events, np.zeros(len(events), int), -1)
-            for part, events in enumerate(labelling.oddball_events(r, data.target, data.nontarget))
-        ]
-        for r in recordings
-    ]
-
-
-def _shared_sensors(recordings: list[Recording]) -> tuple[str, ...]:
-    shared = recordings[0].sensors
+def _matrix(recordings: list[Recording]) -> Matrix | None:
+    first = recordings[0]
+    matrix = first.matrix
     for other in recordings[1:]:
-        keys = set(map(sensors.key, other.sensors))
-        kept = tuple(name for name in shared if sensors.key(name) in keys)
-        if not kept:
-            raise InputError(
-                f"{other.name}: shares no sensor with {recordings[0].name}. "
-                "Name them alike with --sensor-names."
-            )
-        if lost := [name for name in shared if name not in kept]:
-            log.warning("%s: lacks %s, so these are left out", other.name, ", ".join(lost))
-        shared = kept
-    return shared
+        if other.matrix != matrix:
+            matrix = matrix and other.matrix and matrix.merged(other.matrix)
+            if not matrix:
+                raise InputError(
+                    f"{other.name}: has another matrix than {first.name}. Use recordings of one "
+                    "speller, or give the matrix with --matrix."
+                )
+    return matrix
 
 
 def _assemble(data: Data, task: Task, recordings: list[Recording], text: str | None) -> EventSet:
-    names, rate_hz = _shared_sensors(recordings), recordings[0].rate_hz
-    reach = math.ceil(task.window_s * rate_hz * _WINDOW_MARGIN)
-    runs: list[Run] = []
-    rows: list[tuple[np.ndarray, ...]] = []
-    for file, trials in enumerate(_trials(data, task, recordings, text)):
-        recording = recordings[file]
+    for recording in recordings:
         for problem in quality.signal_problems(recording):
             log.warning("%s: %s", recording.name, problem)
-        columns = sensors.find(names, recording.sensors, recording.name)
-        is_same = columns == list(range(len(recording.sensors)))
-        last_part, n_late = -1, 0
-        for trial in trials:
-            signal = recording.parts[trial.part].signal
-            fits = trial.events.onsets + reach <= len(signal)
-            n_late += int((~fits).sum())
-            if not fits.any():
-                continue
-            if trial.part != last_part:
-                suffix = f"#{trial.part + 1}" if len(recording.parts) > 1 else ""
-                name = Path(recording.name).name + suffix
-                runs.append(Run(name, signal if is_same else signal[:, columns], file=file))
-                last_part = trial.part
-            rows.append(
-                tuple(a[fits] for a in _event_arrays(task, trial, len(runs) - 1, len(rows)))
-            )
-        if n_late and task.kind != "imagery":
-            log.warning("%s: %d event(s) too near the end are left out", recording.name, n_late)
-    if not rows:
-        raise InputError(f"{recordings[0].name}: has no usable events. See `edgespell inspect`.")
-    run, onset, code, label, line, number, truth = map(np.concatenate, zip(*rows, strict=True))
-    timing = _timing(run, onset / rate_hz, number, recordings[0].pause_s)
-    simulated = any(recording.simulated for recording in recordings)
-    arrays = (run, onset, code, label, line, number, truth)
-    events = EventSet(task, rate_hz, names, timing, simulated, tuple(runs), *arrays)
-    return replace(events, in_microvolts=all(r.in_microvolts for r in recordings))
-
-
-def _event_arrays(task: Task, trial: Trial, run: int, number: int) -> tuple[np.ndarray, ...]:
-    """A trial's share of each of the data set's arrays, in their order."""
-    assert trial.truth is not None
-    events, each = trial.events, np.ones(len(trial.events), np.int64)
     if task.matrix:
-        labels = each * task.matrix.is_target(trial.lines, trial.truth)
+        trials = characters.spelled(recordings, task.matrix, data.repetitions, text)
+    elif task.kind == "imagery":
+        n_window = round(task.window_s * recordings[0].rate_hz)
+        trials = [labelling.class_trials(r, task.classes, n_window) for r in recordings]
     else:
-        labels = each * (trial.truth if events.labels is None else events.labels)
-    number = -1 if task.kind == "oddball" else number
-    return (
-        each * run,
-        events.onsets,
-        events.codes,
-        labels,
-        trial.lines,
-        each * number,
-        each * trial.truth,
-    )
-
-
-def _timing(
-    run: np.ndarray, onset_s: np.ndarray, trial: np.ndarray, pause_s: float | None
-) -> Timing:
-    waits_s, in_run, in_trial = np.diff(onset_s), np.diff(run) == 0, np.diff(trial) == 0
-    within_s = waits_s[in_run & in_trial & (waits_s > 0)]
-    interval_s = 1.0
-    if len(within_s):
-        interval_s = float(within_s[within_s <= 2 * np.median(within_s)].mean())
-    if pause_s is None:
-        between_s = waits_s[in_run & ~in_trial] - interval_s
-        pause_s = max(0.0, float(np.median(between_s))) if len(between_s) else COMPETITION_PAUSE_S
-    return Timing(round(interval_s, 6), round(pause_s, 6))
+        trials = [labelling.oddball_trials(r, data.target, data.nontarget) for r in recordings]
+    return assemble(task, recordings, trials)
 
 
 def _check_classes(data: EventSet, name: str, side: str, minimum: int) -> None:

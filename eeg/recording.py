@@ -1,43 +1,66 @@
 """A recording as its file holds it, before any choice of task, sensors or split."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import lru_cache
 
 import numpy as np
 
 from edgespell.eeg.spelling import Matrix
 
+# In `Events.truths`: the file does not say which cell was meant.
+UNKNOWN = -2
+
 
 @dataclass(frozen=True)
 class Events:
     """(n_events,) arrays: onsets in samples, codes as text and, where the file has them,
-    labels (1 for a target) and durations in samples."""
+    labels (1 for a target) and durations in samples.
+
+    Some spellers' files also hold the (n_events, n_cells) `cells` that each flash lights, the
+    numbers of the `trials`, and their `truths`: the cell that was meant, `NOBODY` or `UNKNOWN`.
+    """
 
     onsets: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     codes: np.ndarray = field(default_factory=lambda: np.zeros(0, str))
     labels: np.ndarray | None = None
     durations: np.ndarray | None = None
+    cells: np.ndarray | None = None
+    trials: np.ndarray | None = None
+    truths: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.onsets)
 
     def only(self, which: np.ndarray) -> "Events":
-        return Events(
-            self.onsets[which],
-            self.codes[which],
-            None if self.labels is None else self.labels[which],
-            None if self.durations is None else self.durations[which],
-        )
+        arrays = {array.name: getattr(self, array.name) for array in fields(self)}
+        return Events(**{name: a[which] for name, a in arrays.items() if a is not None})
 
 
 @dataclass(frozen=True)
 class Part:
-    """One continuous stretch: `signal` is (n_samples, n_sensors); `gaps` are sample indices."""
+    """A (n_samples, n_sensors) signal as it is stored, and its events.
+
+    `gaps` are the samples before which time is missing, and `gaps_s` how much, if that is known.
+    `bad` holds the (start, end) samples of the spans that are marked bad.
+    """
 
     signal: np.ndarray
     events: Events = field(default_factory=Events)
     gaps: tuple[int, ...] = ()
+    gaps_s: tuple[float, ...] = ()
+    bad: tuple[tuple[int, int], ...] = ()
+
+    def elapsed_s(self, samples: np.ndarray, rate_hz: float) -> np.ndarray:
+        """Seconds since the first sample, with the time lost in gaps."""
+        lost_s = np.cumsum([0, *(self.gaps_s or [0] * len(self.gaps))])
+        return np.asarray(samples / rate_hz + lost_s[np.searchsorted(self.gaps, samples, "right")])
+
+    def touches_bad(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        firsts, lasts = np.sort(np.reshape(self.bad, (-1, 2)), axis=0).T
+        return np.asarray(np.searchsorted(firsts, ends) > np.searchsorted(lasts, starts, "right"))
 
 
 @dataclass(frozen=True)
@@ -60,6 +83,17 @@ class Recording:
     def event_counts(self) -> dict[str, int]:
         counts = Counter(str(code) for part in self.parts for code in part.events.codes)
         return dict(sorted(counts.items(), key=lambda item: (len(item[0]), item[0])))
+
+    def code_listing(self) -> str:
+        counts = list(self.event_counts().items())
+        return ", ".join(f"{code!r} ({count})" for code, count in counts[:20]) or "none"
+
+
+@lru_cache(4096)
+def code_key(code: str) -> str:
+    """`Stimulus/S  2`, `S 2` and `2` are one code, and so are `NonTarget` and `non-target`."""
+    bare = re.sub(r"\s|_|(?<=[a-z])-", "", code.lower().removeprefix("stimulus/"))
+    return re.sub(r"^[s+](?=\d+$)", "", bare)
 
 
 def code_names(values: Sequence[object] | np.ndarray) -> np.ndarray:

@@ -1,12 +1,14 @@
 """Simulated speller EEG with known informative sensors, for the demo and the tests."""
 
 import io
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import scipy.io
 
+from edgespell.base.errors import InputError, look_up
 from edgespell.base.storage import write_atomically
 from edgespell.eeg import sensors as sensor_names
 from edgespell.eeg.recording import Events, Part, Recording, code_names
@@ -31,12 +33,15 @@ def simulate(
     repetitions: int = 15,
     rate_hz: float = 240.0,
     matrix: Matrix = COMPETITION_MATRIX,
+    flashing: str = "lines",
 ) -> Recording:
     """One segment for each character, as in Competition III.
 
     The background is 1/f noise, correlated between neighbours, with blinks and DC offsets. Every
     flash evokes a small response at the back of the head. Targets add a wave, with a latency that
     varies from flash to flash, on the `planted` sensors alone. Sensors need 10-05 names.
+
+    `flashing` is `lines` (rows and columns), `single` keys, or a `checkerboard`'s groups.
     """
     rng = np.random.default_rng(seed)
     places = np.array([sensor_names.position(name) for name in sensors])
@@ -46,7 +51,9 @@ def simulate(
     columns = sensor_names.find(planted, sensors, "planted")
     peaks_s = np.linspace(0.3, 0.42, len(columns))
     times_s = np.arange(int(0.8 * rate_hz))[:, None] / rate_hz
-    onsets = (np.arange(repetitions * matrix.n_lines) * _INTERVAL_S * rate_hz).round().astype(int)
+    repetition = look_up(_FLASHING, flashing, "flashing")
+    n_flashes = repetitions * len(repetition(matrix, np.random.default_rng(0))[0])
+    onsets = (np.arange(n_flashes) * _INTERVAL_S * rate_hz).round().astype(int)
     n_samples = onsets[-1] + round(_TAIL_S * rate_hz)
     visual = 1.5 * (_bump(times_s, 0.1, 0.02) - _bump(times_s, 0.17, 0.03)) * back
     offsets = rng.normal(0, 200, len(sensors))
@@ -58,8 +65,9 @@ def simulate(
             n_samples - len(times_s), size=rng.poisson(_BLINKS_PER_S * n_samples / rate_hz)
         ):
             signal[start : start + len(times_s)] += _BLINK_UV * _bump(times_s, 0.3, 0.07) * front
-        codes = np.concatenate([rng.permutation(matrix.n_lines) + 1 for _ in range(repetitions)])
-        labels = matrix.is_target(matrix.lines(codes), cell)
+        drawn = [repetition(matrix, rng) for _ in range(repetitions)]
+        codes, cells = map(np.concatenate, zip(*drawn, strict=True))
+        labels = cells[:, cell]
         for onset, is_target in zip(onsets, labels, strict=True):
             window = signal[onset : onset + len(times_s)]
             window += visual
@@ -67,7 +75,8 @@ def simulate(
                 late_s = times_s - rng.normal(0, 0.015)
                 wave = _bump(late_s, peaks_s, 0.06) - 0.6 * _bump(late_s, peaks_s - 0.12, 0.03)
                 window[:, columns] += response_uv * wave
-        events = Events(onsets, code_names(codes), labels.astype(np.int8))
+        stated = cells if flashing == "checkerboard" else None  # Other flashes go by their codes.
+        events = Events(onsets, code_names(codes), labels.astype(np.int8), cells=stated)
         parts.append(Part(signal.astype(np.float32), events))
     return Recording(
         f"simulated-{seed}",
@@ -81,6 +90,35 @@ def simulate(
         pause_s=COMPETITION_PAUSE_S,
         simulated=True,
     )
+
+
+def _lines(matrix: Matrix, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """One repetition: its (n_events,) codes and (n_events, n_cells) cells."""
+    codes = rng.permutation(matrix.n_lines) + 1
+    return codes, matrix.lit(matrix.lines(codes))
+
+
+def _single(matrix: Matrix, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    keys = rng.permutation(len(matrix.symbols))
+    return keys + 1, np.eye(len(keys), dtype=bool)[keys]
+
+
+def _checkerboard(matrix: Matrix, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The white and the black cells are shuffled into two hidden squares, whose rows flash and
+    then their columns. So neighbours never flash together (Townsend et al. 2010)."""
+    cells = np.arange(len(matrix.symbols))
+    colours = sum(np.divmod(cells, matrix.n_columns)) % 2
+    rows, columns = [], []
+    for colour in (0, 1):
+        shuffled = rng.permutation(cells[colours == colour])
+        width = math.ceil(math.sqrt(len(shuffled)))
+        rows += [shuffled[start : start + width] for start in range(0, len(shuffled), width)]
+        columns += [shuffled[start::width] for start in range(width)]
+    lit = np.array([np.isin(cells, group) for group in rows + columns])
+    return np.arange(len(lit)) + 1, lit
+
+
+_FLASHING = {"lines": _lines, "single": _single, "checkerboard": _checkerboard}
 
 
 def _bump(times_s: np.ndarray, peak_s: float | np.ndarray, width_s: float) -> np.ndarray:
@@ -101,6 +139,8 @@ def save_as_competition(recording: Recording, path: Path, labelled: bool = True)
     codes, flags = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
     for row, part in enumerate(recording.parts):
         assert part.events.labels is not None
+        if part.events.cells is not None:
+            raise InputError(f"{path}: this layout cannot hold a checkerboard's flashes.")
         lit = part.events.onsets[:, None] + np.arange(round(0.1 * recording.rate_hz))
         codes[row, lit] = part.events.codes.astype(int)[:, None]
         flags[row, lit] = part.events.labels[:, None]
@@ -108,6 +148,7 @@ def save_as_competition(recording: Recording, path: Path, labelled: bool = True)
         "Signal": np.stack([part.signal for part in recording.parts]),
         "StimulusCode": codes,
         "Flashing": np.sign(codes),
+        "SamplingRate": recording.rate_hz,
         "Simulated": 1,
     }
     if labelled:

@@ -7,14 +7,16 @@ A *cell* is a symbol's index in reading order.
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import binomtest
 
 from edgespell.base.errors import InputError
 
 MAX_LINES = 64
+# The truth of a trial in which the person chose no cell, and the choice that types nothing.
+NOBODY = -1
+_MOST_JUDGED = 256
 
 
 @dataclass(frozen=True)
@@ -33,15 +35,35 @@ class Matrix:
 
     @classmethod
     def parse(cls, text: str, rows_first: bool = False) -> "Matrix":
-        """From rows such as `ABC DEF`, or a size such as `6x6` for letters and then digits."""
+        """From rows such as `ABC DEF` or `Yes,No Up,Down`, or a size such as `6x6` for letters
+        and then digits."""
         if size := re.fullmatch(r"(\d{1,2})[xX](\d{1,2})", text.strip()):
             n_cells = int(size[1]) * int(size[2])
             if n_cells > len(COMPETITION_MATRIX.symbols):
                 raise InputError(f"--matrix: write out the rows of a {text} matrix, as 'ABC DEF'.")
             return cls(COMPETITION_MATRIX.symbols[:n_cells], int(size[2]), rows_first)
-        rows = text.split()
+        # One comma is a key. Several, or one between two words, separate keys.
+        has_words = text.count(",") > 1 or bool(re.fullmatch(r"\s*\w+,\w*[a-z]\w*\s*", text))
+        rows = [row.split(",") if has_words else list(row) for row in text.split()]
         is_even = len({len(row) for row in rows}) == 1
-        return cls(tuple("".join(rows)), len(rows[0]) if is_even else 0, rows_first)
+        symbols = tuple(symbol for row in rows for symbol in row)
+        return cls(symbols, len(rows[0]) if is_even else 0, rows_first)
+
+    @classmethod
+    def unnamed(cls, n_rows: int, n_columns: int, rows_first: bool = False) -> "Matrix":
+        """For a file that does not name its keys: `[1]`, `[2]` and so on."""
+        return cls(tuple(f"[{n + 1}]" for n in range(n_rows * n_columns)), n_columns, rows_first)
+
+    def merged(self, other: "Matrix") -> "Matrix | None":
+        """The one matrix that both describe, where either may leave keys unnamed."""
+        blank = Matrix.unnamed(self.n_rows, self.n_columns, self.rows_first)
+        if blank != Matrix.unnamed(other.n_rows, other.n_columns, other.rows_first):
+            return None
+        keys = zip(self.symbols, other.symbols, blank.symbols, strict=True)
+        names = [{own, others} - {none} or {none} for own, others, none in keys]
+        if max(map(len, names)) > 1:
+            return None
+        return replace(self, symbols=tuple(map(min, names)))
 
     @property
     def n_rows(self) -> int:
@@ -65,8 +87,29 @@ class Matrix:
         """(n_events,) rows and columns as (n_events, n_cells) sets of cells."""
         return self.is_target(np.asarray(lines)[:, None], np.arange(len(self.symbols)))
 
+    def lines_of(self, cells: np.ndarray) -> np.ndarray:
+        """The reverse of `lit`, with -1 for a set that is no whole row or column."""
+        lit = self.lit(np.arange(self.n_lines))
+        lines = {row.tobytes(): line for line, row in enumerate(lit)}
+        return np.array([lines.get(row.tobytes(), -1) for row in cells], np.int64)
+
+    def flashes_per_repetition(self, cells: np.ndarray) -> int:
+        """Flashes in which every cell has its turn, given some (n_events, n_cells) flashes.
+
+        Single keys light each cell once. Rows and columns, and any other groups, light it twice.
+        """
+        sizes = cells.sum(1)
+        if len(sizes) and sizes.max() == 1:
+            return len(self.symbols)
+        if (self.lines_of(cells[:_MOST_JUDGED]) >= 0).all():
+            return self.n_lines
+        return round(2 * len(self.symbols) / float(sizes.mean()))
+
     def cells(self, text: str, where: str) -> list[int]:
-        """The cells that spell `text`. The longest symbol wins, then the one in the same case."""
+        """The cells that spell `text`. The longest symbol wins, then the one in the same case.
+
+        Where keys are words, spaces and commas that are no keys may separate them.
+        """
         cells = []
         while text:
             matches = [
@@ -74,18 +117,21 @@ class Matrix:
                 for cell, symbol in enumerate(self.symbols)
                 if symbol and text.upper().startswith(symbol.upper())
             ]
-            if not matches:
+            if matches:
+                length, _, negated_cell = max(matches)
+                cells.append(-negated_cell)
+                text = text[length:]
+            elif text[0] in " ," and max(map(len, self.symbols)) > 1:
+                text = text[1:]
+            else:
                 raise InputError(
                     f"{where}: {text[0]!r} is not in the matrix {''.join(self.symbols)}"
                     ". Correct the text, or give the matrix with --matrix."
                 )
-            length, _, negated_cell = max(matches)
-            cells.append(-negated_cell)
-            text = text[length:]
         return cells
 
     def text(self, cells: Iterable[int]) -> str:
-        return "".join(self.symbols[cell] for cell in cells)
+        return "".join(self.symbols[cell] for cell in cells if cell != NOBODY)
 
     def best_cell(self, totals: np.ndarray) -> np.ndarray:
         """(..., n_lines) summed scores to (...) cells. The first of equals wins."""
@@ -162,5 +208,7 @@ def itr_by_repetition(
 
 def accuracy_interval(n_correct: int, n_total: int) -> tuple[float, float]:
     """Wilson's 95% interval."""
+    from scipy.stats import binomtest
+
     interval = binomtest(n_correct, n_total).proportion_ci(method="wilson")
     return float(interval.low), float(interval.high)

@@ -1,6 +1,7 @@
 """MATLAB files, version 5 to 7.3: the competition, BNCI and g.tec layouts."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,12 @@ from edgespell.eeg import limits
 from edgespell.eeg.readers import through_mne
 from edgespell.eeg.recording import Events, Part, Recording, channel_events
 from edgespell.eeg.sensors import COMPETITION_SENSORS
-from edgespell.eeg.spelling import COMPETITION_MATRIX, COMPETITION_PAUSE_S
+from edgespell.eeg.spelling import COMPETITION_MATRIX, COMPETITION_PAUSE_S, MAX_LINES, Matrix
 
 _COMPETITION_RATE_HZ = 240.0
+_COMPETITION_INTERVAL = 42
+_COMPETITION_III_SAMPLES = 7794
+_RATE = r"fs|srate|sfreq|sampl(e|ing)_?(rate|freq(uency)?)"
 _GUGER_SENSORS = ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8")
 _GUGER_ROWS = len(_GUGER_SENSORS) + 3
 
@@ -94,17 +98,70 @@ def _competition(path: Path, variables: Variables) -> Recording:
         Part(segment, channel_events(code, flag, gate))
         for segment, code, flag, gate in zip(signal, codes, flags, gates, strict=True)
     )
+    if any(part.events.labels is not None for part in parts):
+        parts = tuple(replace(part, events=_labelled(part.events)) for part in parts)
+    is_simulated, text = "Simulated" in variables, variables.get("TargetChar", "")
+    names = [str(name).strip() for name in np.ravel(text)]
+    matrix = _matrix(parts, names)
+    if np.ndim(text):
+        text = "".join(name for name in names if name.lower() != "idle")
+    # Other labs borrow these variable names. Only the competition's own files have its rate.
+    waits = np.concatenate([np.diff(part.events.onsets) for part in parts])
+    is_competition = (
+        len(waits) > 0
+        and np.median(waits) == _COMPETITION_INTERVAL
+        and (
+            signal.shape[2] == len(COMPETITION_SENSORS)
+            or signal.shape[1] == _COMPETITION_III_SAMPLES
+            or is_simulated
+        )
+    )
+    has_its_sensors = signal.shape[2] == len(COMPETITION_SENSORS) and (
+        is_competition or is_simulated
+    )
     return Recording(
         str(path),
         "BCI Competition II" if "signal" in variables else "BCI Competition III",
-        _COMPETITION_RATE_HZ,
-        COMPETITION_SENSORS if signal.shape[2] == len(COMPETITION_SENSORS) else (),
+        _stated_rate_hz(variables) or _COMPETITION_RATE_HZ * is_competition,
+        COMPETITION_SENSORS if has_its_sensors else (),
         parts,
-        matrix=COMPETITION_MATRIX,
-        text=str(variables["TargetChar"]) if "TargetChar" in variables else None,
-        pause_s=COMPETITION_PAUSE_S,
-        simulated="Simulated" in variables,
+        matrix=matrix,
+        text=str(text) or None,
+        pause_s=COMPETITION_PAUSE_S if is_simulated else None,
+        simulated=is_simulated,
     )
+
+
+def _labelled(events: Events) -> Events:
+    """In a file with labels, a segment without a target is idle, not unlabelled."""
+    no_targets = np.zeros(len(events), np.int8)
+    return replace(events, labels=no_targets) if events.labels is None else events
+
+
+def _matrix(parts: tuple[Part, ...], names: list[str]) -> Matrix:
+    """A row of keys if they flash singly, named after the segments' targets. Else the usual one."""
+    codes = {str(code) for part in parts for code in part.events.codes}
+    targets = [
+        set() if p.events.labels is None else set(p.events.codes[p.events.labels == 1])
+        for p in parts
+    ]
+    is_usual = len(codes) in (COMPETITION_MATRIX.n_lines, len(COMPETITION_MATRIX.symbols))
+    is_single = max(map(len, targets)) == 1 or not (is_usual or any(targets))
+    is_row = codes == {str(n + 1) for n in range(len(codes))} and 1 < len(codes) < MAX_LINES
+    if not is_single or not is_row or len(codes) == len(COMPETITION_MATRIX.symbols):
+        return COMPETITION_MATRIX
+    symbols = list(Matrix.unnamed(1, len(codes)).symbols)
+    names = list(names[0]) if len(names) == 1 < len(parts) else names
+    if len(names) == len(parts):
+        for name, target in zip(names, targets, strict=True):
+            for code in target:
+                symbols[int(code) - 1] = name or symbols[int(code) - 1]
+    return Matrix(tuple(symbols), len(symbols))
+
+
+def _stated_rate_hz(variables: Variables) -> float:
+    names = (name for name in variables if re.fullmatch(_RATE, name, re.I))
+    return next((float(variables[name]) for name in names if np.size(variables[name]) == 1), 0.0)
 
 
 def _gtec(path: Path, variables: Variables) -> Recording:
@@ -115,7 +172,7 @@ def _gtec(path: Path, variables: Variables) -> Recording:
     events = channel_events(trigger)
     if set(events.codes) <= {"1", "-1"}:
         events = replace(events, labels=(events.codes == "1").astype(np.int8))
-    rate_hz = float(variables.get("fs", 0))
+    rate_hz = _stated_rate_hz(variables)
     return Recording(str(path), "g.tec", rate_hz, (), (Part(signal, events),), in_microvolts=True)
 
 
@@ -147,7 +204,7 @@ def _bnci(path: Path, runs: list[Variables]) -> Recording:
     return Recording(
         str(path),
         "BNCI",
-        float(runs[0].get("fs") or runs[0].get("Fs") or 0),
+        _stated_rate_hz(runs[0]),
         tuple(str(name) for name in runs[0].get("channels", ())),
         tuple(parts),
         matrix=COMPETITION_MATRIX if len(codes) == COMPETITION_MATRIX.n_lines else None,

@@ -12,6 +12,7 @@ import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.eeg import limits
+from edgespell.eeg.readers import cell_channels
 from edgespell.eeg.recording import Events, Part, Recording, channel_events, code_names
 from edgespell.eeg.sensors import is_sensor
 
@@ -88,6 +89,8 @@ def _alias(path: Path, suffix: str, folder: Path) -> Path:
 def from_raw(raw: "BaseRaw", name: str, format_name: str) -> Recording:
     channels = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     eeg = [channel for channel, kind in channels.items() if kind == "eeg" and is_sensor(channel)]
+    if states := cell_channels.state_names(raw.ch_names):
+        eeg = [c for c in eeg if c.startswith("EEG")] or [c for c in eeg if c not in states]
     if not eeg:
         raise InputError(f"{name}: has no EEG channel. Set the channel types and save it again.")
     limits.check_size(name, int(raw.n_times), len(eeg))
@@ -97,6 +100,10 @@ def from_raw(raw: "BaseRaw", name: str, format_name: str) -> Recording:
     events = annotated.only(~is_gap)
     gaps = tuple(int(onset) for onset in annotated.onsets[is_gap] if onset > 0)
     triggers = [c for c, kind in channels.items() if kind == "stim" or _TRIGGER.match(c)]
+    matrix = None
+    if states:
+        values = raw.get_data([raw.ch_names.index(c) for c in states], verbose="error").round()
+        matrix, events = cell_channels.speller(dict(zip(states, values.astype(int), strict=True)))
     for channel in triggers:
         if not len(events):
             values = raw.get_data([raw.ch_names.index(channel)], verbose="error")[0]
@@ -113,6 +120,7 @@ def from_raw(raw: "BaseRaw", name: str, format_name: str) -> Recording:
         tuple(eeg),
         (Part(signal * 1e6, events, gaps),),
         in_microvolts=True,
+        matrix=matrix,
         other_channels=tuple(channel for channel in channels if channel not in eeg),
         start_time_s=float(raw.first_time),
     )

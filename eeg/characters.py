@@ -1,0 +1,216 @@
+"""From a speller's events to its characters: what each flash lit, and which cell was meant."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edgespell.base.errors import InputError
+from edgespell.eeg.recording import UNKNOWN, Events, Part, Recording, code_key
+from edgespell.eeg.spelling import NOBODY, Matrix
+
+log = logging.getLogger("edgespell")
+
+# A wait of this many flash intervals ends a character.
+_PAUSE_INTERVALS = 2.5
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A character, or one imagined movement: its events, and its cell or class if known.
+
+    A fragment is a character that ended before every cell had had its turn.
+    """
+
+    part: int
+    events: Events
+    lines: np.ndarray
+    truth: int | None
+    is_fragment: bool = False
+
+
+def characters(recording: Recording, matrix: Matrix, repetitions: int | None) -> list[Trial]:
+    """Flashes grouped into characters: as the file says, at the pauses, or every `repetitions`."""
+    flashes = _flashes(recording, matrix)
+    lit = np.concatenate([events.cells for events in flashes if events.cells is not None])
+    n_kinds = matrix.flashes_per_repetition(lit)
+    trials: list[Trial] = []
+    for index, events in enumerate(flashes):
+        if not len(events):
+            continue
+        if repetitions:
+            starts = np.arange(len(events))[:: repetitions * n_kinds][1:]
+        else:
+            starts = _starts(recording.parts[index], events, recording.rate_hz)
+        for members in np.split(np.arange(len(events)), starts):
+            own = events.only(members)
+            assert own.cells is not None
+            is_fragment = len(np.unique(np.packbits(own.cells, axis=1), axis=0)) < n_kinds
+            where = f"{recording.name}: character {len(trials) + 1}"
+            truth = _truth(where, own, is_fragment)
+            trials.append(Trial(index, own, matrix.lines_of(own.cells), truth, is_fragment))
+    return trials
+
+
+def _flashes(recording: Recording, matrix: Matrix) -> list[Events]:
+    """Each part's flashes with their cells: the file's own, or else those that the codes mean."""
+    own = [part.events for part in recording.parts]
+    if widths := {events.cells.shape[1] for events in own if events.cells is not None}:
+        if widths != {len(matrix.symbols)}:
+            raise InputError(
+                f"{recording.name}: has {max(widths)} cells, but the matrix has "
+                f"{len(matrix.symbols)}. Correct --matrix, or drop it."
+            )
+        return [e if e.cells is None else e.only(e.cells.any(1)) for e in own]
+    numbers = [np.array([_number(code) for code in events.codes], int) for events in own]
+    meanings = _meanings(recording, matrix, np.concatenate(numbers))
+    flashes = []
+    for events, codes in zip(own, numbers, strict=True):
+        is_flash = (codes >= 1) & (codes <= len(meanings))
+        flashes.append(replace(events.only(is_flash), cells=meanings[codes[is_flash] - 1]))
+    return flashes
+
+
+def _number(code: str) -> int:
+    key = code_key(code)
+    return int(key) if key.isdecimal() and len(key) < 9 else 0
+
+
+def _meanings(recording: Recording, matrix: Matrix, codes: np.ndarray) -> np.ndarray:
+    """(n_codes, n_cells): what the codes from 1 on light, be it rows and columns or single keys."""
+    n_cells, n_lines = len(matrix.symbols), matrix.n_lines
+    counts = np.bincount(codes[codes <= n_cells + 1], minlength=n_cells + 2)[1:]
+    has_lines = counts[:n_lines].all()
+    # A marker that merely has a key's number is rare beside the flashes.
+    has_keys = counts[:n_cells].min() > np.median(counts[:n_cells]) / 3
+    if has_keys and (n_cells > n_lines or not has_lines):
+        return np.eye(n_cells, dtype=bool)
+    if not has_lines:
+        raise InputError(
+            f"{recording.name}: a {matrix.n_rows}x{matrix.n_columns} matrix needs the codes 1 to "
+            f"{n_lines}, or 1 to {n_cells} if keys flash singly, but its codes are: "
+            f"{recording.code_listing()}. Correct --matrix."
+        )
+    return matrix.lit(matrix.lines(np.arange(1, n_lines + 1)))
+
+
+def _starts(part: Part, events: Events, rate_hz: float) -> np.ndarray:
+    """The flashes that open the second and later characters."""
+    if events.trials is not None:
+        return np.flatnonzero(np.diff(events.trials)) + 1
+    times_s = part.elapsed_s(events.onsets, rate_hz)
+    waits_s = np.diff(times_s)
+    usual_s = np.median(waits_s) if len(waits_s) else 0
+    starts = np.flatnonzero(waits_s > _PAUSE_INTERVALS * usual_s) + 1
+    stretches = np.searchsorted(part.gaps, events.onsets, "right")
+    # A gap looks like a pause. It is none if the flashes on both sides fit into one character.
+    firsts, lasts = np.r_[0, starts], np.r_[starts, len(events)] - 1
+    longest_s = (times_s[lasts] - times_s[firsts]).max() + usual_s
+    kept = [0]
+    for start, last in zip(starts, lasts[1:], strict=True):
+        is_gap = stretches[start] != stretches[start - 1]
+        if not is_gap or times_s[last] - times_s[kept[-1]] > longest_s:
+            kept.append(start)
+    return np.array(kept[1:], int)
+
+
+def _truth(where: str, flashes: Events, is_fragment: bool) -> int | None:
+    """The cell that the file names, or the only one that fits the labels."""
+    assert flashes.cells is not None
+    named = UNKNOWN if flashes.truths is None else int(flashes.truths[0])
+    if named >= flashes.cells.shape[1]:
+        raise InputError(f"{where}: its target is key {named + 1}, which the matrix lacks.")
+    if flashes.labels is None:
+        return None if named == UNKNOWN else named
+    is_target = flashes.labels == 1
+    fitting = np.flatnonzero((flashes.cells == is_target[:, None]).all(0)).tolist()
+    if named in fitting or (named == NOBODY and not is_target.any()):
+        return named
+    if named == UNKNOWN:
+        if not is_target.any():
+            return None if is_fragment else NOBODY
+        if fitting or is_fragment:
+            return fitting[0] if len(fitting) == 1 and len(flashes) > 1 else None
+    raise InputError(
+        f"{where}: its targets are not the flashes of one cell. Check for swapped labels, "
+        "check --matrix, or give --repetitions if no pause separates the characters."
+    )
+
+
+def n_incomplete_repetitions(trials: Sequence[Trial], n_lines: int) -> int:
+    """Repetitions in which some row or column flashes twice, and so another not at all.
+
+    The last one of a character may be short: online stopping ends a character at any flash.
+    """
+    return sum(
+        len(set(lines)) < len(lines)
+        for trial in trials
+        if trial.events.trials is None and len(set(trial.lines.tolist())) == n_lines
+        for start in range(0, len(trial.lines), n_lines)
+        if (lines := trial.lines[start : start + n_lines].tolist())
+    )
+
+
+def with_text(found: list[list[Trial]], matrix: Matrix, text: str, where: str) -> list[list[Trial]]:
+    """Recordings' characters with their truths from `text`, which need not name fragments."""
+    cells = matrix.cells(text, where)
+    if len(cells) != sum(trial.truth != NOBODY for trials in found for trial in trials):
+        found = [[trial for trial in trials if not trial.is_fragment] for trials in found]
+    check_text(matrix, cells, [trial.truth for trials in found for trial in trials], where)
+    given = iter(cells)
+    return [
+        [trial if trial.truth == NOBODY else replace(trial, truth=next(given)) for trial in trials]
+        for trials in found
+    ]
+
+
+def check_text(matrix: Matrix, cells: list[int], truths: Sequence[int | None], where: str) -> None:
+    known = [truth for truth in truths if truth != NOBODY]
+    if len(cells) != len(known):
+        raise InputError(
+            f"{where}: has {len(cells)} characters, but {len(known)} were spelled. "
+            "Give one for each, in order."
+        )
+    for number, (cell, labelled) in enumerate(zip(cells, known, strict=True)):
+        if labelled not in (None, cell):
+            raise InputError(
+                f"{where}: character {number + 1} is {matrix.symbols[cell]!r}, but its flashes are "
+                f"labelled {matrix.text([labelled or 0])!r}. Correct the text or --matrix."
+            )
+
+
+def spelled(
+    recordings: Sequence[Recording], matrix: Matrix, repetitions: int | None, text: str | None
+) -> list[list[Trial]]:
+    """Each recording's characters, with their truth from labels, the file's text or `text`."""
+    found = [characters(recording, matrix, repetitions) for recording in recordings]
+    if text is None:
+        kept = [_with_own_text(*pair, matrix) for pair in zip(recordings, found, strict=True)]
+    else:
+        kept = with_text(found, matrix, text, "--test-text")
+    for recording, before, trials in zip(recordings, found, kept, strict=True):
+        if n_bad := n_incomplete_repetitions(trials, matrix.n_lines):
+            log.warning("%s: %d incomplete repetition(s)", recording.name, n_bad)
+        if n_stray := sum(len(t.events) for t in before) - sum(len(t.events) for t in trials):
+            log.warning(
+                "%s: %d flash(es) that make no character are left out", recording.name, n_stray
+            )
+    return kept
+
+
+def _with_own_text(recording: Recording, trials: list[Trial], matrix: Matrix) -> list[Trial]:
+    unknown = [trial for trial in trials if trial.truth is None]
+    are_fragments = all(trial.is_fragment for trial in unknown)
+    if unknown and recording.text:
+        try:
+            return with_text([trials], matrix, recording.text, f"{recording.name}: its text")[0]
+        except InputError:
+            if not are_fragments:
+                raise
+    if not are_fragments:
+        raise InputError(
+            f"{recording.name}: is unlabelled: it does not say what was spelled. "
+            "Use it with --test and give its text with --test-text."
+        )
+    return [trial for trial in trials if trial.truth is not None]
