@@ -116,14 +116,12 @@ def _competition(path: Path, variables: Variables) -> Recording:
             or is_simulated
         )
     )
-    has_its_sensors = signal.shape[2] == len(COMPETITION_SENSORS) and (
-        is_competition or is_simulated
-    )
+    has_64 = signal.shape[2] == len(COMPETITION_SENSORS)
     return Recording(
         str(path),
         "BCI Competition II" if "signal" in variables else "BCI Competition III",
         _stated_rate_hz(variables) or _COMPETITION_RATE_HZ * is_competition,
-        COMPETITION_SENSORS if has_its_sensors else (),
+        COMPETITION_SENSORS if has_64 and (is_competition or is_simulated) else (),
         parts,
         matrix=matrix,
         text=str(text) or None,
