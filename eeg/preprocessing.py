@@ -45,6 +45,8 @@ RECIPES = {
     "paper": Recipe("paper", (0.1, 20.0), 2, 240, 240, 1.0, "window", 6.0),
 }
 IMAGERY = Recipe("imagery", (8.0, 30.0), 2, 120, 80, 0.5, "fixed", 4.0)
+# The imagery paper filters nothing. This band only takes out the offset, and fits the same chain.
+PAPER_IMAGERY = Recipe("paper", (0.5, 100.0), 2, 240, 240, 0.5, "fixed", 4.0)
 
 
 @dataclass(frozen=True)
@@ -189,7 +191,8 @@ def design(recipe: Recipe, rate_hz: float) -> Preprocessing:
 def prepare(recipe: Recipe, train: EventSet) -> Preprocessing:
     """Design the chain and take its scales from the training set."""
     if train.task.kind == "imagery":
-        recipe = replace(IMAGERY, window_s=train.task.window_s)
+        imagery = PAPER_IMAGERY if recipe.name == "paper" else IMAGERY
+        recipe = replace(imagery, window_s=train.task.window_s)
     chain = design(recipe, train.rate_hz)
     deviations = chain.deviations(train).astype(float)
     if not np.median(deviations) > 0:
