@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 
 from edgespell.base.storage import FORMAT, parse_versioned
 from edgespell.eeg.event_set import Task
+from edgespell.eeg.language import Language
 from edgespell.eeg.preprocessing import Preprocessing
 from edgespell.eeg.spelling import Matrix
 
@@ -35,6 +36,7 @@ class ModelInfo:
     stopping: Stopping | None = None
     simulated: bool = False
     in_microvolts: bool = False
+    language: Language | None = None
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)})
@@ -45,6 +47,7 @@ class ModelInfo:
         task, matrix = fields["task"], fields["task"]["matrix"]
         if matrix:
             matrix = Matrix(tuple(matrix["symbols"]), matrix["n_columns"], matrix["rows_first"])
+        language = fields.get("language")
         return cls(
             fields["model"],
             fields["n_parameters"],
@@ -54,4 +57,5 @@ class ModelInfo:
             Stopping(**fields["stopping"]) if fields["stopping"] else None,
             fields["simulated"],
             fields.get("in_microvolts", False),
+            language and Language(**language | {"letters": tuple(language["letters"])}),
         )

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from edgespell.base.errors import InputError, look_up
 from edgespell.eeg.preprocessing import RECIPES
 from edgespell.train.models import MODELS
 from edgespell.train.selectors import SELECTORS
+from edgespell.train.vocabulary import is_code
 
 _MIN_ERROR_RATE = 1e-4
 
@@ -26,6 +28,9 @@ class Training:
     error_rate: float = 0.01
     accuracy: float = 0.95
     seed: int = 0
+    goal: str = "minimal"
+    language: str = "none"
+    idle: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.sensors, str) and self.sensors.lstrip("-").isdecimal():
@@ -37,6 +42,10 @@ class Training:
         look_up(RECIPES, self.recipe, "--recipe")
         look_up(dict.fromkeys(("auto", *MODELS)), self.model, "--model")
         look_up(dict.fromkeys(("auto", "never")), self.stop, "--stop")
+        look_up(dict.fromkeys(("minimal", "energy", "speed")), self.goal, "--goal")
+        if not is_code(str(self.language)):
+            # Later stages may run from another folder.
+            object.__setattr__(self, "language", str(Path(self.language).absolute()))
         if self.select is not None:
             look_up(SELECTORS, self.select, "--select")
         if not _MIN_ERROR_RATE <= self.error_rate <= 0.5:

@@ -1,9 +1,10 @@
 """The flags of `Training`."""
 
-from edgespell.cli.flags import Flags, flag, name_list
+from edgespell.cli.flags import Flags, flag, name_list, switch
 
 SELECTION: Flags = {
     "--sensors": flag("WHICH", "auto (default), all, a count, or NAME,NAME,..."),
+    "--goal": flag("AIM", "of --sensors auto: minimal (default), energy or speed"),
     "--select": flag("NAME", "stable-sles (default), sles, ssnr, rsbsbl, glasso, ..."),
     "--require": flag("A,B,...", "sensors that must be used", name_list),
     "--forbid": flag("A,B,...", "sensors that must not be used", name_list),
@@ -15,5 +16,7 @@ MODEL: Flags = {
     "--recipe": flag("NAME", "the preprocessing: edge (default) or paper"),
     "--stop": flag("WHEN", "auto (default) decides once sure; never scores every flash"),
     "--error-rate": flag("F", "wrong characters that --stop auto may cause (default: 0.01)", float),
+    "--language": flag("WHICH", "a prior for the text: none (default), en, a code, or FILE.txt"),
+    "--idle": switch("type nothing when nobody attends"),
     "--seed": flag("N", "for everything random (default: 0)", int),
 }

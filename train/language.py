@@ -1,0 +1,164 @@
+"""From a vocabulary to the device's character model, for one matrix's symbols.
+
+It is an interpolated n-gram model (Witten and Bell 1991), pruned to the entries that save the
+most bits (Seymore and Rosenfeld 1996).
+"""
+
+import base64
+import math
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from edgespell.base.errors import InputError
+from edgespell.eeg import language as prior
+from edgespell.eeg.language import BACKSPACE, BREAK, FOREIGN, Context, Language
+from edgespell.train.vocabulary import Vocabulary
+
+_MAX_BYTES = 32_768
+_LONGEST_CONTEXT = 6
+_MIN_SHARE_SPELLED = 0.5
+_MIN_LETTERS = 200
+_N_REHEARSED_WORDS = 100
+
+_Letters = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """A text to try stopping on: its (n_typed,) cells, and the (n_typed, n_cells) log priors."""
+
+    cells: np.ndarray
+    log_priors: np.ndarray
+
+
+def build(vocabulary: Vocabulary, symbols: Sequence[str]) -> tuple[Language, Rehearsal]:
+    alphabet, letters = _alphabet(symbols)
+    words, counts = _spelled(vocabulary, alphabet)
+    packed = base64.b64encode(_packed(_entries(words, counts))).decode()
+    language = Language(vocabulary.name, vocabulary.credit, letters, packed)
+    drawn = np.random.default_rng(0).choice(len(words), _N_REHEARSED_WORDS, p=counts / counts.sum())
+    typed = [letter for index in drawn for letter in (*words[index], BREAK) if letter in letters]
+    return language, _rehearse(language, [letters.index(letter) for letter in typed])
+
+
+def _rehearse(language: Language, cells: list[int]) -> Rehearsal:
+    context, costs = Context(language), []
+    for cell in cells:
+        costs.append(context.prior())
+        context.type(cell)
+    return Rehearsal(np.array(cells), -np.log(2) / prior.COSTS_PER_BIT * np.array(costs))
+
+
+def _alphabet(symbols: Sequence[str]) -> tuple[dict[str, int], _Letters]:
+    """The letter of each character that has a key, and of each cell. Case is ignored."""
+    special = dict.fromkeys(prior.space_cells(symbols), BREAK)
+    special |= dict.fromkeys(prior.backspace_cells(symbols), BACKSPACE)
+    keys = [
+        unicodedata.normalize("NFC", symbol).lower()[:1] * (len(symbol) == 1) for symbol in symbols
+    ]
+    plain = dict.fromkeys(key for cell, key in enumerate(keys) if key and cell not in special)
+    alphabet = dict(zip(plain, range(BREAK + 1, FOREIGN), strict=False))
+    return alphabet, tuple(special.get(c, alphabet.get(key, FOREIGN)) for c, key in enumerate(keys))
+
+
+def _spelled(vocabulary: Vocabulary, alphabet: dict[str, int]) -> tuple[list[bytes], np.ndarray]:
+    """The words as letters, and their counts. A character without a key ends a word."""
+
+    @cache
+    def spell(character: str) -> bytes:
+        if character in alphabet:
+            return bytes([alphabet[character]])
+        bare = unicodedata.normalize("NFKD", character.casefold())
+        kept = [c for c in bare if not unicodedata.combining(c) and c not in "'’"]
+        return bytes(alphabet.get(c, BREAK) for c in kept)
+
+    counts: dict[bytes, float] = defaultdict(float)
+    for word, count in vocabulary.counts.items():
+        for piece in filter(None, b"".join(map(spell, word.lower())).split(bytes([BREAK]))):
+            counts[piece] += count
+    n_spelled, n_all = (
+        sum(len(word) * count for word, count in words.items())
+        for words in (counts, vocabulary.counts)
+    )
+    if n_all < _MIN_LETTERS:
+        raise InputError(
+            f"--language: {vocabulary.name} has {n_all:.0f} letters. Give a text of at least "
+            f"{_MIN_LETTERS}; many pages are better."
+        )
+    if n_spelled < _MIN_SHARE_SPELLED * n_all:
+        raise InputError(
+            f"--language: the matrix has keys for only {n_spelled / n_all:.0%} of the letters of "
+            f"{vocabulary.name}. Choose a language in its alphabet, or none."
+        )
+    return list(counts), np.array(list(counts.values()))
+
+
+def _entries(words: list[bytes], counts: np.ndarray) -> list[tuple[_Letters, int, float]]:
+    """(context, letter, probability), the most useful first. Contexts end at a word's start."""
+    gap = bytes([BREAK])
+    text = np.frombuffer(gap + gap.join(words) + gap, np.uint8).astype(np.int64)
+    weights = np.repeat(counts, [len(word) + 1 for word in words])
+    places = np.arange(1, len(text))
+    # A context is a number with a byte for each letter, the newest highest.
+    contexts, shorter = np.zeros(len(places), np.int64), np.zeros(len(places))
+    found = []
+    for length in range(_LONGEST_CONTEXT + 1):
+        grams, first, gram = np.unique(
+            contexts << 8 | text[places], return_index=True, return_inverse=True
+        )
+        seen, node = np.bincount(gram, weights), np.unique(grams >> 8, return_inverse=True)[1]
+        n_new = np.bincount(node, np.minimum(seen, 1))[node] * (length > 0)
+        chance = (seen + n_new * shorter[first]) / (np.bincount(node, seen)[node] + n_new)
+        saved = seen * np.log(chance / shorter[first]) if length else np.full(len(seen), np.inf)
+        found.append((saved, np.full(len(grams), length), grams, chance))
+        goes_on = (text[places - length] != BREAK) | (length == 0)
+        places, weights, shorter = places[goes_on], weights[goes_on], chance[gram][goes_on]
+        contexts = contexts[goes_on] << 8 | text[places - length - 1]
+    saved, lengths, grams, chance = map(np.concatenate, zip(*found, strict=True))
+    best = np.argsort(-saved, kind="stable")[: min(_MAX_BYTES // 2, int((saved > 1e-9).sum()))]
+    return [
+        (tuple((gram >> 8).to_bytes(length)), gram & 255, value)
+        for length, gram, value in zip(
+            *(a[best].tolist() for a in (lengths, grams, chance)), strict=True
+        )
+    ]
+
+
+def _packed(entries: list[tuple[_Letters, int, float]]) -> bytes:
+    """As many entries as fit, in the layout that `Language` describes."""
+    nodes: dict[_Letters, dict[int, float]] = {(): {}}
+    children: dict[_Letters, list[_Letters]] = defaultdict(list)
+    n_bytes = 3
+    for context, letter, chance in entries:
+        missing = [context[:n] for n in range(1, len(context) + 1) if context[:n] not in nodes]
+        n_bytes += 2 + 6 * len(missing)
+        if n_bytes > _MAX_BYTES:
+            break
+        for node in missing:
+            nodes[node] = {}
+            children[node[:-1]].append(node)
+        nodes[context][letter] = chance
+    sizes = [3 + 2 * len(own) + 3 * len(children[node]) for node, own in nodes.items()]
+    offsets = dict(zip(nodes, np.cumsum([0, *sizes]).tolist(), strict=False))
+    table, chances = bytearray(), dict[_Letters, np.ndarray]()
+    for node, own in nodes.items():
+        inherited = chances[node[:-1]].copy() if node else np.zeros(FOREIGN)
+        inherited[list(own)] = 0
+        fallback = float(np.clip((1 - sum(own.values())) / (inherited.sum() or 1), 0, 1))
+        chances[node] = inherited * fallback
+        chances[node][list(own)] = list(own.values())
+        table += bytes([_cost(fallback), len(own), len(children[node])])
+        for letter, chance in own.items():
+            table += bytes([letter, _cost(chance)])
+        for child in children[node]:
+            table += bytes([child[-1]]) + offsets[child].to_bytes(2, "little")
+    return bytes(table)
+
+
+def _cost(chance: float) -> int:
+    return min(prior.MAX_COST, round(-prior.COSTS_PER_BIT * math.log2(max(chance, 1e-30))))

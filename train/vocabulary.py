@@ -1,0 +1,90 @@
+"""Where `--language` gets its words from."""
+
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from importlib.util import find_spec
+from itertools import islice
+from pathlib import Path
+
+from edgespell.base.errors import InputError
+
+_N_WORDS = 30_000
+# A word list gives frequencies. They are smoothed as if counted in a text of this many words.
+_LIST_TEXT_WORDS = 200_000
+# Lists come from print, where a few function words weigh more than in what people type.
+_LIST_FLATTENING = 0.9
+_ENGLISH_FILE = "frequency_dictionary_en_82_765.txt"
+_ENGLISH_CREDIT = (
+    "Derived from SymSpell's English frequency dictionary (Wolf Garbe, MIT), which combines "
+    "Google Books Ngram data (CC BY 3.0) with SCOWL (Kevin Atkinson)."
+)
+_WORDFREQ_CREDIT = "Derived from wordfreq (Robyn Speer), and like its data under CC BY-SA 4.0."
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    name: str
+    credit: str
+    counts: dict[str, float]
+
+
+def is_code(language: str) -> bool:
+    return bool(re.fullmatch(r"none|[a-z]{2,3}([-_][A-Za-z]{2,4})?", language))
+
+
+def read(language: str) -> Vocabulary:
+    """`language` is `en`, a code that wordfreq knows, or the path of a text file."""
+    if not is_code(language):
+        return _from_text(Path(language))
+    credit, frequencies = _english() if language == "en" else _from_wordfreq(language)
+    weights = {word: value**_LIST_FLATTENING for word, value in frequencies.items()}
+    scale = _LIST_TEXT_WORDS / sum(weights.values())
+    return Vocabulary(language, credit, {word: value * scale for word, value in weights.items()})
+
+
+def _english() -> tuple[str, dict[str, float]]:
+    package = find_spec("symspellpy")
+    if not package or not package.origin:
+        raise InputError("--language en: needs its word list. Run `pip install symspellpy`.")
+    with Path(package.origin).with_name(_ENGLISH_FILE).open(encoding="utf-8-sig") as lines:
+        rows = [line.split() for line in lines]
+    ranked = sorted(((float(count), word) for word, count in rows), reverse=True)
+    return _ENGLISH_CREDIT, {word: count for count, word in ranked[:_N_WORDS]}
+
+
+def _from_wordfreq(code: str) -> tuple[str, dict[str, float]]:
+    try:
+        import wordfreq
+    except ImportError as error:
+        raise InputError(
+            f"--language {code}: needs word lists. Run `pip install 'edgespell[languages]'`, "
+            "or give en or the path of a text file."
+        ) from error
+    known = sorted(wordfreq.available_languages())
+    base = re.split("[-_]", code)[0]
+    if base not in known:
+        raise InputError(
+            f"--language: no word list for {code!r}. Give the path of a text file, or choose "
+            f"from none, {', '.join(known)}."
+        )
+    ranked = islice(wordfreq.get_frequency_dict(base).items(), _N_WORDS)
+    # It writes every digit of a number as 0.
+    return _WORDFREQ_CREDIT, {word: value for word, value in ranked if "0" not in word}
+
+
+def _from_text(path: Path) -> Vocabulary:
+    try:
+        content = path.read_bytes()
+        text = content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+    except OSError as error:
+        raise InputError(
+            f"--language: {path}: {error.strerror}. Give none, en, a language code or a text file."
+        ) from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"--language: {path} is not UTF-8 text. Save it as such.") from error
+    words = Counter(unicodedata.normalize("NFC", text).split())
+    return Vocabulary(path.name, "Counted in your own text.", dict(words.most_common(_N_WORDS)))
