@@ -2,6 +2,7 @@
 
 Generic converters keep ONNX's channels-first order and wrap every convolution in transposes.
 Here the weights are reordered instead, so the result holds only the operators that compute.
+A linear model needs no converter: see `dense_file`.
 """
 
 import contextlib
@@ -17,6 +18,7 @@ import onnx
 from onnx import helper, numpy_helper
 
 from edgespell.base.errors import InputError
+from edgespell.export.dense_file import dense_tflite
 from edgespell.export.quiet import native_stderr_hidden
 
 Tensor = Any
@@ -24,10 +26,18 @@ Tensor = Any
 
 def to_tflite(model: onnx.ModelProto, calibration: np.ndarray, clip: float) -> bytes:
     """`calibration` is (n_events, n_times, n_sensors) training windows, clipped to ±`clip`."""
-    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     # One value at each limit makes the int8 input saturate exactly where training clipped.
     windows = calibration.astype(np.float32)
     windows[0].flat[[0, -1]] = -clip, clip
+    if [node.op_type for node in model.graph.node] == ["Flatten", "Gemm"]:
+        constants = _constants(model)
+        weights, bias = (constants[name] for name in model.graph.node[1].input[1:])
+        return dense_tflite(weights, bias, windows.reshape(len(windows), -1))
+    return _converted(model, windows)
+
+
+def _converted(model: onnx.ModelProto, windows: np.ndarray) -> bytes:
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     with (
         native_stderr_hidden(),
         contextlib.redirect_stdout(io.StringIO()),
@@ -56,6 +66,10 @@ def to_tflite(model: onnx.ModelProto, calibration: np.ndarray, clip: float) -> b
         return bytes(converter.convert())
 
 
+def _constants(model: onnx.ModelProto) -> dict[str, np.ndarray]:
+    return {w.name: numpy_helper.to_array(w) for w in model.graph.initializer}
+
+
 def _attributes(node: onnx.NodeProto) -> dict[str, Any]:
     return {item.name: helper.get_attribute_value(item) for item in node.attribute}
 
@@ -65,7 +79,7 @@ class _Lowering:
 
     def __init__(self, tf: Any, model: onnx.ModelProto, window: tuple[int, ...]) -> None:
         self._tf, self._graph, self._window = tf, model.graph, (*window, 1)
-        self._weights = {w.name: numpy_helper.to_array(w) for w in model.graph.initializer}
+        self._weights = _constants(model)
 
     def input_shape(self) -> tuple[int, ...]:
         """The shape that the first operator wants: it saves a RESHAPE. The memory is the same."""

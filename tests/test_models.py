@@ -16,6 +16,7 @@ from edgespell.pipeline import stages
 from edgespell.train import validation
 from edgespell.train.examples import Examples
 from edgespell.train.models import MODELS, bn3, ccnn, cnn_r, get_model, oclnn, osln
+from edgespell.train.selectors import rank
 
 EXPECTED_OPERATORS = {
     "lda": {"FULLY_CONNECTED"},
@@ -52,7 +53,9 @@ def test_contract(name, data, tmp_path):
         data = edgespell.Data([imagery(0), imagery(1)], [imagery(2)], classes=["left", "right"])
     train, test = load(data)
     chain = prepare(RECIPES["edge"], train)
-    outputs = model.fit(Examples(chain.windows(train), train), 0).outputs(chain.windows(test))
+    outputs = model.fit(Examples(chain.windows(train), train, chain), 0).outputs(
+        chain.windows(test)
+    )
     assert outputs.shape in ((len(test), 1), (len(test), 2))
     assert validation.quality(test, outputs) > 0.7
 
@@ -87,6 +90,28 @@ def test_odd_shapes_on_the_paper_recipe(model, rate_hz, tmp_path):
     stages.build(tmp_path, edgespell.Device("microbit-v1"))
     rig = Rig(tmp_path, load(data)[1])
     rig.check(rig.stream(DirectPort(rig.product.elf)))
+
+
+@pytest.mark.parametrize(
+    ("recipe", "batch", "is_wide"), [("paper", 128, True), ("edge", 32, False)]
+)
+def test_the_imagery_network_follows_its_paper_under_that_recipe(
+    recipe, batch, is_wide, monkeypatch
+):
+    train, seen = load(edgespell.Data([imagery(0), imagery(1)], classes=["left", "right"]))[0], []
+
+    def stop(build, examples, seed, schedule):
+        seen.append((schedule.batch, examples.chain.band_hz[1] > 60))
+        raise InterruptedError
+
+    for module in ("models", "selectors"):
+        monkeypatch.setattr(f"edgespell.train.{module}.imagery_cnn.fit_network", stop)
+    with pytest.raises(InterruptedError):
+        get_model("imagery-cnn").fit(Examples.cut(train, RECIPES[recipe]), 0)
+    with pytest.raises(InterruptedError):
+        rank("imagery-cnn", train, recipe=recipe)
+    assert seen == [(batch, is_wide)] * 2
+    assert prepare(get_model("csp-lda").adapt(RECIPES[recipe]), train).band_hz == (8, 30)
 
 
 def test_a_seed_fixes_the_weights(sets):

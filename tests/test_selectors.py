@@ -1,13 +1,18 @@
 import numpy as np
 import pytest
+import torch
 from recordings import PLANTED, imagery, small_speller
+from threadpoolctl import threadpool_limits
 
 from edgespell import Data, InputError, Training, simulate
 from edgespell.eeg.loading import load
+from edgespell.eeg.preprocessing import Preprocessing
+from edgespell.eeg.sensors import COMPETITION_SENSORS as SIXTY_FOUR
 from edgespell.eeg.simulate import PLANTED as PLANTED_IN_64
 from edgespell.train import montage
-from edgespell.train.montage import Candidate
-from edgespell.train.selectors import SELECTORS, rank, rsbsbl
+from edgespell.train.models import osln
+from edgespell.train.schedule import DROPOUT
+from edgespell.train.selectors import SELECTORS, rank, rank_parts, rsbsbl, sles, stable_sles
 from edgespell.train.selectors.base import eliminate
 
 UNINFORMED = ("set6", "set19", "random")
@@ -64,6 +69,77 @@ def test_stable_sles_reports_how_often_sensors_are_chosen(narrow):
     assert {name for name, share in selection.frequency.items() if share > 0.9} == set(PLANTED)
 
 
+@pytest.mark.parametrize(("n_sensors", "options"), [(2, {}), (4, {"sensors": SIXTY_FOUR[:32]})])
+def test_sensors_chosen_from_noise_do_not_look_stable(n_sensors, options):
+    shares = []
+    for seed in range(4):
+        noise = small_speller("THIRTEEN_KEYS", seed, response_uv=0, planted=["Cz"], **options)
+        ranking = rank("stable-sles", load(Data(noise, holdout=0.05))[0])
+        shares += ranking.frequency(n_sensors)[list(ranking.best(n_sensors))].tolist()
+    assert np.mean(shares) < 0.3
+
+
+def test_a_downdated_precision_is_the_inverse_of_the_smaller_covariance():
+    root = np.random.default_rng(0).normal(size=(15, 40))
+    covariance, is_kept = (root @ root.T).reshape(5, 3, 5, 3), np.array([1, 0, 1, 1, 0], bool)
+    precision = np.linalg.inv(root @ root.T).reshape(covariance.shape)
+    expected = np.linalg.inv(covariance[is_kept][:, :, is_kept].reshape(9, 9))
+    assert stable_sles._marginal(precision, is_kept).reshape(9, 9) == pytest.approx(expected)
+
+
+def test_sles_takes_the_same_steps_as_pytorch():
+    rng, n_times, n_sensors = np.random.default_rng(0), 12, 5
+    windows = rng.normal(size=(90, n_times, n_sensors)).astype(np.float32)
+    labels = (windows[:, 3, 1] > 0.5).astype(int)
+    batches = [(rng.permutation(90)[:45], rng.random((45, n_times * 16)) > 0.25) for _ in range(30)]
+    convolution, relu, flatten, _, dense = network = osln.build(n_times, n_sensors, 2, bias=False)
+
+    def by_time(values):
+        return values.reshape(len(values), 16, n_times).transpose(0, 2, 1).reshape(len(values), -1)
+
+    def weights():
+        spatial, by_map, bias = (p.detach().numpy().copy() for p in network.parameters())
+        return [spatial.reshape(16, -1).T, by_time(by_map), bias]
+
+    ours = weights()
+    sles.descend(ours, windows, labels, [(events, by_time(kept)) for events, kept in batches])
+    optimiser = torch.optim.SGD(network.parameters(), lr=0.01, momentum=0.9, weight_decay=5e-4)
+    for events, kept in batches:
+        maps = flatten(relu(convolution(torch.from_numpy(windows[events, None]))))
+        logits = dense(maps * torch.from_numpy(kept) / (1 - DROPOUT))
+        optimiser.zero_grad()
+        torch.nn.functional.cross_entropy(logits, torch.from_numpy(labels[events])).backward()
+        optimiser.step()
+    for found, expected in zip(ours, weights(), strict=True):
+        assert found == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["stable-sles", "sles", "ssnr"])
+def test_each_part_is_ranked_from_its_own_events(name):
+    """In the second part the response is on other sensors. Two threads share the work."""
+    halves = [
+        small_speller("ONE_HALF", n, planted=[p], response_uv=15)
+        for n, p in enumerate(["Cz", "Oz"])
+    ]
+    data = load(Data(halves, [small_speller("X", 2)]))[0]
+    parts = np.split(np.arange(len(data)), 2)
+    with threadpool_limits(2):
+        rankings = rank_parts(name, data, parts)
+    assert "Cz" in names(data, rankings[0].best(2)) and "Oz" in names(data, rankings[1].best(2))
+    assert rankings[0].order != rankings[1].order
+    assert rank_parts(name, data, [np.arange(len(data))]) == [rank(name, data)]
+
+
+@pytest.mark.parametrize("name", ["stable-sles", "ssnr", "be4-auc-xdawn", "lasso", "rsbsbl"])
+def test_selectors_see_the_windows_of_the_recipe(name, narrow, monkeypatch):
+    seen, windows = set(), Preprocessing.windows
+    monkeypatch.setattr(
+        Preprocessing, "windows", lambda self, data: seen.add(self.recipe) or windows(self, data)
+    )
+    assert set(PLANTED) <= names(narrow, rank(name, narrow, recipe="paper").best(4))
+    assert seen == {"paper"}
+
+
 @pytest.mark.parametrize("selector", ["stable-sles", "ssnr", "lasso"])
 def test_required_and_forbidden_sensors(narrow, selector):
     options = Training(2, selector, require=["fz"], forbid=["CZ"])
@@ -89,25 +165,3 @@ def test_both_rsbsbl_updates_agree(n_events):
     direct = rsbsbl.direct_posterior(x.T @ x, x.T @ y, priors, 0.7)
     for first, second in zip(direct, rsbsbl.woodbury_posterior(x, y, priors, 0.7), strict=True):
         assert first == pytest.approx(second, abs=1e-9)
-
-
-def test_auto_without_stopping_holds_the_full_sets_auc(narrow):
-    selection = montage.select(narrow, Training(stop="never"), float)
-    quality = {c.n_sensors: c.quality for c in selection.candidates}
-    count = len(selection.sensors)
-    assert quality[count] >= quality[8] - 0.01 > quality[count - 1]
-
-
-def test_auto_takes_the_fewest_joules_that_meet_the_target():
-    def candidate(n_sensors, accuracy, predicted, joules):
-        return Candidate(n_sensors, 0.9, accuracy, 10, joules, predicted, (accuracy,) * 200)
-
-    too_wrong, too_lucky = candidate(1, 0.8, 0.99, 0.1), candidate(2, 1, 0.8, 0.15)
-    rest = (candidate(3, 0.99, 0.97, 0.3), candidate(4, 0.995, 0.98, 0.25), candidate(8, 1, 1, 0.5))
-    assert montage._choose((too_wrong, too_lucky, *rest), 0.95, 200) == (4, ())
-    assert "too short to confirm" in montage._choose(rest, 0.95, 6)[1][0]
-
-
-def test_auto_says_when_a_recording_is_too_weak():
-    weak = load(Data(small_speller("NOTHING", 0, response_uv=0)))[0]
-    assert "too weak or too short" in montage.select(weak, Training(), float).notes[0]

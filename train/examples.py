@@ -6,29 +6,39 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.preprocessing import Recipe, prepare
+from edgespell.eeg.preprocessing import Preprocessing, Recipe, prepare
 
 
 @dataclass(frozen=True)
 class Examples:
-    """`windows` is (n_events, n_times, n_sensors), one for each event of `data`."""
+    """`windows` is (n_events, n_times, n_sensors), one for each event of `data`. `chain` made
+    them, unless they came ready cut."""
 
     windows: np.ndarray
     data: EventSet
+    chain: Preprocessing | None = None
 
     @classmethod
     def cut(cls, data: EventSet, recipe: Recipe) -> "Examples":
-        return cls(prepare(recipe, data).windows(data), data)
+        chain = prepare(recipe, data)
+        return cls(chain.windows(data), data, chain)
+
+    @property
+    def follows_papers(self) -> bool:
+        """Whether a network is to be trained on these as its paper says."""
+        return self.chain is None or self.chain.recipe == "paper"
 
     @property
     def labels(self) -> np.ndarray:
         return self.data.label
 
     def only(self, events: np.ndarray) -> "Examples":
-        return Examples(self.windows[events], self.data.only(events))
+        return Examples(self.windows[events], self.data.only(events), self.chain)
 
     def on(self, sensors: Sequence[int]) -> "Examples":
         """Keep some sensors' windows. `data` keeps all of its signal."""
+        if list(sensors) == list(range(self.windows.shape[2])):
+            return self
         return replace(self, windows=np.take(self.windows, sensors, axis=2))
 
     def pooled(self, n_bins: int) -> "Examples":

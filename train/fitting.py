@@ -1,7 +1,6 @@
 """Seeded training of a network."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -10,21 +9,10 @@ from torch import nn
 from edgespell.base.progress import progress
 from edgespell.train.examples import Examples
 from edgespell.train.models.base import Fitted
+from edgespell.train.schedule import PUBLISHED, Schedule
 
 # Every network is built from (n_times, n_sensors, n_classes).
 Build = Callable[[int, int, int], nn.Sequential]
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """The default is the OCLNN paper's SGD. It gives no batch size or number of passes."""
-
-    n_passes: int = 40
-    batch: int = 128
-    adam: bool = False
-
-
-PUBLISHED = Schedule()
 
 
 def fit_network(
@@ -36,16 +24,14 @@ def fit_network(
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         network = build(n_times, n_sensors, len(examples.data.task.classes))
+        parameters, decay = network.parameters(), schedule.weight_decay
         optimiser = (
-            torch.optim.Adam(network.parameters(), lr=1e-3, weight_decay=5e-4)
+            torch.optim.Adam(parameters, weight_decay=decay)
             if schedule.adam
-            else torch.optim.SGD(network.parameters(), lr=0.01, momentum=0.9, weight_decay=5e-4)
+            else torch.optim.SGD(parameters, schedule.learning_rate, schedule.momentum, 0, decay)
         )
         for _ in progress(range(schedule.n_passes), "passes"):
-            # Batches of even size: a small last one would end each pass with a noisy step.
-            for batch in torch.randperm(len(labels)).tensor_split(
-                -(-len(labels) // schedule.batch)
-            ):
+            for batch in torch.randperm(len(labels)).tensor_split(schedule.n_batches(len(labels))):
                 optimiser.zero_grad()
                 _loss(network(windows.index_select(0, batch)), labels[batch]).backward()
                 optimiser.step()

@@ -15,6 +15,7 @@ from edgespell.pipeline.folder import Folder, PathLike
 from edgespell.report import pages
 from edgespell.train import validation
 from edgespell.train.models import MODELS
+from edgespell.train.options import Training
 from edgespell.train.selectors import SELECTORS
 from edgespell.train.selectors.base import Ranking
 
@@ -33,8 +34,8 @@ class Comparison:
     judges: Sequence[str] = ()
     counts: Sequence[int] = (2, 4, 8, 16, 32)
     sles_steps: Sequence[int] = ()
-    recipe: str = "edge"
-    seed: int = 0
+    recipe: str = Training.recipe
+    seed: int = Training.seed
     jobs: int = 1
     scheduler: str | None = None
     published: bool = False
@@ -103,7 +104,10 @@ def _selections(
     selectors: Mapping[str, dict[str, Any]],
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """A row for each ranking, and one for each judge at each of its sensor counts."""
-    ranked = run(train, None, [Job(jobs.ranking, seed=plan.seed, **s) for s in selectors.values()])
+    rankings = [
+        Job(jobs.ranking, seed=plan.seed, recipe=plan.recipe, **s) for s in selectors.values()
+    ]
+    ranked = run(train, None, rankings)
     n_sensors, ranks, wanted = len(train.sensors), [], []
     for label, result in zip(selectors, ranked, strict=True):
         ranking = Ranking.from_json(result)

@@ -19,6 +19,7 @@ from edgespell.eeg.preprocessing import RECIPES, prepare
 from edgespell.pipeline.folder import code_digest
 from edgespell.train.examples import Examples
 from edgespell.train.models import get_model
+from edgespell.train.options import Training
 from edgespell.train.selectors import rank
 
 Result = dict[str, Any]
@@ -44,8 +45,15 @@ class Job:
 Runner = Callable[[EventSet, EventSet | None, Sequence[Job]], list[Result]]
 
 
-def ranking(train: EventSet, _: None, selector: str, seed: int, sles_step: int = 4) -> Result:
-    return asdict(rank(selector, train, seed, sles_step=sles_step))
+def ranking(
+    train: EventSet,
+    _: None,
+    selector: str,
+    seed: int,
+    sles_step: int = Training.sles_step,
+    recipe: str = Training.recipe,
+) -> Result:
+    return asdict(rank(selector, train, seed, sles_step=sles_step, recipe=recipe))
 
 
 def score(
@@ -54,7 +62,7 @@ def score(
     train, test, classifier = train.pick(sensors), test.pick(sensors), get_model(model)
     chain = prepare(classifier.adapt(RECIPES[recipe]), train)
     chain.check_scale(test)
-    fitted = classifier.fit(Examples(chain.windows(train), train), seed)
+    fitted = classifier.fit(Examples(chain.windows(train), train, chain), seed)
     outputs = fitted.outputs(chain.windows(test))
     scores, predicted = metrics.target_score(outputs), metrics.predicted_labels(outputs)
     result: Result = {
@@ -81,7 +89,7 @@ def score(
 
 def _timed(key: str, job: Job, train: EventSet, test: EventSet | None) -> tuple[str, Result]:
     # Loading the libraries is no part of a method's time.
-    get_model("lda")
+    get_model(job.arguments.get("model", "lda"))
     start_s = time.perf_counter()
     result = job.function(train, test, **job.arguments)
     return key, result | {"seconds": time.perf_counter() - start_s}

@@ -1,6 +1,6 @@
 """What every classifier offers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,22 @@ if TYPE_CHECKING:
     from torch import nn
 
 
+Montages = Sequence[Sequence[int]]
+
+
+@dataclass(frozen=True)
+class Dense:
+    """A linear model: (n_times, n_sensors) weights and a bias. It needs no PyTorch."""
+
+    weights: np.ndarray
+    bias: float
+
+    def __call__(self, windows: np.ndarray) -> np.ndarray:
+        return np.asarray(
+            windows.reshape(len(windows), -1) @ self.weights.reshape(-1, 1) + self.bias
+        )
+
+
 @dataclass(frozen=True)
 class Fitted:
     """`outputs` maps (n_events, n_times, n_sensors) to (n_events, n_outputs) logits: one for each
@@ -20,20 +36,30 @@ class Fitted:
 
     outputs: Callable[[np.ndarray], np.ndarray]
     n_parameters: int
-    network: "nn.Module | None" = None
+    network: "nn.Module | Dense | None" = None
 
 
 @dataclass(frozen=True)
 class Model:
     """`fit` takes examples and a seed. `paper_input` is (seconds, Hz) where the model's own paper
-    differs from the OCLNN paper. `not_deployable` gives the reason, if there is one."""
+    differs from the OCLNN paper. `not_deployable` gives the reason, if there is one.
+    `fit_together` is a faster `fit_each`, for a model that can share work among montages.
+    A model that is in none of the papers may name the one `recipe` that suits it."""
 
     fit: Callable[[Examples, int], Fitted]
     paper_input: tuple[float, float] | None = None
     not_deployable: str | None = None
     for_imagery: bool = False
+    fit_together: Callable[[Examples, Montages], Iterator[Fitted]] | None = None
+    recipe: Recipe | None = None
+
+    def fit_each(self, examples: Examples, montages: Montages, seed: int) -> Iterator[Fitted]:
+        """A fit for each montage. It takes the windows of those sensors, in that order."""
+        if self.fit_together:
+            return self.fit_together(examples, montages)
+        return (self.fit(examples.on(montage), seed) for montage in montages)
 
     def adapt(self, recipe: Recipe) -> Recipe:
         if recipe.name != "paper" or not self.paper_input:
-            return recipe
+            return self.recipe or recipe
         return replace(recipe, window_s=self.paper_input[0], model_hz=self.paper_input[1])

@@ -6,6 +6,7 @@ from pyriemann.spatialfilters import CSP
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.pipeline import make_pipeline
 
+from edgespell.eeg.preprocessing import IMAGERY
 from edgespell.train.examples import Examples
 from edgespell.train.models.base import Fitted, Model
 
@@ -28,4 +29,5 @@ MODEL = Model(
     fit,
     not_deployable="it needs variances and logarithms, for which the engines have no operators",
     for_imagery=True,
+    recipe=IMAGERY,
 )

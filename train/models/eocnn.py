@@ -1,5 +1,7 @@
 """EoCNN, reconstructed from Shan 2020: the mean logits of OCLNN, OSLN and OTLN, trained apart."""
 
+from torch import nn
+
 from edgespell.train.examples import Examples
 from edgespell.train.fitting import from_network
 from edgespell.train.layers import Mean
@@ -9,7 +11,7 @@ from edgespell.train.models.base import Fitted, Model
 
 def fit(examples: Examples, seed: int) -> Fitted:
     members = [module.MODEL.fit(examples, seed).network for module in (oclnn, osln, otln)]
-    return from_network(Mean(*filter(None, members)))
+    return from_network(Mean(*(member for member in members if isinstance(member, nn.Module))))
 
 
 MODEL = Model(fit)

@@ -3,15 +3,21 @@
 They are padded here, so that the same network still fits two sensors.
 """
 
-from functools import partial
-
 from torch import nn
 
-from edgespell.train.fitting import Schedule, fit_network
+from edgespell.train.examples import Examples
+from edgespell.train.fitting import fit_network
 from edgespell.train.layers import Dropout
-from edgespell.train.models.base import Model
+from edgespell.train.models.base import Fitted, Model
+from edgespell.train.schedule import Schedule
 
+# Smaller batches than the paper's, so that a short calibration still gives enough steps.
 SCHEDULE = Schedule(20, 32, adam=True)
+_PAPERS_SCHEDULE = Schedule(50, 128, adam=True)
+
+
+def schedule(examples: Examples) -> Schedule:
+    return _PAPERS_SCHEDULE if examples.follows_papers else SCHEDULE
 
 
 def build(
@@ -27,4 +33,8 @@ def build(
     return nn.Sequential(*layers, nn.Flatten(), Dropout(0.5), dense)
 
 
-MODEL = Model(partial(fit_network, build, schedule=SCHEDULE), for_imagery=True)
+def fit(examples: Examples, seed: int) -> Fitted:
+    return fit_network(build, examples, seed, schedule(examples))
+
+
+MODEL = Model(fit, for_imagery=True)

@@ -1,17 +1,32 @@
 """Block-Toeplitz LDA with a denoised response: see `edgespell.train.discriminant`."""
 
+from collections.abc import Iterator
+
 from edgespell.train.discriminant import Statistics
-from edgespell.train.examples import Examples
-from edgespell.train.models.base import Fitted, Model
-from edgespell.train.models.linear import fit_linear
+from edgespell.train.examples import Examples, pooling
+from edgespell.train.models.base import Fitted, Model, Montages
+from edgespell.train.models.linear import with_logit
 
 _MAX_BINS = 40
 _MAX_FEATURES = 6000
 
 
+def n_bins(n_sensors: int) -> int:
+    return max(1, min(_MAX_BINS, _MAX_FEATURES // n_sensors))
+
+
 def fit(examples: Examples, seed: int) -> Fitted:
-    n_bins = min(_MAX_BINS, _MAX_FEATURES // examples.windows.shape[2])
-    return fit_linear(lambda x, labels: Statistics.of(x, labels).weights(), examples, n_bins)
+    return next(_fit_together(examples, [range(examples.windows.shape[2])]))
 
 
-MODEL = Model(fit)
+def _fit_together(examples: Examples, montages: Montages) -> Iterator[Fitted]:
+    """A montage's statistics are part of those of all the sensors in use."""
+    used = sorted({sensor for montage in montages for sensor in montage})
+    pool = pooling(examples.windows.shape[1], n_bins(len(used)))
+    statistics = Statistics.of((pool @ examples.windows)[:, :, used], examples.labels)
+    for montage in montages:
+        weights = statistics.on([used.index(sensor) for sensor in montage]).weights()
+        yield with_logit(pool.T @ weights, examples.on(montage).windows, examples.labels)
+
+
+MODEL = Model(fit, fit_together=_fit_together)

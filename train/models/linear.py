@@ -3,26 +3,47 @@
 from collections.abc import Callable
 
 import numpy as np
-import torch
-from sklearn.linear_model import LogisticRegression
-from torch import nn
+from scipy.special import expit
 
 from edgespell.train.examples import Examples, pooling
-from edgespell.train.fitting import from_network
-from edgespell.train.models.base import Fitted
+from edgespell.train.models.base import Dense, Fitted
+
+_MAX_NEWTON_STEPS = 50
+_TOLERANCE = 1e-8
 
 
 def fit_linear(
     solve: Callable[[np.ndarray, np.ndarray], np.ndarray], examples: Examples, n_bins: int
 ) -> Fitted:
     """`solve` maps windows, averaged into at most `n_bins` times, and labels to weights of one
-    window's shape. A logistic fit then turns the score into a logit."""
+    window's shape."""
     pool = pooling(examples.windows.shape[1], n_bins)
-    weights = (pool.T @ solve(pool @ examples.windows, examples.labels)).astype(np.float32).ravel()
-    scores = examples.windows.reshape(len(examples.windows), -1) @ weights
-    spread = float(scores.std()) or 1.0
-    logistic = LogisticRegression().fit(scores[:, None] / spread, examples.labels)
-    dense = nn.Linear(len(weights), 1)
-    dense.weight.data[0] = torch.from_numpy(weights) * float(logistic.coef_[0, 0] / spread)
-    dense.bias.data[0] = float(logistic.intercept_[0])
-    return from_network(nn.Sequential(nn.Flatten(), dense))
+    weights = pool.T @ solve(pool @ examples.windows, examples.labels)
+    return with_logit(weights, examples.windows, examples.labels)
+
+
+def with_logit(weights: np.ndarray, windows: np.ndarray, labels: np.ndarray) -> Fitted:
+    """Scale and shift (n_times, n_sensors) weights by a logistic fit, so that they give a logit."""
+    weights = weights.astype(np.float32)
+    slope, intercept = logistic_fit(Dense(weights, 0.0)(windows)[:, 0], labels)
+    dense = Dense(weights * slope, intercept)
+    return Fitted(dense, weights.size + 1, dense)
+
+
+def logistic_fit(scores: np.ndarray, labels: np.ndarray) -> tuple[float, float]:
+    """The slope and intercept that turn (n_events,) scores into a target's log-odds.
+
+    The slope for standardised scores has a unit normal prior, as in scikit-learn, whose import
+    would take longer than all the fits of a run.
+    """
+    mean, spread = float(scores.mean()), float(scores.std()) or 1.0
+    x = np.stack([(scores.astype(float) - mean) / spread, np.ones(len(scores))])
+    prior, line = np.diag([1.0, 0.0]), np.zeros(2)
+    for _ in range(_MAX_NEWTON_STEPS):
+        chances = expit(line @ x)
+        curvature = x * (chances * (1 - chances)) @ x.T + prior
+        step = np.linalg.solve(curvature, x @ (labels - chances) - prior @ line)
+        line += step
+        if np.abs(step).max() < _TOLERANCE:
+            break
+    return float(line[0] / spread), float(line[1] - line[0] * mean / spread)

@@ -7,15 +7,15 @@ from torch import nn
 from edgespell.train.fitting import fit_network
 from edgespell.train.layers import Dropout, PatchConv
 from edgespell.train.models.base import Model
+from edgespell.train.schedule import DROPOUT, N_MAPS
 
-N_MAPS = 16
 N_SEGMENTS = 15
 
 
 def one_layer(convolution: nn.Conv2d, n_positions: int, n_classes: int) -> nn.Sequential:
     """The frame that OCLNN, OSLN and OTLN share."""
     dense = nn.Linear(N_MAPS * n_positions, n_classes)
-    return nn.Sequential(convolution, nn.ReLU(), nn.Flatten(), Dropout(0.25), dense)
+    return nn.Sequential(convolution, nn.ReLU(), nn.Flatten(), Dropout(DROPOUT), dense)
 
 
 def build(n_times: int, n_sensors: int, n_classes: int) -> nn.Sequential:

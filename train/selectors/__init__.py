@@ -1,16 +1,29 @@
 """The sensor selectors. A new one is a module with a `select` function, and one line here."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
 from importlib import import_module
+from threading import Lock
 from typing import Any
 
+import joblib
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
 from edgespell.base.errors import InputError, look_up
+from edgespell.base.progress import progress
 from edgespell.eeg import sensors
 from edgespell.eeg.event_set import EventSet
+from edgespell.eeg.preprocessing import Recipe
+from edgespell.train.examples import Examples
 from edgespell.train.selectors.base import Ranking, Request
 
 _CRITERIA = ("flash", "char", "auc", "ccs", "ssnr")
 _FOR_IMAGERY = ("imagery-cnn", "random", "set6", "set19")
+# These spend their time in NumPy, on matrices too small to share among threads. Each ranking
+# gets one thread instead.
+_THREADED = ("stable-sles", "sles")
 
 # Name: (module, the keyword arguments of its `select`).
 SELECTORS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -43,19 +56,63 @@ def default_selector(data: EventSet) -> str:
 
 
 def rank(
-    name: str, data: EventSet, seed: int = 0, required: Sequence[str] = (), sles_step: int = 4
+    name: str,
+    data: EventSet,
+    seed: int = Request.seed,
+    required: Sequence[str] = (),
+    sles_step: int = Request.sles_step,
+    recipe: str = Request.recipe,
 ) -> Ranking:
     """Rank the sensors of a training set. The `required` ones come first."""
+    return answer(name, [(data, Request(seed, _indices(required, data), sles_step, recipe))])[0]
+
+
+def rank_parts(
+    name: str,
+    data: EventSet,
+    parts: Sequence[np.ndarray],
+    seed: int = Request.seed,
+    required: Sequence[str] = (),
+    sles_step: int = Request.sles_step,
+    recipe: str = Request.recipe,
+) -> list[Ranking]:
+    """A ranking from each array of event indices. The parts share the filtering and the scales."""
+    request = Request(seed, _indices(required, data), sles_step, recipe)
+    whole, lock = cache(lambda wanted: Examples.cut(data, wanted)), Lock()
+
+    def on(events: np.ndarray) -> tuple[EventSet, Request]:
+        def cut(_: EventSet, wanted: Recipe) -> Examples:
+            with lock:
+                return whole(wanted).only(events)
+
+        return data.only(events), replace(request, cut=cut)
+
+    return answer(name, [on(events) for events in parts])
+
+
+def _indices(required: Sequence[str], data: EventSet) -> tuple[int, ...]:
+    return tuple(dict.fromkeys(sensors.find(required, data.sensors, "--require")))
+
+
+def answer(name: str, requests: Sequence[tuple[EventSet, Request]]) -> list[Ranking]:
+    """The selector's ranking for each request, all on parts of one data set."""
     module, arguments = look_up(SELECTORS, name, "--select")
+    data, required = requests[0][0], requests[0][1].required
     is_imagery = data.task.kind == "imagery"
     if (is_imagery and name not in _FOR_IMAGERY) or (name == "imagery-cnn" and not is_imagery):
         raise InputError(
             f"--select: {name} does not suit {data.task.kind} recordings. "
             f"Use {default_selector(data)}."
         )
-    indices = tuple(dict.fromkeys(sensors.find(required, data.sensors, "--require")))
     if len(data.sensors) == 1:
-        return Ranking((0,))
-    select = import_module(f"{__name__}.{module}").select
-    ranking: Ranking = select(data, Request(seed, indices, sles_step), **arguments)
-    return ranking.starting_with(indices)
+        return [Ranking((0,))] * len(requests)
+    select = joblib.delayed(import_module(f"{__name__}.{module}").select)
+    blas = ThreadpoolController().select(user_api="blas")
+    n_cores = min((pool["num_threads"] for pool in blas.info()), default=joblib.cpu_count())
+    n_threads = min(n_cores, len(requests)) if name in _THREADED else 1
+    with blas.limit(limits=1 if name in _THREADED else None):
+        rankings = joblib.Parallel(n_threads, require="sharedmem", return_as="generator")(
+            select(*request, **arguments) for request in requests
+        )
+        rankings = progress(rankings, "rankings", len(requests)) if requests[1:] else rankings
+        return [ranking.starting_with(required) for ranking in rankings]

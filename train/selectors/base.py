@@ -6,12 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from edgespell.base.progress import progress
+from edgespell.eeg.event_set import EventSet
+from edgespell.eeg.preprocessing import RECIPES, Recipe
+from edgespell.train.examples import Examples
+
+# Selectors other than networks average a window into this many times.
+N_BINS = 16
+
 
 @dataclass(frozen=True)
 class Request:
+    """Selectors get their windows from `cut`, and may overwrite them. It filters the signal,
+    unless the caller has windows already."""
+
     seed: int = 0
     required: tuple[int, ...] = ()
     sles_step: int = 4
+    recipe: str = "edge"
+    cut: Callable[[EventSet, Recipe], Examples] = Examples.cut
+
+    def examples(self, data: EventSet) -> Examples:
+        return self.cut(data, RECIPES[self.recipe])
 
 
 @dataclass(frozen=True)
@@ -20,7 +36,7 @@ class Ranking:
 
     `automatic` is the number the method keeps by itself, if it has one. `montages` holds, by
     size, sets that do better than the head of the order. `resampled` are the orders found on
-    resamples of the data.
+    halves of the data, in pairs that share no event.
     """
 
     order: tuple[int, ...]
@@ -38,11 +54,14 @@ class Ranking:
         return self.montages.get(n_sensors, self.order[:n_sensors])
 
     def frequency(self, n_sensors: int) -> np.ndarray | None:
-        """For each sensor, the share of resamples that rank it in the top `n_sensors`."""
+        """For each sensor, the share of splits whose halves both rank it in the top `n_sensors`.
+
+        Resamples that overlap would share their noise, and agree on a lucky sensor.
+        """
         if not self.resampled:
             return None
-        heads = np.array(self.resampled)[:, :n_sensors]
-        return np.bincount(heads.ravel(), minlength=len(self.order)) / len(heads)
+        is_chosen = np.argsort(self.resampled, axis=1) < n_sensors
+        return np.asarray((is_chosen[::2] & is_chosen[1::2]).mean(0))
 
     def starting_with(self, required: tuple[int, ...]) -> "Ranking":
         kept = self.automatic and len({*required, *self.order[: self.automatic]})
@@ -64,12 +83,19 @@ def eliminate(
     importance: Callable[[list[int]], np.ndarray],
     step: Callable[[int], int],
     required: tuple[int, ...] = (),
+    what: str | None = None,
 ) -> tuple[int, ...]:
-    """Backward elimination: judge the sensors left, drop the `step(n_left)` least, and repeat."""
+    """Backward elimination: judge the sensors left, drop the `step(n_left)` least, and repeat.
+
+    `what` names a progress bar.
+    """
     left, dropped = list(sensors), list[int]()
-    while len(left) > max(1, len(required)):
+    counts = [len(left)]
+    while counts[-1] > max(1, len(required)):
+        counts.append(counts[-1] - step(counts[-1]))
+    for count in progress(counts[:-1], what) if what else counts[:-1]:
         order = [left[index] for index in descending(importance(left))]
-        worst = [sensor for sensor in order if sensor not in required][-step(len(left)) :]
+        worst = [sensor for sensor in order if sensor not in required][-step(count) :]
         dropped = worst + dropped
         left = [sensor for sensor in left if sensor not in worst]
     return (*left, *dropped)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from edgespell.base.progress import progress
 from edgespell.eeg.event_set import EventSet
 from edgespell.train.selectors.base import Ranking, Request
 from edgespell.train.selectors.regression import N_FOLDS, by_sensor, regression
@@ -14,11 +15,11 @@ _TOLERANCE = 1e-4
 
 
 def select(data: EventSet, request: Request) -> Ranking:
-    (x, y), n_sensors = regression(data), len(data.sensors)
+    (x, y), n_sensors = regression(data, request), len(data.sensors)
     largest = np.linalg.norm((x.T @ y).reshape(n_sensors, -1), axis=1).max() / len(y)
     penalties = largest * _PENALTIES
     errors = np.zeros(len(penalties))
-    for fit, held in data.folds(N_FOLDS):
+    for fit, held in progress(data.folds(N_FOLDS), "group LASSO"):
         path = np.array(list(_path(x[fit], y[fit], n_sensors, penalties)))
         errors += np.square(path @ x[held].T - y[held]).sum(1)
     sizes = np.array([by_sensor(w, n_sensors) for w in _path(x, y, n_sensors, penalties)])

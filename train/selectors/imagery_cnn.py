@@ -11,10 +11,8 @@ import numpy as np
 import torch
 
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.preprocessing import IMAGERY
-from edgespell.train.examples import Examples
 from edgespell.train.fitting import fit_network
-from edgespell.train.models.imagery_cnn import SCHEDULE, build
+from edgespell.train.models.imagery_cnn import SCHEDULE, build, schedule
 from edgespell.train.selectors.base import Ranking, Request, descending
 
 # The paper's 20 samples, made odd so that padding is even.
@@ -22,8 +20,9 @@ _KERNEL = (21, 1)
 
 
 def select(data: EventSet, request: Request) -> Ranking:
-    examples = Examples.cut(data, IMAGERY)
-    network = fit_network(partial(build, kernel=_KERNEL), examples, request.seed, SCHEDULE).network
+    examples = request.examples(data)
+    along_time = partial(build, kernel=_KERNEL)
+    network = fit_network(along_time, examples, request.seed, schedule(examples)).network
     assert isinstance(network, torch.nn.Sequential)
     with torch.no_grad():
         batches = torch.from_numpy(examples.windows).unsqueeze(1).split(SCHEDULE.batch)

@@ -9,4 +9,4 @@ from edgespell.train.selectors.regression import N_FOLDS, by_sensor, regression
 
 def select(data: EventSet, request: Request) -> Ranking:
     lasso = LassoCV(eps=0.02, alphas=15, cv=data.folds(N_FOLDS), tol=1e-3, max_iter=5000)
-    return above_the_rest(by_sensor(lasso.fit(*regression(data)).coef_, len(data.sensors)))
+    return above_the_rest(by_sensor(lasso.fit(*regression(data, request)).coef_, len(data.sensors)))

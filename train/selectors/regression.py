@@ -3,16 +3,14 @@
 import numpy as np
 
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.preprocessing import RECIPES
-from edgespell.train.examples import Examples
+from edgespell.train.selectors.base import N_BINS, Request
 
-N_BINS = 16
 N_FOLDS = 4
 
 
-def regression(data: EventSet) -> tuple[np.ndarray, np.ndarray]:
+def regression(data: EventSet, request: Request | None = None) -> tuple[np.ndarray, np.ndarray]:
     """Centred (n_events, n_sensors * n_bins) features, sensor by sensor, and centred ±1 labels."""
-    windows = Examples.cut(data, RECIPES["edge"]).pooled(N_BINS).windows
+    windows = (request or Request()).examples(data).pooled(N_BINS).windows
     x = windows.transpose(0, 2, 1).reshape(len(data), -1).astype(float)
     return x - x.mean(0), 2.0 * (data.label - data.label.mean())
 

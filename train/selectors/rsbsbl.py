@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import block_diag, inv, toeplitz
 from sklearn.cluster import KMeans
 
+from edgespell.base.progress import progress
 from edgespell.eeg import sensors
 from edgespell.eeg.event_set import EventSet
 from edgespell.train.selectors.base import Ranking, Request, descending
@@ -53,12 +54,12 @@ def regions(names: tuple[str, ...]) -> np.ndarray:
 
 
 def select(data: EventSet, request: Request) -> Ranking:
-    (x, y), region = regression(data), regions(data.sensors)
+    (x, y), region = regression(data, request), regions(data.sensors)
     gram, xty, size = x.T @ x, x.T @ y, x.shape[1] // len(region)
     active, pruned = np.arange(len(region)), list[int]()
     gammas = np.full(len(region), y.var() / np.diag(gram).mean() * len(y) / x.shape[1])
     shapes, noise = np.tile(np.eye(size), (len(region), 1, 1)), float(y.var())
-    for iteration in range(_MAX_ITERATIONS):
+    for iteration in progress(range(_MAX_ITERATIONS), "RSBSBL"):
         kept = (active[:, None] * size + np.arange(size)).ravel()
         part, priors = gram[np.ix_(kept, kept)], gammas[active, None, None] * shapes[active]
         if len(y) >= len(kept):

@@ -8,5 +8,5 @@ from edgespell.train.selectors.regression import by_sensor, regression
 
 
 def select(data: EventSet, request: Request) -> Ranking:
-    weights = ARDRegression(max_iter=50).fit(*regression(data)).coef_
+    weights = ARDRegression(max_iter=50).fit(*regression(data, request)).coef_
     return above_the_rest(by_sensor(weights, len(data.sensors)))

@@ -8,9 +8,10 @@ from scipy import sparse
 from scipy.linalg import eigh, lstsq
 
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.preprocessing import RECIPES, prepare
+from edgespell.eeg.preprocessing import RECIPES
+from edgespell.train.examples import Examples
 
-_N_FILTERS = 4
+N_FILTERS = 4
 _RIDGE = 1e-6
 
 
@@ -22,31 +23,39 @@ class Scatter:
     total: np.ndarray
 
     @classmethod
-    def of(cls, data: EventSet) -> "Scatter":
+    def of(cls, data: Examples | EventSet) -> "Scatter":
+        examples = data if isinstance(data, Examples) else Examples.cut(data, RECIPES["edge"])
+        starts, events, chain = None, examples.data, examples.chain
+        if chain:
+            starts = np.rint(events.onset / (chain.block * chain.step)).astype(int)
+            starts += events.run * (starts.max() + chain.n_times)
+        return cls.of_windows(examples.windows, examples.labels, starts)
+
+    @classmethod
+    def of_windows(
+        cls, windows: np.ndarray, labels: np.ndarray, starts: np.ndarray | None = None
+    ) -> "Scatter":
         """Fit X = D1 A1 + D2 A2 by least squares, which separates responses that overlap.
 
-        D1 places a response at each target and D2 one at every flash.
+        X is the signal, pieced together from windows that begin at its samples `starts`; by
+        default, end to end. D1 places a response at each target and D2 one at every flash.
         """
-        chain = prepare(RECIPES["edge"], data)
-        signals, designs = [], []
-        for run in np.unique(data.run):
-            events = data.run == run
-            signal = chain.scaled(chain.filtered(data.runs[run].signal)[:: chain.step])
-            starts = np.rint(data.onset[events] / (chain.block * chain.step)).astype(int)
-            rows = np.minimum(starts[:, None] + np.arange(chain.n_times), len(signal) - 1)
-            places = (rows.ravel(), np.tile(np.arange(chain.n_times), len(starts)))
-            blocks = [
-                sparse.csr_array(
-                    (np.repeat(x, chain.n_times), places), (len(signal), chain.n_times)
-                )
-                for x in (data.label[events].astype(float), np.ones(len(starts)))
+        n_events, n_times, n_sensors = windows.shape
+        starts = np.arange(n_events) * n_times if starts is None else starts
+        samples = (starts[:, None] + np.arange(n_times)).ravel()
+        _, rows, n_copies = np.unique(samples, return_inverse=True, return_counts=True)
+        shares = (1 / n_copies[rows]).astype(windows.dtype)
+        averaging = sparse.csr_array((shares, (rows, np.arange(len(rows)))))
+        x = (averaging @ windows.reshape(-1, n_sensors)).astype(float)
+        places = (rows, np.tile(np.arange(n_times), n_events))
+        design = sparse.hstack(
+            [
+                sparse.csr_array((np.repeat(present, n_times), places))
+                for present in (labels.astype(float), np.ones(n_events))
             ]
-            covered = np.unique(rows)
-            signals.append(signal[covered].astype(float))
-            designs.append(sparse.hstack(blocks, format="csr")[covered])
-        x, design = np.concatenate(signals), sparse.vstack(designs)
+        )
         gram = (design.T @ design).toarray()
-        target = slice(chain.n_times)
+        target = slice(n_times)
         a1 = lstsq(gram, design.T @ x)[0][target]
         total = x.T @ x
         ridge = _RIDGE * np.diag(total).mean() * np.eye(len(total))
@@ -57,12 +66,12 @@ class Scatter:
         if not xdawn:
             return float(np.trace(self.response[block]) / np.trace(self.total[block]))
         ratios = eigh(self.response[block], self.total[block], eigvals_only=True, driver="gv")
-        return float(ratios[-_N_FILTERS:].mean())
+        return float(ratios[-N_FILTERS:].mean())
 
     def filters(self, sensors: Sequence[int]) -> np.ndarray:
         """(all sensors, at most 4) xDAWN filters that use only `sensors`."""
         block = np.ix_(sensors, sensors)
-        vectors = eigh(self.response[block], self.total[block])[1][:, -_N_FILTERS:]
+        vectors = eigh(self.response[block], self.total[block])[1][:, -N_FILTERS:]
         filters = np.zeros((len(self.total), vectors.shape[1]), np.float32)
         filters[list(sensors)] = vectors * np.sqrt(np.diag(self.total).mean())
         return filters

@@ -3,63 +3,92 @@
 The plan is the same: learn spatial weights, drop the sensors that matter least, learn again.
 But the learner is the linear discriminant, which has no random start; a sensor counts for the
 separation lost without it, not for the size of its weights; steps shrink towards the end; ranks
-are averaged over resamples of the characters; and small montages end with a swap search.
+are averaged over halves of the characters; and small montages end with a swap search.
 """
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
-from scipy.linalg import inv
-from threadpoolctl import threadpool_limits
+from scipy.linalg import cholesky, get_lapack_funcs
 
 from edgespell.base.progress import progress
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.preprocessing import RECIPES
 from edgespell.train.discriminant import Statistics
-from edgespell.train.examples import Examples
-from edgespell.train.selectors.base import Ranking, Request, descending, eliminate
+from edgespell.train.selectors.base import N_BINS, Ranking, Request, descending, eliminate
 
-_N_BINS = 16
-_N_RESAMPLES = 12
-_RESAMPLE_SHARE = 0.8
+_N_SPLITS = 6
 _STEP_SHARE = 1 / 6
 _LARGEST_SWAPPED = 8
 _SWAP_POOL = 32
+_N_SWAP_STARTS = 5
 
 
-# The matrices are small, and the threads of NumPy and SciPy only get in each other's way.
-@threadpool_limits.wrap(limits=1, user_api="blas")
 def select(data: EventSet, request: Request) -> Ranking:
-    examples = Examples.cut(data, RECIPES["edge"]).pooled(_N_BINS)
+    examples = request.examples(data).pooled(N_BINS)
     whole = Statistics.of(examples.windows, examples.labels)
-    groups, rng = data.groups(), np.random.default_rng(request.seed)
-    orders = []
-    for _ in progress(range(_N_RESAMPLES), "stable SLES"):
-        drawn = rng.permutation(groups[-1] + 1)[: round(_RESAMPLE_SHARE * (groups[-1] + 1))]
-        events = np.isin(groups, drawn)
-        # The covariance rests on every sample; it is the response that varies between resamples.
-        sample = whole
-        if len(np.unique(examples.labels[events])) > 1:
-            sample = whole.with_response(examples.windows[events], examples.labels[events])
-        orders.append(_eliminate(sample, request.required))
+    n_times, n_sensors = whole.response.shape
+    # The covariance rests on every sample; it is the response that varies between halves. So
+    # one inverse serves them all.
+    covariance = whole.covariance(shrink_as_for=min(n_sensors, _SWAP_POOL))
+    whitening = _whitening(covariance.reshape(n_sensors * n_times, -1)).astype(np.float32)
+    precision = (whitening.T @ whitening).reshape(covariance.shape)
+    halves = [
+        whole.with_response(examples.windows[events], examples.labels[events])
+        for events in _halves(data, request.seed)
+    ]
+    orders = [
+        _eliminate(precision, statistics.denoised_response(), request.required)
+        for statistics in progress(halves or [whole], "stable SLES")
+    ]
     # On a log scale, so that a sensor that is often near the top beats one that is never far off.
     order = descending(-np.log1p(np.argsort(orders, axis=1)).mean(0))
     order = Ranking(order).starting_with(request.required).order
     montages = _swapped(whole, order, orders, len(request.required))
-    return Ranking(order, montages=montages, resampled=tuple(orders))
+    return Ranking(order, montages=montages, resampled=tuple(orders[: len(halves)]))
 
 
-def _eliminate(statistics: Statistics, required: tuple[int, ...]) -> tuple[int, ...]:
+def _halves(data: EventSet, seed: int) -> Iterator[np.ndarray]:
+    """(n_events,) masks, each followed by its complement. Both hold both classes."""
+    groups, rng = data.groups(), np.random.default_rng(seed)
+    for _ in range(_N_SPLITS):
+        is_drawn = rng.permutation(groups[-1] + 1)[groups] % 2 == 0
+        if all(len(np.unique(data.label[half])) > 1 for half in (is_drawn, ~is_drawn)):
+            yield from (is_drawn, ~is_drawn)
+
+
+def _eliminate(
+    precision: np.ndarray, response: np.ndarray, required: tuple[int, ...]
+) -> tuple[int, ...]:
+    """`response` is (n_sensors, n_times), and `precision` that shape twice over."""
+    present = list(range(len(response)))
+
     def losses(left: list[int]) -> np.ndarray:
         """The squared Mahalanobis distance lost with each sensor: w' inv(P) w on its block."""
-        part = statistics.on(left)
-        response, covariance = part.denoised_response(), part.covariance()
-        precision = inv(covariance.reshape(response.size, -1), check_finite=False)
-        weights = (precision @ response.ravel()).reshape(response.shape)
-        return _quadratic(np.einsum("iaib->iab", precision.reshape(covariance.shape)), weights)
+        nonlocal precision, present
+        if left != present:
+            precision, present = _marginal(precision, np.isin(present, left)), left
+        weights = np.tensordot(precision, response[left].astype(precision.dtype))
+        return _quadratic(np.einsum("iaib->iab", precision), weights)
 
-    n_sensors = statistics.response.shape[1]
-    return eliminate(range(n_sensors), losses, lambda n: max(1, int(n * _STEP_SHARE)), required)
+    return eliminate(present, losses, lambda n: max(1, int(n * _STEP_SHARE)), required)
+
+
+def _marginal(precision: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
+    """The precision of the kept sensors alone: a Schur complement, far cheaper than an inverse."""
+    kept, gone = np.flatnonzero(is_kept), np.flatnonzero(~is_kept)
+    rows, size = precision[gone], len(gone) * precision.shape[1]
+    whitening = _whitening(rows.take(gone, 2).reshape(size, size))
+    across = whitening @ rows.take(kept, 2).reshape(size, -1)
+    rest = precision[kept].take(kept, 2)
+    rest -= (across.T @ across).reshape(rest.shape)
+    return rest
+
+
+def _whitening(matrix: np.ndarray) -> np.ndarray:
+    """The inverse of a Cholesky factor."""
+    factor = cholesky(matrix, lower=True, check_finite=False)
+    return np.asarray(get_lapack_funcs("trtri", (factor,))(factor, lower=True, overwrite_c=True)[0])
 
 
 def _quadratic(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -71,9 +100,10 @@ def _swapped(
 ) -> dict[int, tuple[int, ...]]:
     """For each small size, replace one sensor at a time for as long as the distance grows.
 
-    The search starts from every resample's choice, since one start can end on a lesser peak.
+    The search starts from the best few of the halves' choices, since
+    one start can end on a lesser peak.
     """
-    pool = list(order[:_SWAP_POOL])
+    pool, n_times = list(order[:_SWAP_POOL]), len(statistics.response)
     covariance = statistics.on(pool).covariance(shrink_as_for=_LARGEST_SWAPPED)
     response = statistics.denoised_response()[pool]
     gains = cache(lambda base: _gains(covariance, response, sorted(base)))
@@ -89,12 +119,17 @@ def _swapped(
         return sorted(montage)
 
     def distance(montage: list[int]) -> float:
-        return float(sum(gains(frozenset(montage[:i]))[new] for i, new in enumerate(montage)))
+        block = covariance[montage].take(montage, 2).reshape(len(montage) * n_times, -1)
+        return float(np.square(_whitening(block) @ response[montage].ravel()).sum())
+
+    def best(size: int) -> list[int]:
+        heads = map(list, {tuple(sorted(start[:size])) for start in in_pool})
+        return max(map(climbed, sorted(heads, key=distance)[-_N_SWAP_STARTS:]), key=distance)
 
     in_pool = [[pool.index(sensor) for sensor in start if sensor in pool] for start in starts]
     in_pool = [list(dict.fromkeys([*range(n_required), *start])) for start in in_pool]
     return {
-        size: tuple(pool[i] for i in max((climbed(s[:size]) for s in in_pool), key=distance))
+        size: tuple(pool[i] for i in best(size))
         for size in range(n_required + 1, min(_LARGEST_SWAPPED + 1, len(pool)))
     }
 
@@ -102,14 +137,12 @@ def _swapped(
 def _gains(covariance: np.ndarray, response: np.ndarray, base: list[int]) -> np.ndarray:
     """What each sensor would add to the squared distance of `base`, by Schur complements."""
     n_sensors, n_times = response.shape
-    others = np.setdiff1d(np.arange(n_sensors), base)
-    own, unexplained = covariance[others, :, others], response[others]
+    own, unexplained = np.einsum("iaib->iab", covariance), response
     if base:
-        size = len(base) * n_times
-        across = covariance[others][:, :, base].reshape(len(others), n_times, size)
-        regression = across @ inv(covariance[base][:, :, base].reshape(size, size))
-        own = own - regression @ across.transpose(0, 2, 1)
-        unexplained = unexplained - regression @ response[base].ravel()
-    gains = np.zeros(n_sensors)
-    gains[others] = _quadratic(own, unexplained)
-    return gains
+        rows = covariance[base].reshape(-1, n_sensors, n_times)
+        whitening = _whitening(rows[:, base].reshape(len(rows), -1))
+        across = (whitening @ rows.reshape(len(rows), -1)).reshape(rows.shape).transpose(1, 2, 0)
+        own = own - across @ across.transpose(0, 2, 1)
+        unexplained = response - across @ (whitening @ response[base].ravel())
+        own[base], unexplained[base] = np.eye(n_times), 0
+    return _quadratic(own, unexplained)

@@ -1,0 +1,29 @@
+"""How networks are trained. These figures stand apart from PyTorch, which is slow to import."""
+
+from dataclasses import dataclass
+
+# Of OCLNN, OSLN and OTLN.
+N_MAPS = 16
+DROPOUT = 0.25
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The default is the OCLNN paper's SGD. It gives no batch size or number of passes.
+
+    Adam takes neither the `learning_rate` nor the `momentum`.
+    """
+
+    n_passes: int = 40
+    batch: int = 128
+    adam: bool = False
+    learning_rate: float = 0.01
+    momentum: float = 0.9
+    weight_decay: float = 5e-4
+
+    def n_batches(self, n_events: int) -> int:
+        """They are of even size: a small last one would end each pass with a noisy step."""
+        return -(-n_events // self.batch)
+
+
+PUBLISHED = Schedule()
