@@ -15,10 +15,11 @@ from edgespell import Device, DeviceError, InputError
 from edgespell.hostlink import ports, profiler, wire
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
-from edgespell.hostlink.meters import ppk2, procedure
-from edgespell.hostlink.meters.base import Supply
+from edgespell.hostlink.meters import open_meter, ppk2, procedure
+from edgespell.hostlink.meters.base import CaptureGap, Supply
 from edgespell.hostlink.meters.csv_trace import read_trace
 from edgespell.hostlink.meters.procedure import Plan
+from edgespell.hostlink.meters.trace import Trace
 from edgespell.hostlink.virtual import VirtualBoard
 from edgespell.pipeline import metering, stages
 
@@ -117,7 +118,7 @@ def test_the_ppk2_simulator_is_never_measured(finished, sets):
             simulator.profile = SimpleNamespace(
                 sample=lambda index: profile.sample(max(0, index - start))
             )
-            return self.meter.capture(duration_s, on_started)
+            return self.meter.capture(plan.longest_s, on_started)
 
     with (
         ppk2.open_meter(Supply(), simulator=simulator) as meter,
@@ -169,7 +170,7 @@ def test_the_joulescope_driver_against_a_stand_in(monkeypatch, power, config):
         )
 
         def __getattr__(self, name):
-            return lambda *_, **keywords: calls.append((name, *keywords.values()))
+            return lambda *values, **keywords: calls.append((name, *values, *keywords.values()))
 
     library = SimpleNamespace(scan_require_one=lambda config: calls.append(config) or StandIn())
     monkeypatch.setitem(sys.modules, "joulescope", library)
@@ -180,7 +181,13 @@ def test_the_joulescope_driver_against_a_stand_in(monkeypatch, power, config):
         assert (window.seconds, window.joules) == pytest.approx((0.5, 0.003))
         assert (calls[0], calls[3:]) == (
             config,
-            [("open", "restore"), ("start",), "started", ("stop",)],
+            [
+                ("parameter_set", "current_lsb", "gpi0"),
+                ("open", "restore"),
+                ("start",),
+                "started",
+                ("stop",),
+            ],
         )
         signals["current"] = np.where(np.arange(150) == 70, np.nan, 0)
         with pytest.raises(DeviceError, match="gap"):
@@ -207,3 +214,98 @@ def test_the_warm_up_sizes_windows_by_the_boards_own_speed(monkeypatch):
     plan = procedure.warm_up(link, 11.5 / 3 / 4000, 0.175, 240)
     assert plan.counts == pytest.approx((5750, 115, 66), abs=2)
     assert (plan.samples_per_flash, plan.rate_hz) == (42, 240)
+
+
+def test_a_lost_warm_up_frame_does_not_shrink_the_windows(monkeypatch):
+    class Board:
+        """Takes a millisecond a flash, and never gets the first request."""
+
+        n_retries, now_s = 0, 0.0
+
+        def start(self, kind, payload):
+            return int.from_bytes(payload[1:5], "little")
+
+        def finish(self, count, busy_s):
+            self.now_s += 0.3 + count / 1000 + (not self.n_retries) * busy_s
+            self.n_retries = 1
+
+    board = Board()
+    monkeypatch.setattr(procedure, "time", SimpleNamespace(monotonic=lambda: board.now_s))
+    assert procedure.warm_up(board, 0.001, 0.175, 240).counts[0] == pytest.approx(11_500, abs=2)
+
+
+class Bench:
+    """A link and a meter in one, for a board whose windows last as `metering.c` makes them."""
+
+    def __init__(self, plan, broken=()):
+        self.plan, self.broken, self.kinds, self.n_finished = plan, broken, [], 0
+
+    def start(self, kind, payload):
+        self.kinds.append(payload[0])
+
+    def finish(self, frame, busy_s):
+        self.n_finished += 1
+
+    def capture(self, duration_s, on_started):
+        on_started()
+        if len(self.kinds) in self.broken:
+            raise CaptureGap("bench", 1)
+        kind, interval_s = self.kinds[-1], self.plan.samples_per_flash / self.plan.rate_hz
+        start_s, length_s = 0.3, 11.5
+        if kind == procedure.PACED:
+            start_s, length_s = (0.8 // interval_s + 1, self.plan.counts[kind]) * np.r_[interval_s]
+        times_s = np.arange(0, duration_s, 0.01)
+        marker = (times_s > start_s) & (times_s < start_s + length_s)
+        volts = np.full(len(times_s), 3.0)
+        return Trace("bench", times_s, marker * LEVELS_MA[5 * kind] / 1000, volts, marker, False)
+
+
+def test_slow_stimuli_fit_the_paced_capture():
+    bench = Bench(Plan((11_000, 115, 2), 8 * 160, 160))
+    assert procedure.measure(bench, bench, bench.plan, False).mean_mw == pytest.approx(0.15)
+
+
+def test_a_window_with_a_gap_is_taken_again_but_not_for_ever():
+    bench = Bench(PLAN, broken=(3, 4, 12))
+    assert procedure.measure(bench, bench, PLAN, False).mean_mw == pytest.approx(0.15)
+    assert len(bench.kinds) == bench.n_finished == 18
+    bench = Bench(PLAN, broken=(3, 4, 5))
+    with pytest.raises(DeviceError, match="has a gap"):
+        procedure.measure(bench, bench, PLAN, False)
+
+
+def test_a_short_gap_is_bridged_by_the_windows_mean_and_told(caplog):
+    times_s = np.delete(np.arange(12_000) / 1000, [5001, 5002, 5003])
+    marker, current_a = (times_s >= 1) & (times_s < 11), np.where(times_s == 5, 0.01, 1e-6)
+    (window,) = Trace("t", times_s, current_a, np.full(11_997, 3.0), marker, True).windows()
+    assert (window.seconds, window.joules) == pytest.approx((10, 3 * (1e-5 + 1e-5)), rel=1e-3)
+    assert "3 ms of samples are missing" in caplog.text
+    with ppk2.open_meter(Supply(), simulator=SimulatedPPK2(gaps={500: 7})) as meter:
+        assert np.diff(meter.capture(0.1, lambda: None).times_s).max() == pytest.approx(8e-5)
+
+
+def test_nordics_x_at_an_edge_is_read(tmp_path):
+    style = {"header": "Timestamp(s),Current(mA),D0-D7", "high": "10000000", "low": "00000000"}
+    path = write_trace(tmp_path / "t.csv", **style)
+    rows = path.read_text().splitlines()
+    for edge in (*range(100, 18_000, 1200), *range(1200, 18_001, 1200)):
+        rows[1 + edge] = rows[1 + edge][:-8] + "X0000000"
+    path.write_text("\n".join(rows))
+    assert [w.seconds for w in read_trace(path, 3.0).windows()] == pytest.approx([11] * 15)
+
+
+def test_three_samples_after_a_range_switch_are_smoothed():
+    ranges = np.array([0, 0, 1, 1, 1, 1, 4, 4, 4, 4], np.uint8)
+    current = np.array([10, 10, 110, 28, 28, 50, 9000, 9000, 1000, 1000.0])
+    slow = 10 + 0.06 * (100 * 0.94**3 + 18 * 0.94**2 + 18 * 0.94 + 40)
+    expected = [10, 10, 28, 28, 28, 50, slow, slow, 0.94 * slow + 60, 1000]
+    assert ppk2.without_spikes(current, ranges) == pytest.approx(expected)
+    simulator = SimulatedPPK2(profile=StepProfile([(100, 5.0, 0)], default=(3000.0, 0)))
+    with ppk2.open_meter(Supply(), simulator=simulator) as meter:
+        current_a = meter.capture(0.002, lambda: None).current_a
+    assert ((current_a > 1e-4) & (current_a < 2e-3)).sum() == 3
+
+
+def test_a_ppk2_that_is_left_alone_cannot_power_the_board():
+    with pytest.raises(InputError, match="Add --meter-power pass"):
+        open_meter("ppk2", Supply("leave", 3.0))

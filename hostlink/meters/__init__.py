@@ -9,7 +9,17 @@ from edgespell.hostlink.meters.base import Meter, Supply
 METERS = {"ppk2": "ppk2", "joulescope": "joulescope"}
 
 
+def check_supply(name: str, supply: Supply) -> None:
+    if name == "ppk2" and supply.power == "leave":
+        raise InputError(
+            "--meter ppk2: its switch opens whenever no program holds it, so the board would have "
+            "no power. Add --meter-power pass if the board has its own supply, or --meter-power "
+            "source if the PPK2 is to feed it, with --meter-volts."
+        )
+
+
 def open_meter(name: str, supply: Supply) -> AbstractContextManager[Meter]:
+    check_supply(name, supply)
     try:
         module = import_module(f"{__name__}.{look_up(METERS, name, '--meter')}")
     except ModuleNotFoundError as error:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from edgespell.base.errors import InputError, look_up
+from edgespell.base.errors import DeviceError, InputError, look_up
 from edgespell.hostlink.meters.trace import Trace
 
 # What the boards' chips tolerate.
@@ -28,7 +28,26 @@ class Supply:
             raise InputError("--meter-volts: must be above 0.")
 
 
+class CaptureGap(DeviceError):
+    """The meter lost too many samples. Another capture may well be whole."""
+
+    def __init__(self, meter: str, at_s: float) -> None:
+        super().__init__(
+            f"{meter}: the capture has a gap at {at_s:.3f} s. "
+            "Close other programs, avoid USB hubs, and measure again."
+        )
+
+
+def unbroken(trace: Trace) -> Trace:
+    if (at_s := trace.break_s()) is not None:
+        raise CaptureGap(trace.name, at_s)
+    return trace
+
+
 class Meter(Protocol):
     def capture(self, duration_s: float, on_started: Callable[[], None]) -> Trace:
-        """Record for about `duration_s`, calling `on_started` once samples are flowing."""
+        """Record for about `duration_s`, calling `on_started` once samples are flowing.
+
+        Raises `CaptureGap` if too many of them were lost.
+        """
         ...

@@ -34,10 +34,17 @@ def read_trace(path: Path, volts: float | None) -> Trace:
         voltage_v = np.full(len(times_s), volts)
     if table.index("d0-d7") == table.index(_MARKER):
         marker = np.char.zfill(marker, 8)
+    return Trace(str(path), times_s, current_a, voltage_v, _levels(marker, path), is_real=True)
+
+
+def _levels(marker: np.ndarray, path: Path) -> np.ndarray:
+    """Where Nordic's app averages samples over an edge it writes X, and - where it has none.
+    The level before holds there."""
     levels = marker.astype("U1")
-    if not np.isin(levels, ("0", "1")).all():
+    is_known = np.isin(levels, ("0", "1"))
+    if not is_known.any() or not np.isin(levels[~is_known], ("X", "-")).all():
         raise InputError(f"{path}: the marker column must hold only 0 and 1.")
-    return Trace(str(path), times_s, current_a, voltage_v, levels == "1", is_real=True)
+    return np.asarray(levels[np.maximum.accumulate(np.arange(len(levels)) * is_known)] == "1")
 
 
 def _quantity(table: Table, pattern: str) -> np.ndarray | None:

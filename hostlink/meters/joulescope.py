@@ -9,7 +9,7 @@ import joulescope
 import numpy as np
 
 from edgespell.base.errors import DeviceError, InputError
-from edgespell.hostlink.meters.base import Supply
+from edgespell.hostlink.meters.base import Supply, unbroken
 from edgespell.hostlink.meters.trace import Trace
 
 _RATE_HZ = 100_000
@@ -28,6 +28,8 @@ def open_meter(supply: Supply) -> Iterator["Joulescope"]:
         device = joulescope.scan_require_one(config="auto" if supply.power == "pass" else "ignore")
         device.parameter_set("buffer_duration", _BUFFER_S)
         device.parameter_set("sampling_frequency", _RATE_HZ)
+        # A JS110 passes input 0 on only in place of the current's last bit. A JS220 ignores this.
+        device.parameter_set("current_lsb", "gpi0")
         device.open(mode="restore")
     except RuntimeError as error:
         raise DeviceError(f"Joulescope: {error}. Connect one, and close its own app.") from error
@@ -51,9 +53,7 @@ class Joulescope:
         first, last = buffer.sample_id_range
         signals = buffer.samples_get(first + round(_START_UP_S * rate_hz), last, _FIELDS)["signals"]
         current, voltage, marker = (np.asarray(signals[name]["value"], float) for name in _FIELDS)
-        if np.isnan(current).any():
-            raise DeviceError(
-                "Joulescope: the capture has a gap. Avoid USB hubs, and measure again."
-            )
-        times_s = np.arange(len(current)) / rate_hz
-        return Trace("Joulescope", times_s, current, voltage, marker > 0.5, is_real=True)
+        is_seen = ~np.isnan(current + voltage)
+        columns = (np.arange(len(current)) / rate_hz, current, voltage, marker > 0.5)
+        times_s, current, voltage, marker = (column[is_seen] for column in columns)
+        return unbroken(Trace("Joulescope", times_s, current, voltage, marker, is_real=True))

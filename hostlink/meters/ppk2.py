@@ -8,12 +8,16 @@ import numpy as np
 from ppk2lab import PPK2
 from ppk2lab.errors import Ppk2labError
 from ppk2lab.types import GapEvent, Mode
+from scipy.signal import lfilter
 
 from edgespell.base.errors import DeviceError, InputError
-from edgespell.hostlink.meters.base import Supply
+from edgespell.hostlink.meters.base import CaptureGap, Supply, unbroken
 from edgespell.hostlink.meters.trace import Trace
 
 _RATE_HZ = 100_000
+# The settings of the spike filter in Nordic's Power Profiler app.
+_SPIKE_SAMPLES, _WEIGHT = 3, 0.18
+_TOP_RANGE, _TOP_RANGE_WEIGHT, _TOP_RANGE_IGNORED_SAMPLES = 4, 0.06, 2
 
 
 @contextmanager
@@ -44,14 +48,12 @@ class Ppk2:
         blocks = []
         with closing(self._device.stream(sample_limit=round(duration_s * _RATE_HZ))) as events:
             for event in events:
-                if isinstance(event, GapEvent):
-                    raise DeviceError(
-                        f"PPK2: the capture has a gap at {event.index / _RATE_HZ:.3f} s. "
-                        "Close other programs, avoid USB hubs, and measure again."
-                    )
-                blocks.append(event)
-                if len(blocks) == 1:
-                    on_started()
+                if not isinstance(event, GapEvent):
+                    blocks.append(event)
+                    if len(blocks) == 1:
+                        on_started()
+                elif event.missing is None:
+                    raise CaptureGap("PPK2", event.index / _RATE_HZ)
         calibration = self._device.calibration
         if not calibration or not blocks:
             raise DeviceError("PPK2: it sent no calibration or no samples. Reconnect it.")
@@ -59,11 +61,31 @@ class Ppk2:
             [calibration.convert_block(b, 1000 * self._volts) for b in blocks]
         )
         logic = np.frombuffer(b"".join(block.logic for block in blocks), np.uint8)
-        return Trace(
+        ranges = np.frombuffer(b"".join(block.ranges for block in blocks), np.uint8)
+        indices = np.concatenate([np.arange(b.start_index, b.end_index) for b in blocks])
+        trace = Trace(
             "PPK2",
-            np.arange(len(logic)) / _RATE_HZ,
-            current_ua / 1e6,
+            indices / _RATE_HZ,
+            without_spikes(current_ua, ranges) / 1e6,
             np.full(len(logic), self._volts),
             logic & 1 == 1,
             is_real=not self._device.info.simulated,
         )
+        return unbroken(trace)
+
+
+def without_spikes(current: np.ndarray, ranges: np.ndarray) -> np.ndarray:
+    """Switching the shunt spoils the next samples. As in Nordic's app, a running mean replaces
+    them. Both arrays are (n_samples,)."""
+    index = np.arange(len(ranges))
+    switch = np.maximum.accumulate(index * np.r_[False, ranges[1:] != ranges[:-1]])
+    age = np.where(switch > 0, index - switch, _SPIKE_SAMPLES)
+    is_top = ranges == _TOP_RANGE
+    counts = ~(is_top & (age < _TOP_RANGE_IGNORED_SAMPLES))
+
+    def running_mean(weight: float) -> np.ndarray:
+        means = lfilter([weight], [1, weight - 1], current[counts] - current[0]) + current[0]
+        return np.asarray(means[np.cumsum(counts) - 1])
+
+    means = np.where(is_top, running_mean(_TOP_RANGE_WEIGHT), running_mean(_WEIGHT))
+    return np.where(age < _SPIKE_SAMPLES, means, current)

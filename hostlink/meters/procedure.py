@@ -1,6 +1,7 @@
 """The measurement, after MLPerf Tiny: a warm-up, then the median of five marked windows of at
 least ten seconds with the UART off. That is done busy, asleep, and at the real flash rate."""
 
+import logging
 import math
 import time
 from collections.abc import Sequence
@@ -12,8 +13,10 @@ from edgespell.base.errors import DeviceError, InputError
 from edgespell.base.progress import progress
 from edgespell.hostlink import wire
 from edgespell.hostlink.link import Link
-from edgespell.hostlink.meters.base import Meter
-from edgespell.hostlink.meters.trace import Window
+from edgespell.hostlink.meters.base import CaptureGap, Meter
+from edgespell.hostlink.meters.trace import Trace, Window
+
+log = logging.getLogger("edgespell")
 
 BUSY, SLEEP, PACED = range(3)
 N_WINDOWS = 5
@@ -23,6 +26,7 @@ _SLEEP_TICK_HZ = 10
 _SETTLING_S = 0.3
 # Before the marker rises, a paced window fills one EEG window at the real rate.
 _SLACK_S = 3.0
+_N_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,10 @@ class Plan:
     @property
     def longest_s(self) -> float:
         return self.window_s * _MARGIN**2 + _SLACK_S * self.window_s / WINDOW_S
+
+    def capture_s(self, kind: int) -> float:
+        """Paced flashes come whole, so the filling and the window may each last one longer."""
+        return self.longest_s + (kind == PACED) * 2 * self.samples_per_flash / self.rate_hz
 
 
 @dataclass(frozen=True)
@@ -65,11 +73,18 @@ def warm_up(
     `flash_s` is a guess at the processor's time for one flash.
     """
     samples_per_flash, aim_s = max(1, round(interval_s * rate_hz)), window_s * _MARGIN
-    trial = Plan((math.ceil(aim_s / 3 / flash_s),), samples_per_flash, round(rate_hz))
-    start_s = time.monotonic()
-    link.finish(link.start(wire.METER, trial.request(BUSY)), busy_s=3 * aim_s)
-    elapsed_s = time.monotonic() - start_s - _SETTLING_S
-    flash_s = max(flash_s / 2, elapsed_s / trial.counts[BUSY])
+    fastest_s = flash_s / 2
+    for _ in range(_N_TRIES):
+        trial = Plan((math.ceil(aim_s / 3 / flash_s),), samples_per_flash, round(rate_hz))
+        n_retries, start_s = getattr(link, "n_retries", 0), time.monotonic()
+        link.finish(link.start(wire.METER, trial.request(BUSY)), busy_s=3 * aim_s)
+        elapsed_s = time.monotonic() - start_s - _SETTLING_S
+        flash_s = max(fastest_s, elapsed_s / trial.counts[BUSY])
+        # The wait for a lost frame would pass for the board's time.
+        if getattr(link, "n_retries", 0) == n_retries:
+            break
+    else:
+        raise DeviceError("The link lost a frame in every warm-up. Check the board's cable.")
     counts = (aim_s / flash_s, aim_s * _SLEEP_TICK_HZ, aim_s / interval_s)
     return Plan(tuple(map(math.ceil, counts)), samples_per_flash, round(rate_hz), window_s)
 
@@ -77,19 +92,14 @@ def warm_up(
 def run_windows(link: Link, plan: Plan) -> None:
     """For a meter that the user records with."""
     for kind in progress(plan.kinds(), "windows"):
-        link.finish(link.start(wire.METER, plan.request(kind)), busy_s=2 * plan.longest_s)
+        link.finish(link.start(wire.METER, plan.request(kind)), busy_s=2 * plan.capture_s(kind))
 
 
 def measure(link: Link, meter: Meter, plan: Plan, is_hardware: bool) -> Measurement:
-    windows, requests = [], list[wire.Frame]()
+    windows = []
     try:
         for kind in progress(plan.kinds(), "metering"):
-            payload = plan.request(kind)
-            trace = meter.capture(
-                plan.longest_s,
-                lambda: requests.append(link.start(wire.METER, payload)),  # noqa: B023
-            )
-            link.finish(requests.pop(), busy_s=plan.longest_s)
+            trace = _capture(link, meter, plan, kind)
             if len(found := trace.windows()) != 1:
                 raise InputError(
                     f"{trace.name}: saw {len(found)} windows, not one. Check the marker."
@@ -98,6 +108,23 @@ def measure(link: Link, meter: Meter, plan: Plan, is_hardware: bool) -> Measurem
         return summarise(windows, plan, trace.name, is_hardware and trace.is_real)
     except InputError as error:
         raise DeviceError(str(error)) from error
+
+
+def _capture(link: Link, meter: Meter, plan: Plan, kind: int, tries: int = _N_TRIES) -> Trace:
+    """One window, taken again if the meter loses samples."""
+    requests, duration_s = list[wire.Frame](), plan.capture_s(kind)
+    try:
+        trace = meter.capture(
+            duration_s, lambda: requests.append(link.start(wire.METER, plan.request(kind)))
+        )
+    except CaptureGap:
+        if tries == 1:
+            raise
+        log.info("The meter lost samples. Taking that window again.")
+        trace = None
+    for request in requests:
+        link.finish(request, busy_s=duration_s)
+    return trace or _capture(link, meter, plan, kind, tries - 1)
 
 
 def summarise(windows: Sequence[Window], plan: Plan, name: str, is_real: bool) -> Measurement:
