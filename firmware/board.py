@@ -30,6 +30,14 @@ class Board:
     pyocd_target: str | None = None
     drives: list[str] = field(default_factory=list)
     drive_image: str = "hex"
+    refused_bauds: list[int] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.baud in self.refused_bauds:
+            raise InputError(
+                f"--baud: the serial bridge of {self.name} cannot do {self.baud}. "
+                "Leave --baud out, or give another rate."
+            )
 
     @property
     def name(self) -> str:

@@ -1,5 +1,6 @@
 """Getting an image onto a board: through pyOCD, or by copying it to the board's USB drive."""
 
+import logging
 import os
 import string
 import subprocess
@@ -9,6 +10,8 @@ from pathlib import Path
 
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.firmware.board import Board
+
+log = logging.getLogger("edgespell")
 
 _MOUNT_PATTERNS = ("media/*/{}", "run/media/*/{}", "media/{}", "Volumes/{}")
 _PYOCD_TIMEOUT_S = 180
@@ -34,6 +37,8 @@ def flash(board: Board, folder: Path, drive: Path | None = None) -> str:
         failure = _load_with_pyocd(board.pyocd_target, folder / "firmware.hex")
         if not failure:
             return "pyOCD"
+        if drive := find_drive(board):
+            log.warning("%s. Copying the image to %s instead.", failure, drive)
     if not (drive := drive or find_drive(board)):
         raise DeviceError(
             f"{board.name} could not be flashed: {failure}, and its USB drive is not mounted. "
@@ -51,6 +56,19 @@ def flash(board: Board, folder: Path, drive: Path | None = None) -> str:
     except OSError as error:
         raise DeviceError(f"{drive}: {error.strerror}. Reconnect the board.") from error
     return str(drive)
+
+
+def drive_complaint(board: Board, drive: Path | None = None) -> str:
+    """What the board's drive says of an image that it could not program, or nothing.
+
+    The drive comes back with that file some seconds after the copy.
+    """
+    drive = drive or find_drive(board)
+    try:
+        files = [p for p in drive.iterdir() if p.name.upper() == "FAIL.TXT"] if drive else []
+        return "".join(f"{p} says: {' '.join(p.read_text('latin-1').split())}" for p in files)
+    except OSError:
+        return ""
 
 
 def _load_with_pyocd(target: str, image: Path) -> str:

@@ -1,11 +1,13 @@
 """Finding and opening a board's serial port."""
 
 import errno
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import serial
 from serial.tools import list_ports
+from serial.tools.list_ports_common import ListPortInfo
 
 from edgespell.base.errors import DeviceError
 from edgespell.hostlink import wire
@@ -15,6 +17,8 @@ _REPLY_BYTES = 20
 _WRITE_TIMEOUT_S = 5
 # USB bridges pass data on once a millisecond, in each direction.
 _TURNAROUND_S = 0.002
+# A pseudo-terminal has no speed, and on macOS it refuses the call that sets a high one.
+_PSEUDO_TERMINAL, _PLAIN_BAUD = r"/dev/(pts/|ttys)\d+", 9600
 
 
 def find_port(usb_ids: Sequence[str], board_name: str) -> str:
@@ -25,8 +29,14 @@ def find_port(usb_ids: Sequence[str], board_name: str) -> str:
     if len({port.serial_number for port in found}) > 1:
         names = ", ".join(sorted(port.device for port in found))
         raise DeviceError(f"Several boards are connected ({names}). Choose one with --port.")
-    # A debug probe with two ports bridges the first to the chip.
-    return str(min(found).device)
+    # A debug probe with two ports bridges its first interface to the chip.
+    return str(min(found, key=lambda port: (_interface(port), port)).device)
+
+
+def _interface(port: ListPortInfo) -> int:
+    """Linux and Windows end the location with it. macOS does not, but names ports in its order."""
+    match = re.search(r":\w+\.(\d+)$", port.location or "")
+    return int(match[1]) if match else 0
 
 
 def is_hardware(name: str) -> bool:
@@ -37,6 +47,8 @@ def is_hardware(name: str) -> bool:
 
 def open_port(name: str, baud: int) -> serial.Serial:
     """`name` is a device, or a pyserial URL such as `socket://localhost:5000`."""
+    if re.fullmatch(_PSEUDO_TERMINAL, str(Path(name).resolve())):
+        baud = _PLAIN_BAUD
     try:
         return serial.serial_for_url(name, baud, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
     except (OSError, ValueError) as error:

@@ -1,5 +1,6 @@
 /* Boards with an nRF51 or nRF52. board.toml defines ES_TX_PIN, ES_RX_PIN and ES_MARKER_PIN
- * (32 times the port, plus the pin), and ES_HAS_DCDC if the board has the inductors for it. */
+ * (32 times the port, plus the pin), ES_HAS_DCDC if the board has the inductors for it, and
+ * ES_RTS_PIN if its serial bridge watches one. */
 #include "nrf_registers.h"
 #include "receive_ring.h"
 
@@ -64,7 +65,25 @@ static void connect(void) {
     UART0_TASKS_STARTRX = 1;
 }
 
+/* Newer nRF52 chips lock their debug port at each power-up, unless firmware passes on the owner's
+ * choice from UICR. Older ones lack the register. The SVD files list neither it nor the revision.
+ */
+static void keep_debug_port(void) {
+    enum { NRF52832 = 6, NRF52840 = 8, NRF52833 = 13 };
+    uint32_t chip = REG(0x10000130), revision = REG(0x10000134);
+    if ((chip == NRF52832 && revision >= 7) || (chip == NRF52840 && revision >= 5) ||
+        (chip == NRF52833 && revision >= 1)) {
+        REG(0x40000558) = REG(0x10001208); /* APPROTECT.DISABLE = UICR.APPROTECT */
+    }
+}
+
 void es_board_init(void) {
+    if (!IS_NRF51) keep_debug_port();
+#ifdef ES_RTS_PIN
+    /* A J-Link guesses from this line whether flow control is on. Low means "send" either way. */
+    drive(ES_RTS_PIN, false);
+    configure(ES_RTS_PIN, OUTPUT);
+#endif
 #ifdef ES_HAS_DCDC
     POWER_DCDCEN = 1;
 #endif
