@@ -9,10 +9,10 @@ from edgespell.eeg.loading import load
 from edgespell.eeg.preprocessing import Preprocessing
 from edgespell.eeg.sensors import COMPETITION_SENSORS as SIXTY_FOUR
 from edgespell.eeg.simulate import PLANTED as PLANTED_IN_64
-from edgespell.train import montage
+from edgespell.train import montage, one_layer
 from edgespell.train.models import osln
 from edgespell.train.schedule import DROPOUT
-from edgespell.train.selectors import SELECTORS, rank, rank_parts, rsbsbl, sles, stable_sles
+from edgespell.train.selectors import SELECTORS, rank, rank_parts, rsbsbl, stable_sles
 from edgespell.train.selectors.base import eliminate
 
 UNINFORMED = ("set6", "set19", "random")
@@ -101,8 +101,10 @@ def test_sles_takes_the_same_steps_as_pytorch():
         spatial, by_map, bias = (p.detach().numpy().copy() for p in network.parameters())
         return [spatial.reshape(16, -1).T, by_time(by_map), bias]
 
+    drawn = [kept for _, kept in one_layer.batches(windows, 40, rng)]
+    assert np.mean(drawn) == pytest.approx(1 - DROPOUT, abs=0.005)
     ours = weights()
-    sles.descend(ours, windows, labels, [(events, by_time(kept)) for events, kept in batches])
+    one_layer.descend(ours, windows, labels, [(events, by_time(kept)) for events, kept in batches])
     optimiser = torch.optim.SGD(network.parameters(), lr=0.01, momentum=0.9, weight_decay=5e-4)
     for events, kept in batches:
         maps = flatten(relu(convolution(torch.from_numpy(windows[events, None]))))

@@ -8,6 +8,7 @@ from onnx import helper
 
 from edgespell.eeg.model_info import METADATA_KEY, ModelInfo
 from edgespell.train.models.base import Dense
+from edgespell.train.one_layer import OneLayer
 from edgespell.train.onnx_graph import Graph
 
 if TYPE_CHECKING:
@@ -17,12 +18,19 @@ _OPSET = 17
 _IR_VERSION = 8
 
 
-def to_onnx(network: "nn.Module | Dense", info: ModelInfo) -> bytes:
+def to_onnx(network: "nn.Module | Dense | OneLayer", info: ModelInfo) -> bytes:
     """Input `window` is (batch, 1, n_times, n_sensors), and output `logits` (batch, n_outputs)."""
     shape, graph = (1, info.preprocessing.n_times, len(info.sensors)), Graph()
     if isinstance(network, Dense):
         flat, n_outputs = graph.node("Flatten", ["window"]), 1
         graph.dense(flat, network.weights.reshape(1, -1), np.array([network.bias]))
+    elif isinstance(network, OneLayer):
+        filters, n_outputs = network.filters.transpose(2, 0, 1)[:, None], len(network.dense)
+        maps = graph.convolution("window", filters, network.filter_bias, (len(network.filters), 1))
+        flat = graph.node("Flatten", [graph.node("Relu", [maps])])
+        graph.dense(
+            flat, network.dense.transpose(0, 2, 1).reshape(n_outputs, -1), network.dense_bias
+        )
     else:
         from edgespell.train.onnx_layers import add_network
 

@@ -43,8 +43,7 @@ def _layer(graph: Graph, layer: nn.Module, source: str, gain: float) -> str:
     bias = np.zeros(len(weights)) if layer.bias is None else layer.bias.detach().numpy() * gain
     if isinstance(layer, nn.Linear):
         return graph.dense(source, weights, bias)
-    inputs = [source, graph.constant(weights), graph.constant(bias)]
-    return graph.node("Conv", inputs, strides=layer.stride, pads=2 * layer.padding)
+    return graph.convolution(source, weights, bias, layer.stride, list(map(int, layer.padding)))
 
 
 def _folded(layers: list[nn.Module]) -> list[nn.Module]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from edgespell.eeg.preprocessing import Recipe
 from edgespell.train.examples import Examples
+from edgespell.train.one_layer import OneLayer
 
 if TYPE_CHECKING:
     from torch import nn
@@ -36,7 +37,7 @@ class Fitted:
 
     outputs: Callable[[np.ndarray], np.ndarray]
     n_parameters: int
-    network: "nn.Module | Dense | None" = None
+    network: "nn.Module | Dense | OneLayer | None" = None
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,14 @@
 from torch import nn
 
 from edgespell.train.examples import Examples
-from edgespell.train.fitting import from_network
+from edgespell.train.fitting import fit_network, from_network
 from edgespell.train.layers import Mean
 from edgespell.train.models import oclnn, osln, otln
 from edgespell.train.models.base import Fitted, Model
 
 
 def fit(examples: Examples, seed: int) -> Fitted:
-    members = [module.MODEL.fit(examples, seed).network for module in (oclnn, osln, otln)]
+    members = [fit_network(module.build, examples, seed).network for module in (oclnn, osln, otln)]
     return from_network(Mean(*(member for member in members if isinstance(member, nn.Module))))
 
 

@@ -1,26 +1,48 @@
-"""OCLNN (Shan et al. 2018): one convolution across all sensors and a fifteenth of the window."""
+"""OCLNN (Shan et al. 2018): one convolution across all sensors and a fifteenth of the window.
 
-from functools import partial
+Only the published training needs PyTorch, so it is imported late: `--model auto` tries this model.
+"""
 
-from torch import nn
+from typing import TYPE_CHECKING
 
-from edgespell.train.fitting import fit_network
-from edgespell.train.layers import Dropout, PatchConv
-from edgespell.train.models.base import Model
+from edgespell.train.examples import Examples
+from edgespell.train.models.base import Fitted, Model
+from edgespell.train.models.from_linear import fit_from_linear
 from edgespell.train.schedule import DROPOUT, N_MAPS
+
+if TYPE_CHECKING:
+    from torch import nn
 
 N_SEGMENTS = 15
 
 
-def one_layer(convolution: nn.Conv2d, n_positions: int, n_classes: int) -> nn.Sequential:
+def segment_length(n_times: int) -> int:
+    return max(1, n_times // N_SEGMENTS)
+
+
+def one_layer(convolution: "nn.Conv2d", n_positions: int, n_classes: int) -> "nn.Sequential":
     """The frame that OCLNN, OSLN and OTLN share."""
+    from torch import nn
+
+    from edgespell.train.layers import Dropout
+
     dense = nn.Linear(N_MAPS * n_positions, n_classes)
     return nn.Sequential(convolution, nn.ReLU(), nn.Flatten(), Dropout(DROPOUT), dense)
 
 
-def build(n_times: int, n_sensors: int, n_classes: int) -> nn.Sequential:
-    n_rows = max(1, n_times // N_SEGMENTS)
+def build(n_times: int, n_sensors: int, n_classes: int) -> "nn.Sequential":
+    from edgespell.train.layers import PatchConv
+
+    n_rows = segment_length(n_times)
     return one_layer(PatchConv(1, N_MAPS, n_rows, n_sensors), n_times // n_rows, n_classes)
 
 
-MODEL = Model(partial(fit_network, build))
+def fit(examples: Examples, seed: int) -> Fitted:
+    if not examples.follows_papers:
+        return fit_from_linear(examples, seed, segment_length(examples.windows.shape[1]))
+    from edgespell.train.fitting import fit_network
+
+    return fit_network(build, examples, seed)
+
+
+MODEL = Model(fit)

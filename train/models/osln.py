@@ -1,12 +1,12 @@
 """OSLN (Shan 2020): one spatial convolution. SLES ranks with its form without a bias."""
 
-from functools import partial
-
 from torch import nn
 
+from edgespell.train.examples import Examples
 from edgespell.train.fitting import fit_network
 from edgespell.train.layers import PatchConv
-from edgespell.train.models.base import Model
+from edgespell.train.models.base import Fitted, Model
+from edgespell.train.models.from_linear import fit_from_linear
 from edgespell.train.models.oclnn import N_MAPS, one_layer
 
 
@@ -14,4 +14,10 @@ def build(n_times: int, n_sensors: int, n_classes: int, bias: bool = True) -> nn
     return one_layer(PatchConv(1, N_MAPS, 1, n_sensors, bias), n_times, n_classes)
 
 
-MODEL = Model(partial(fit_network, build))
+def fit(examples: Examples, seed: int) -> Fitted:
+    if examples.follows_papers:
+        return fit_network(build, examples, seed)
+    return fit_from_linear(examples, seed, n_rows=1)
+
+
+MODEL = Model(fit)

@@ -6,11 +6,11 @@ from torch import nn
 
 from edgespell.train.fitting import fit_network
 from edgespell.train.models.base import Model
-from edgespell.train.models.oclnn import N_MAPS, N_SEGMENTS, one_layer
+from edgespell.train.models.oclnn import N_MAPS, one_layer, segment_length
 
 
 def build(n_times: int, n_sensors: int, n_classes: int) -> nn.Sequential:
-    n_rows = max(1, n_times // N_SEGMENTS)
+    n_rows = segment_length(n_times)
     convolution = nn.Conv2d(1, N_MAPS, (n_rows, 1), stride=(n_rows, 1))
     return one_layer(convolution, n_times // n_rows * n_sensors, n_classes)
 
