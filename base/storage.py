@@ -12,7 +12,7 @@ from typing import Any
 
 from edgespell.base.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -59,9 +59,9 @@ def parse_versioned(text: bytes | str, name: str, stage: str) -> dict[str, Any]:
         version = content["format"]
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{name}: is damaged. Run `edgespell {stage}` again.") from error
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise InputError(
-            f"{name}: has format {version}, and this release reads format {FORMAT}. "
+            f"{name}: has format {version}, and this release reads formats 1 to {FORMAT}. "
             "Upgrade edgespell."
         )
     return content

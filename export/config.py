@@ -1,41 +1,75 @@
-"""`model_config.h`: the constants of the firmware's signal processing and decision."""
+"""Generated headers: `edgespell_model.h`, and `model_config.h` with the first release's names."""
+
+import numpy as np
 
 from edgespell.eeg.model_info import ModelInfo
-from edgespell.eeg.preprocessing import COEFFICIENT_BITS
-from edgespell.export import c_text, decision, signal
+from edgespell.export import c_text, decision, native, signal
 from edgespell.export.graph import Graph
 
+_FIRST_RELEASE_NAMES = (
+    "MODEL_ID N_SENSORS N_TIMES N_OUTPUTS BLOCK STEP INPUT_ZERO N_ROWS N_COLUMNS DECIDES"
+)
 
-def header(info: ModelInfo, graph: Graph, model_id: bytes) -> str:
+
+def unit(info: ModelInfo) -> str:
+    return "microvolts" if info.in_microvolts else "the unit of the training files"
+
+
+def max_late_samples(info: ModelInfo) -> int:
+    """Wherever its onset falls in a block, a window is still open after this many samples."""
+    return (info.preprocessing.span - 1) * info.preprocessing.block
+
+
+def library_header(info: ModelInfo, graph: Graph, model_id: bytes) -> str:
     chain, matrix = info.preprocessing, info.task.matrix
-    integers = signal.IntegerChain(chain, graph.input)
-    decider = decision.Decider.of(info, graph.output)
-    constants = {
-        "MODEL_ID": c_text.braces(*model_id),
-        "N_SENSORS": len(info.sensors),
-        "N_TIMES": chain.n_times,
-        "N_OUTPUTS": graph.output.size,
-        "BLOCK": chain.block,
-        "BLOCK_SHIFT": chain.block_shift,
-        "STEP": chain.step,
-        "COEFFICIENT_BITS": COEFFICIENT_BITS,
-        "N_SECTIONS": len(chain.sections),
-        "SECTIONS": c_text.braces(
-            *(c_text.braces(b0, -a1, -a2) for b0, _, a1, a2 in chain.sections)
-        ),
-        "INPUT_ZERO": graph.input.zero_point,
-        "FIXED_SCALING": int(chain.scaling == "fixed"),
-        "GAIN_BITS": signal.WINDOW_GAIN_BITS,
-        "GAINS": c_text.braces(*integers.gains),
-        "WINDOW_GAIN": f"{integers.window_gain}u",
-        "WINDOW_LIMIT": signal.WINDOW_LIMIT,
-        "N_ROWS": matrix.n_rows if matrix else 0,
-        "N_COLUMNS": matrix.n_columns if matrix else 0,
-        "DECIDES": int(info.task.kind != "oddball"),
-        "EVIDENCE_BITS": decision.EVIDENCE_BITS,
-        "EVIDENCE_GAIN": decider.gain,
-        "EVIDENCE_OFFSET": decider.offset,
-        "ODDS_TABLE": c_text.braces(*decision.ODDS_TABLE),
-        "ODDS_LIMIT": f"{decider.limit}ull",
+    symbols = matrix.symbols if matrix else info.task.classes
+    sections: dict[str, dict[str, object]] = {
+        "The input: samples at this rate, from these sensors in this order": {
+            "RATE_HZ": f"{round(chain.rate_hz)}u",
+            "N_SENSORS": len(info.sensors),
+            "SENSORS": c_text.braces(*map(c_text.string, info.sensors)),
+        },
+        "What units_per_count is given in, and the count that edgespell itself streams": {
+            "UNIT": c_text.string(unit(info)),
+            "IN_MICROVOLTS": int(info.in_microvolts),
+            "TRAINING_UNITS_PER_COUNT": f"{np.float32(1 / chain.counts_per_unit):.9e}f",
+            "TRAINING_COUNTS_PER_UNIT": f"{chain.counts_per_unit:.17e}",
+        },
+        "A window's length, and how many of its samples may be pushed before its flash is known": {
+            "WINDOW_SAMPLES": chain.span * chain.block,
+            "MAX_LATE_SAMPLES": f"{max_late_samples(info)}u",
+        },
+        "The matrix in reading order, and whether the recordings' low codes were its rows": {
+            "N_ROWS": matrix.n_rows if matrix else 0,
+            "N_COLUMNS": matrix.n_columns if matrix else 0,
+            "N_CELLS": len(matrix.symbols) if matrix else 0,
+            "SYMBOLS": c_text.braces(*map(c_text.string, symbols)),
+            "ROWS_FIRST": int(bool(matrix and matrix.rows_first)),
+        },
+        "The model. A logit is OUTPUT_SCALE * (output - OUTPUT_ZERO)": {
+            "MODEL_ID": c_text.braces(*model_id),
+            "N_TIMES": chain.n_times,
+            "N_OUTPUTS": graph.output.size,
+            "OUTPUT_SCALE": f"{graph.output.scale:.9e}f",
+            "OUTPUT_ZERO": graph.output.zero_point,
+        },
+        "Private: the signal chain": signal.IntegerChain(chain, graph.input).constants(),
+        "Private: the engine": native.constants(graph),
+        "Private: the decision": decision.Decider.of(info, graph.output).constants(),
     }
-    return f"{c_text.BANNER}#pragma once\n\n{c_text.defines('ES_', constants)}"
+    body = (f"\n/* {what}. */\n{c_text.defines('EDGESPELL_', d)}" for what, d in sections.items())
+    return f"{c_text.BANNER}#pragma once\n{''.join(body)}"
+
+
+def first_release_files() -> dict[str, str]:
+    """What a program on `es_speller_*` or `es_signal_*` names in its build."""
+    names: dict[str, object] = {name: f"EDGESPELL_{name}" for name in _FIRST_RELEASE_NAMES.split()}
+    weights = "#ifdef ES_WIDE_WEIGHTS\n#define EDGESPELL_WIDE_WEIGHTS ES_WIDE_WEIGHTS\n#endif\n"
+    weights += "#ifdef ES_PLAIN_C\n#define EDGESPELL_PLAIN_C\n#endif\n"
+    files = {
+        "model_config.h": f'#pragma once\n\n{weights}\n#include "library/src/edgespell.h"\n\n'
+        + c_text.defines("ES_", names),
+        "model_native.c": '#include "model_config.h"\n#include "library/src/model_weights.c"\n',
+        "model_tiles.inc": f'{weights}\n#include "library/src/tiles.S"\n',
+    }
+    return {name: c_text.BANNER + text for name, text in files.items()}

@@ -1,4 +1,4 @@
-"""The firmware's decision (`firmware/core/decision.c`), bit for bit."""
+"""The firmware's decision (`firmware/library/src/decision.c`), bit for bit."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from edgespell.eeg.metrics import target_score
 from edgespell.eeg.model_info import ModelInfo
-from edgespell.eeg.spelling import running_totals
+from edgespell.export import c_text
 from edgespell.export.graph import Tensor
 
 EVIDENCE_BITS = 12
@@ -19,10 +19,9 @@ _MAX_GAIN = 1 << 14
 
 @dataclass(frozen=True)
 class Decider:
-    """A flash adds `gain` score + `offset` to its line: its log2 likelihood ratio, in Q12.
+    """A flash adds `gain` score + `offset` to its cells: its log2 likelihood ratio, in Q12.
 
-    The posterior of a character is its row's times its column's, and each is 1 over a sum of odds
-    against the best line. The character is sure when the two sums multiply to at most `limit`.
+    A cell's posterior is 1 over a sum of odds against it. It is sure when that is at most `limit`.
     """
 
     info: ModelInfo
@@ -40,21 +39,34 @@ class Decider:
         # A single output is compared with its zero point; in a difference of two that cancels.
         offset = rule.intercept * per_nat - gain * output.zero_point * (output.size == 1)
         kept = min(1, _MAX_GAIN / gain)
-        limit = int((1 << 2 * ODDS_BITS) / (1 - rule.doubt))
+        limit = int((1 << ODDS_BITS) / (1 - rule.doubt))
         return cls(info, max(1, round(gain * kept)), round(offset * kept), limit)
 
-    def decide(self, outputs: np.ndarray, lines: np.ndarray) -> tuple[int, int]:
+    def constants(self) -> dict[str, object]:
+        return {
+            "DECIDES": int(self.info.task.kind != "oddball"),
+            "EVIDENCE_BITS": EVIDENCE_BITS,
+            "EVIDENCE_GAIN": self.gain,
+            "EVIDENCE_OFFSET": self.offset,
+            "ODDS_TABLE": c_text.braces(*ODDS_TABLE),
+            "ODDS_LIMIT": f"{self.limit}u",
+        }
+
+    def files(self) -> dict[str, str]:
+        """Generated files for the library's `src`."""
+        return {}
+
+    def decide(self, outputs: np.ndarray, cells: np.ndarray) -> tuple[int, int]:
         """The cell or class of one trial, and how many of its events the device scores."""
-        outputs, matrix = outputs.astype(np.int64), self.info.task.matrix
-        if not matrix:
+        outputs = outputs.astype(np.int64)
+        if not self.info.task.matrix:
             return int(outputs.sum(0).argmax()), len(outputs)
         evidence = target_score(outputs) * self.gain + self.offset
-        totals = running_totals(evidence, lines, matrix.n_lines)
-        rows, columns = (_odds(half) for half in np.split(totals, [matrix.n_rows], axis=1))
-        is_sure = rows * columns <= self.limit
+        totals = (evidence[:, None] * cells).cumsum(0)
+        is_sure = _odds(totals) <= self.limit
         is_sure[-1] = True
         last = int(is_sure.argmax())
-        return int(matrix.best_cell(totals[last])), last + 1
+        return int(totals[last].argmax()), last + 1
 
 
 def _odds(totals: np.ndarray) -> np.ndarray:

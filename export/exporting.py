@@ -8,6 +8,7 @@ from edgespell.base.errors import DeviceError
 from edgespell.base.storage import digest
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.export import config, judge, lowering, native, tflm_arrays
+from edgespell.export.decision import Decider
 from edgespell.export.graph import Graph, parse
 from edgespell.export.reference import read_onnx
 
@@ -33,17 +34,28 @@ def model_id(info: ModelInfo, tflite: bytes) -> str:
 def export(onnx_content: bytes, calibration: np.ndarray) -> Exported:
     """`calibration` is (n_events, n_times, n_sensors) training windows."""
     model, info = read_onnx(onnx_content)
-    tflite = lowering.to_tflite(model, calibration, info.preprocessing.clip)
+    return generate(
+        info, lowering.to_tflite(model, calibration, info.preprocessing.clip), calibration
+    )
+
+
+def generate(info: ModelInfo, tflite: bytes, calibration: np.ndarray) -> Exported:
+    """The C for a model that is already quantized."""
     graph, identity = parse(tflite), model_id(info, tflite)
     if judge.is_available():
         _check_reference(tflite, graph, calibration[:_N_JUDGED])
     arena_bytes = judge.arena_bytes(tflite, graph)
+    library = {
+        "edgespell_model.h": config.library_header(info, graph, bytes.fromhex(identity)),
+        "edgespell_tiles.h": native.tiles(graph),
+        "model_weights.c": native.source(graph),
+        **Decider.of(info, graph.output).files(),
+    }
     texts = {
         "model_data.cc": tflm_arrays.source(tflite),
         "model_data.h": tflm_arrays.header(info, graph, arena_bytes),
-        "model_config.h": config.header(info, graph, bytes.fromhex(identity)),
-        "model_native.c": native.source(graph),
-        "model_tiles.inc": native.tiles(graph),
+        **config.first_release_files(),
+        **{f"library/src/{name}": text for name, text in library.items()},
     }
     return Exported(
         {"model.tflite": tflite} | {name: text.encode() for name, text in texts.items()},

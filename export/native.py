@@ -1,4 +1,4 @@
-"""The native engine's data: `model_native.c`, and the list of its tile kernels, `model_tiles.inc`.
+"""The native engine's data: `model_weights.c`, and its tile kernels, `edgespell_tiles.h`.
 
 The C file holds each product's weights in every layout. The build keeps the one that suits its
 core and its flash.
@@ -15,35 +15,47 @@ _SLACK_BYTES = 4
 
 
 def source(graph: Graph) -> str:
-    offsets, arena_bytes = plan_memory(graph)
+    offsets, _ = plan_memory(graph)
     definitions, steps = [], []
     for number, step in enumerate(graph.steps):
         function, definition = _definition(f"layer{number}", step, graph)
         places = [offsets[step.inputs[0]], offsets[step.inputs[-1]], offsets[step.output]]
         definitions.append(definition)
-        steps.append(braces(function, f"&layer{number}", *(f"arena + {at}" for at in places)))
+        steps.append(braces(function, f"&layer{number}", *places))
+    return f"""{c_text.BANNER}#include "edgespell_kernels.h"
+
+#ifndef EDGESPELL_NO_ENGINE
+
+{"".join(definitions)}static const edgespell_step steps[] = {c_text.items(steps, 1)};
+
+const edgespell_network edgespell_model = {{steps, {len(steps)}, {offsets[graph.source]}}};
+
+#endif
+"""
+
+
+def constants(graph: Graph) -> dict[str, object]:
+    """The workspace holds the activations, then three widened rows, then three patches."""
     products = [step.layer for step in graph.steps if isinstance(step.layer, Product)]
     depths = [(p, packing.padded(p.weights).shape[1]) for p in products if _has_many_rows(p)]
     tile = max((packing.TILE_ROWS * depth for _, depth in depths), default=4)
     gathered = max(
         (packing.TILE_ROWS * d for p, d in depths if not p.patches.row_stride), default=0
     )
-    return f"""{c_text.BANNER}#include "kernels.h"
-
-static int8_t arena[{arena_bytes}] ES_ALIGNED;
-uint32_t es_widened[{tile // 2}];
-int8_t es_gathered[{gathered + _SLACK_BYTES}] ES_ALIGNED;
-
-{"".join(definitions)}static const es_step steps[] = {c_text.items(steps, 1)};
-
-const es_network es_model = {{steps, {len(steps)}, arena + {offsets[graph.source]}}};
-"""
+    widened_at = -(-plan_memory(graph)[1] // 4) * 4
+    gathered_at = widened_at + 2 * tile
+    return {
+        "WIDENED_AT": widened_at,
+        "GATHERED_AT": gathered_at,
+        "WORKSPACE_WORDS": (gathered_at + gathered + _SLACK_BYTES) // 4,
+    }
 
 
 def tiles(graph: Graph) -> str:
     lines = [
-        f"ES_TILE es_layer{number}_tile, {packing.padded(layer.weights).shape[1] // 4}, "
-        f"{_row_stride(layer)}, {len(layer.weights)}, {int(layer.output_zero == -128)}\n"
+        f"EDGESPELL_TILE edgespell_layer{number}_tile, "
+        f"{packing.padded(layer.weights).shape[1] // 4}, {_row_stride(layer)}, "
+        f"{len(layer.weights)}, {int(layer.output_zero == -128)}\n"
         for number, layer in enumerate(step.layer for step in graph.steps)
         if isinstance(layer, Product) and packing.suits_tiles(layer)
     ]
@@ -91,14 +103,14 @@ def _definition(name: str, step: Step, graph: Graph) -> tuple[str, str]:
     match layer:
         case Lookup():
             body = braces(size, c_text.items(layer.table))
-            return "es_run_lookup", f"static const es_lookup {name} = {body};\n\n"
+            return "edgespell_run_lookup", f"static const edgespell_lookup {name} = {body};\n\n"
         case Pool():
             body = braces(_patches(layer.patches), layer.lowest)
-            return "es_run_pool", f"static const es_pool {name} = {body};\n\n"
+            return "edgespell_run_pool", f"static const edgespell_pool {name} = {body};\n\n"
         case Sum():
             body = braces(size, braces(*map(_scale, layer.scales)), braces(*layer.zeros))
-            return "es_run_sum", f"static const es_sum {name} = {body};\n\n"
-    function = "es_run_product" if layer.patches.row_stride else "es_run_convolution"
+            return "edgespell_run_sum", f"static const edgespell_sum {name} = {body};\n\n"
+    function = "edgespell_run_product" if layer.patches.row_stride else "edgespell_run_convolution"
     return function, _product(name, layer)
 
 
@@ -106,12 +118,14 @@ def _product(name: str, layer: Product) -> str:
     weights = packing.padded(layer.weights)
     biases = layer.bias.astype("int32")
     channels = (braces(bias, _scale(layer.scale, i)) for i, bias in enumerate(biases))
-    channel_table = f"static const es_channel {name}_channels[] = {c_text.items(channels, 3)};\n"
+    channel_table = (
+        f"static const edgespell_channel {name}_channels[] = {c_text.items(channels, 3)};\n"
+    )
 
     def variant(kernel: str, kind: str, values: object, is_tile: bool = False) -> str:
         fields = braces(
             kernel,
-            f"es_{name}_tile" if is_tile else 0,
+            f"edgespell_{name}_tile" if is_tile else 0,
             f"{name}_weights",
             0 if is_tile else f"{name}_channels",
             _patches(layer.patches),
@@ -123,9 +137,9 @@ def _product(name: str, layer: Product) -> str:
             layer.lowest,
         )
         return (
-            (f"es_tile es_{name}_tile;\n" if is_tile else channel_table)
-            + f"static const {kind} {name}_weights[] ES_ALIGNED = {values};\n"
-            + f"static const es_product {name} = {fields};\n"
+            (f"edgespell_tile edgespell_{name}_tile;\n" if is_tile else channel_table)
+            + f"static const {kind} {name}_weights[] EDGESPELL_ALIGNED = {values};\n"
+            + f"static const edgespell_product {name} = {fields};\n"
         )
 
     def words(values: object) -> str:
@@ -133,11 +147,20 @@ def _product(name: str, layer: Product) -> str:
 
     choices = []
     if packing.suits_tiles(layer):
-        for condition, wide in (("ES_HAS_DSP && ES_WIDE_WEIGHTS", True), ("ES_HAS_DSP", False)):
+        for condition, wide in (
+            ("EDGESPELL_HAS_DSP && EDGESPELL_WIDE_WEIGHTS", True),
+            ("EDGESPELL_HAS_DSP", False),
+        ):
             stream = words(packing.tile_words(layer, wide))
-            choices.append((condition, variant("es_multiply_tiles", "uint32_t", stream, True)))
+            choices.append(
+                (condition, variant("edgespell_multiply_tiles", "uint32_t", stream, True))
+            )
     if _has_many_rows(layer) and layer.weights.min() > -128:
-        paired = variant("es_multiply_paired", "uint32_t", words(packing.paired_words(layer)))
-        choices.append(("!ES_HAS_DSP && ES_WIDE_WEIGHTS", paired))
-    choices.append(("1", variant("es_multiply_rows", "int8_t", c_text.items(weights.ravel(), 24))))
+        paired = variant(
+            "edgespell_multiply_paired", "uint32_t", words(packing.paired_words(layer))
+        )
+        choices.append(("!EDGESPELL_HAS_DSP && EDGESPELL_WIDE_WEIGHTS", paired))
+    choices.append(
+        ("1", variant("edgespell_multiply_rows", "int8_t", c_text.items(weights.ravel(), 24)))
+    )
     return "#" + "#el".join(f"if {condition}\n{text}" for condition, text in choices) + "#endif\n\n"

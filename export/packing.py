@@ -1,4 +1,4 @@
-"""Weights in the order that the native kernels read them; `kernels.h` describes the layouts."""
+"""Weights in the order that the native kernels read them; `edgespell_kernels.h` has the layouts."""
 
 import numpy as np
 

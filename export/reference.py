@@ -8,6 +8,7 @@ import onnx
 from edgespell.base.errors import InputError
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.model_info import METADATA_KEY, ModelInfo
+from edgespell.export import decision_v1
 from edgespell.export.decision import Decider
 from edgespell.export.graph import Graph
 from edgespell.export.signal import IntegerChain
@@ -37,7 +38,7 @@ def read_onnx(content: bytes, name: str = "model.onnx") -> tuple[onnx.ModelProto
     return model, ModelInfo.from_json(text, name)
 
 
-def expect(info: ModelInfo, graph: Graph, data: EventSet) -> Expected:
+def expect(info: ModelInfo, graph: Graph, data: EventSet, wire_format: int = 2) -> Expected:
     chain = IntegerChain(info.preprocessing, graph.input)
     n_at_once = max(1, _VALUES_AT_ONCE // max(run.signal.size for run in data.runs))
     numbers, pieces = np.unique(data.run), []
@@ -46,12 +47,17 @@ def expect(info: ModelInfo, graph: Graph, data: EventSet) -> Expected:
         counts = [info.preprocessing.counts(data.runs[run].signal) for run in runs]
         for run, filtered in zip(runs, chain.filtered(counts), strict=True):
             pieces.append(graph.run(chain.windows(filtered, data.onset[data.run == run])))
-    outputs, is_scored, decisions = np.concatenate(pieces), np.ones(len(data), bool), {}
-    decider = Decider.of(info, graph.output)
-    for trial in np.unique(data.trial[data.trial >= 0]).tolist():
-        events = np.flatnonzero(data.trial == trial)
-        decisions[trial] = decider.decide(outputs[events], data.line[events])
-        is_scored[events[decisions[trial][1] :]] = False
+    outputs, is_scored = np.concatenate(pieces), np.ones(len(data), bool)
+    if wire_format == 1 and info.task.matrix:
+        decisions = decision_v1.decisions(info, graph.output, data, outputs)
+    else:
+        decider = Decider.of(info, graph.output)
+        decisions = {
+            trial: decider.decide(outputs[data.trial == trial], data.cells[data.trial == trial])
+            for trial in np.unique(data.trial[data.trial >= 0]).tolist()
+        }
+    for trial, (_, n_scored) in decisions.items():
+        is_scored[np.flatnonzero(data.trial == trial)[n_scored:]] = False
     return Expected(outputs, is_scored, decisions)
 
 

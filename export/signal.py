@@ -1,4 +1,4 @@
-"""The firmware's signal processing (`firmware/core/signal_chain.c`), bit for bit."""
+"""The firmware's signal processing (`firmware/library/src/signal.c`), bit for bit."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgespell.eeg.preprocessing import COEFFICIENT_BITS, Preprocessing
+from edgespell.export import c_text
 from edgespell.export.graph import Tensor
 
 FIXED_GAIN_BITS = 32
@@ -29,6 +30,26 @@ class IntegerChain:
     def window_gain(self) -> int:
         """Scaling by window: the gain is this over n_times times the deviation."""
         return round((1 << WINDOW_GAIN_BITS) * self.chain.n_times / self.input.scale)
+
+    def constants(self) -> dict[str, object]:
+        chain, (fraction, exponent) = self.chain, math.frexp(self.chain.counts_per_unit)
+        sections = (c_text.braces(b0, -a1, -a2) for b0, _, a1, a2 in chain.sections)
+        return {
+            "SCALE_MANTISSA": round(fraction * (1 << 30)),
+            "SCALE_EXPONENT": exponent - 30,
+            "BLOCK": chain.block,
+            "BLOCK_SHIFT": chain.block_shift,
+            "STEP": chain.step,
+            "COEFFICIENT_BITS": COEFFICIENT_BITS,
+            "N_SECTIONS": len(chain.sections),
+            "SECTIONS": c_text.braces(*sections),
+            "INPUT_ZERO": self.input.zero_point,
+            "FIXED_SCALING": int(chain.scaling == "fixed"),
+            "GAIN_BITS": WINDOW_GAIN_BITS,
+            "GAINS": c_text.braces(*self.gains),
+            "WINDOW_GAIN": f"{self.window_gain}u",
+            "WINDOW_LIMIT": WINDOW_LIMIT,
+        }
 
     def filtered(self, runs: list[np.ndarray]) -> list[np.ndarray]:
         """Each run's (n_samples, n_sensors) counts to its filtered values.

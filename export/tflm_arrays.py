@@ -34,6 +34,7 @@ def header(info: ModelInfo, graph: Graph, arena_bytes: int) -> str:
         "OPERATOR_COUNT": len(operators),
         **{f"USES_{operator}": 1 for operator in operators},
         "ARENA_BYTES": arena_bytes,
+        "RATE_HZ": round(info.preprocessing.rate_hz),
         "N_TIMES": info.preprocessing.n_times,
         "N_SENSORS": len(info.sensors),
         "N_OUTPUTS": graph.output.size,
@@ -50,6 +51,7 @@ extern const unsigned char g_model_data[];
 extern const unsigned int g_model_data_size;
 
 // Whatever its shape, the input tensor's memory is int8_t[N_TIMES][N_SENSORS], oldest first.
+// It holds a filtered and scaled window, not raw samples: library/examples/tflm makes one.
 // The outputs are logits. A value is SCALE * (q - ZERO_POINT). Align the arena to 16 bytes.
 {c_text.defines("MODEL_", constants)}
 // True on success. Give it a tflite::MicroMutableOpResolver<MODEL_OPERATOR_COUNT>.

@@ -15,13 +15,9 @@ from edgespell.firmware.board import SOURCES, Board
 from edgespell.firmware.tflm_library import Library
 from edgespell.firmware.toolchain import WARNINGS, Toolchain, run
 
-MODEL_FILES = (
-    "model_config.h",
-    "model_native.c",
-    "model_tiles.inc",
-    "model_data.cc",
-    "model_data.h",
-)
+LIBRARY = SOURCES / "library"
+# The rest of core/ is the first release's interface, which the firmware does not use.
+_NOT_FIRMWARE = ("decision.c", "signal_chain.c", "speller.c")
 ENGINES = ("native", "tflm")
 
 # Left free for the stack. The tests check that the deepest use stays below these.
@@ -66,10 +62,8 @@ def build_native(model: Mapping[str, bytes], board: Board, toolchain: Toolchain)
 def compile_native(
     model: Mapping[str, bytes], board: Board, toolchain: Toolchain, weight_bits: int
 ) -> Image:
-    engine = SOURCES / "engines" / "native"
-    sources = [*sorted(engine.glob("*.[cS]")), Path("model_native.c")]
-    flags = [f"-DES_WIDE_WEIGHTS={int(weight_bits == 16)}", "-I", str(engine)]
-    return _compile(model, board, toolchain, sources, flags, [], weight_bits)
+    flags = [f"-DEDGESPELL_WIDE_WEIGHTS={int(weight_bits == 16)}"]
+    return _compile(model, board, toolchain, [], flags, [], weight_bits)
 
 
 def compile_tflm(
@@ -80,7 +74,7 @@ def compile_tflm(
     arena_bytes: int,
 ) -> Image:
     sources = [SOURCES / "engines" / "tflm" / "engine.cc", Path("model_data.cc")]
-    flags = [f"-DES_ARENA_BYTES={arena_bytes}", *library.flags]
+    flags = [f"-DES_ARENA_BYTES={arena_bytes}", "-DEDGESPELL_NO_ENGINE", *library.flags]
     return _compile(model, board, toolchain, sources, flags, [library.archive], 8)
 
 
@@ -95,6 +89,24 @@ def check_fit(image: Image, board: Board, engine: str) -> Image:
     return image
 
 
+def core_sources() -> list[Path]:
+    return [path for path in sorted(SOURCES.glob("core/*.c")) if path.name not in _NOT_FIRMWARE]
+
+
+def library_sources() -> dict[str, bytes]:
+    """The files of `library/` that are the same for every model."""
+    paths = sorted(path for path in LIBRARY.rglob("*") if path.is_file())
+    return {path.relative_to(SOURCES).as_posix(): path.read_bytes() for path in paths}
+
+
+def unpack(files: Mapping[str, bytes], folder: Path) -> list[Path]:
+    """Write the files into a scratch folder, and return those of the library to compile."""
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+    return sorted((folder / "library/src").glob("*.[cS]"))
+
+
 def _compile(
     model: Mapping[str, bytes],
     board: Board,
@@ -104,21 +116,28 @@ def _compile(
     archives: Sequence[Path],
     weight_bits: int,
 ) -> Image:
-    sources = [*sorted(SOURCES.glob("core/*.c")), *board.source_files(), *engine_sources]
+    sources = [*core_sources(), *board.source_files(), *engine_sources]
     settings = {"ES_FRAME_BYTES": board.frame_bytes, "ES_BAUD": board.baud, **board.defines}
     settings["ES_CLOCK_HZ"] = board.clock_hz
     described = repr((board.name, settings, bool(toolchain.gcc), bool(archives), weight_bits))
-    build_id = int(digest(described.encode())[:8], 16)
+    files = library_sources() | dict(model)
+    texts = [path.read_bytes() for path in (*core_sources(), *board.source_files())]
+    texts += [content for name, content in sorted(files.items()) if name.startswith("library/src/")]
+    build_id = int(digest(described.encode(), *texts)[:8], 16)
     flags = [*WARNINGS, *_COMMON_FLAGS, f"-DES_BUILD_ID={build_id}u", *engine_flags]
     flags += [f"-D{name}={value}" for name, value in settings.items()]
     with tempfile.TemporaryDirectory() as name:
         # Zig caches objects by path. With relative ones it would link another model's.
         folder = Path(name).resolve()
-        sources = [folder / source for source in sources]
-        for include in (folder, SOURCES / "core", SOURCES / "chips", board.folder):
+        sources = [*(folder / source for source in sources), *unpack(files, folder)]
+        for include in (
+            folder,
+            folder / "library/src",
+            SOURCES / "core",
+            SOURCES / "chips",
+            board.folder,
+        ):
             flags += ["-I", str(include)]
-        for file in MODEL_FILES:
-            (folder / file).write_bytes(model[file])
         (folder / "firmware.ld").write_text(_linker_script(board))
         link = [
             *toolchain.link_flags(),

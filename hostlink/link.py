@@ -41,9 +41,9 @@ class Link:
     def hello(self) -> wire.Hello:
         """Start a new session, and check who answers."""
         payload = self.request(wire.HELLO, b"")
-        if payload[:1] != bytes([wire.VERSION]):
+        if not payload or payload[0] not in wire.VERSIONS:
             raise DeviceError(
-                f"Wrong firmware: the device speaks another wire format than {wire.VERSION}. "
+                f"Wrong firmware: the device speaks another wire format than 1 to {wire.VERSION}. "
                 "Upgrade edgespell, or run `edgespell flash`."
             )
         hello = wire.Hello.decode(payload)
@@ -54,8 +54,8 @@ class Link:
             )
         if self._build_id not in (None, hello.build_id):
             raise DeviceError(
-                "Wrong firmware: the device holds this model, but built for another board, engine "
-                "or compiler. Run `edgespell flash`."
+                "Wrong firmware: the device holds this model, but built for another board, engine, "
+                "compiler or release. Run `edgespell flash`."
             )
         return hello
 

@@ -14,11 +14,12 @@ from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
 from edgespell.hostlink.streaming import Transcript, stream
 
+# The functions of each stage. Those that start with `es_` are in images of the first release.
 STAGES = {
-    "filter": "es_signal_push",
-    "window": "es_signal_window",
-    "inference": "es_engine_invoke",
-    "decision": "es_decision_add",
+    "filter": ("edgespell_signal_push", "es_signal_push"),
+    "window": ("edgespell_signal_window", "es_signal_window"),
+    "inference": ("edgespell_engine_invoke", "es_engine_invoke"),
+    "decision": ("edgespell_decider_weigh", "edgespell_decider_add", "es_decision_add"),
 }
 _N_FLASHES = 3
 # The main loop's frame and one interrupt's, with the FPU's registers. The profile passes them by.
@@ -46,14 +47,18 @@ class Workload:
 class Tracer:
     """Counts how often each block runs within each stage, and whether it ends in a jump."""
 
-    def __init__(self, port: DirectPort, core: str, stages: dict[str, str]) -> None:
+    def __init__(self, port: DirectPort, core: str, stages: dict[str, tuple[str, ...]]) -> None:
         machine = port.machine
         self._cpu, self._core = machine.cpu, core
-        self._entries = {machine.address(f): s for s, f in stages.items() if f in machine.symbols}
+        self._entries = {
+            machine.address(function): stage
+            for stage, functions in stages.items()
+            for function in functions
+            if function in machine.symbols
+        }
         self._blocks = Counter[tuple[str, int, int, bool]]()
         self._stage: str | None = None
         self._start = self._size = self._return = 0
-        self.n_calls = Counter[str]()
         port.watch_blocks(self._on_block)
 
     def _on_block(self, cpu: unicorn.Uc, address: int, size: int, _: object) -> None:
@@ -66,17 +71,16 @@ class Tracer:
         elif address in self._entries:
             self._stage = self._entries[address]
             self._return = cpu.reg_read(arm_const.UC_ARM_REG_LR) & ~1
-            self.n_calls[self._stage] += 1
         self._start, self._size = address, size
 
-    def per_call(self, stage: str) -> np.ndarray:
-        """Mean instructions, and fewest, typical and most cycles."""
+    def total(self, stage: str) -> np.ndarray:
+        """Instructions, and fewest, typical and most cycles."""
         total = np.zeros(4)
         for (owner, start, size, jumps), count in self._blocks.items():
             if owner == stage:
                 cost = block_cost(bytes(self._cpu.mem_read(start, size)), self._core, jumps)
                 total += count * np.r_[cost.n_instructions, cost.cycles]
-        return total / max(1, self.n_calls[stage])
+        return total
 
 
 def profile(
@@ -85,9 +89,10 @@ def profile(
     """A hook on every block is slow, so only the first flashes of `data` are traced."""
     port = DirectPort(elf)
     link, tracer = Link(port, model_id), Tracer(port, core, STAGES)
-    stream(link, excerpt(data, _N_FLASHES), chain, n_outputs, Transcript())
-    n_calls = dict.fromkeys(STAGES, 1.0) | {"filter": data.timing.interval_s * data.rate_hz}
-    costs = {stage: np.rint(tracer.per_call(stage) * n).astype(int) for stage, n in n_calls.items()}
+    stream(link, excerpt(data, _N_FLASHES), chain, n_outputs, transcript := Transcript())
+    shares = dict.fromkeys(STAGES, 1 / max(1, len(transcript.scores)))
+    shares["filter"] = data.timing.interval_s * data.rate_hz / transcript.n_samples
+    costs = {stage: np.rint(tracer.total(stage) * n).astype(int) for stage, n in shares.items()}
     return Workload(
         {stage: int(cost[0]) for stage, cost in costs.items()},
         {stage: tuple(cost[1:].tolist()) for stage, cost in costs.items()},

@@ -1,10 +1,9 @@
 """Streaming a test set to a device, and writing down what it answers."""
 
 import logging
-import struct
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -14,10 +13,11 @@ from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import Preprocessing
 from edgespell.hostlink import wire
 from edgespell.hostlink.link import Link, SessionLost
+from edgespell.hostlink.remote import RemoteSpeller
 
 log = logging.getLogger("edgespell")
 
-_TRIES_PER_RUN = 4
+_TRIES_PER_FILE = 4
 _REALTIME_PIECE_S = 0.02
 _FAST_PIECE_S = 0.25
 
@@ -46,112 +46,109 @@ def stream(
     transcript: Transcript,
     realtime: bool = False,
 ) -> None:
-    """Each run is one session. If the device is reset, the run is sent again from its start."""
-    for run in progress(np.unique(data.run).tolist(), "streaming"):
-        for tries_left in reversed(range(_TRIES_PER_RUN)):
+    """Each file is one session. If the device is reset, the file is sent again from its start."""
+    runs = np.unique(data.run).tolist()
+    # Version 1 can restart its filter only with a new session.
+    key = (lambda run: run) if link.device.version == 1 else (lambda run: data.runs[run].file)
+    sessions = [list(group) for _, group in groupby(runs, key)]
+    for session in progress(sessions, "streaming"):
+        name = data.runs[session[0]].name
+        for tries_left in reversed(range(_TRIES_PER_FILE)):
             try:
-                link.hello()
-                _Run(link, data, run, chain, n_outputs, transcript).send(realtime)
+                _Session(link, data, chain, n_outputs, transcript).send(session, realtime)
                 break
             except SessionLost as error:
                 if not tries_left:
                     raise DeviceError(
-                        f"{error} That happened {_TRIES_PER_RUN} times in {data.runs[run].name}. "
+                        f"{error} That happened {_TRIES_PER_FILE} times in {name}. "
                         "Check its power supply."
                     ) from error
                 transcript.n_restarts += 1
-                log.warning("%s Sending %s again.", error, data.runs[run].name)
+                log.warning("%s Sending %s again.", error, name)
 
 
-class _Run:
+class _Session:
     def __init__(
         self,
         link: Link,
         data: EventSet,
-        run: int,
         chain: Preprocessing,
         n_outputs: int,
         transcript: Transcript,
     ) -> None:
-        self._link, self._data, self._n_outputs, self._out = link, data, n_outputs, transcript
-        self._events = np.flatnonzero(data.run == run)
-        self._onsets, self._trials = data.onset[self._events], data.trial[self._events]
-        # How many samples the device has had when each window closes.
-        self._closes = (self._onsets // chain.block + chain.span) * chain.block
-        self._samples = wire.sample_records(chain.counts(data.runs[run].signal)[: self._closes[-1]])
+        self._speller = RemoteSpeller(link, n_outputs, data.cells.shape[1])
+        self._version, self._data, self._chain = link.device.version, data, chain
+        self._out = transcript
+        # How many samples of its run the device has had when each window closes.
+        self._closes = (data.onset // chain.block + chain.span) * chain.block
+        self._is_last = np.r_[np.diff(data.trial) != 0, True]
         self._decided: set[int] = set()
         self._sent: list[int] = []
         self._n_passed = 0
-        self._unsent = b""
         self._origin_s: float | None = None
 
-    def send(self, realtime: bool) -> None:
-        rate_hz = self._data.rate_hz
-        for start, end, records in self._pieces(_REALTIME_PIECE_S if realtime else _FAST_PIECE_S):
+    def send(self, runs: list[int], realtime: bool) -> None:
+        for run in progress(runs, "parts"):
+            if run != runs[0]:
+                self._speller.restart()
+            self._send_run(run, realtime)
+        self._out.filter_cycles += self._speller.filter_cycles
+
+    def _send_run(self, run: int, realtime: bool) -> None:
+        """A decided character's remaining flashes are dropped. Its samples still go, so that the
+        filter sees no jump and every score is the one it would be without stopping."""
+        data, events = self._data, np.flatnonzero(self._data.run == run)
+        onsets, closes = data.onset[events], self._closes[events]
+        samples = wire.sample_records(self._chain.counts(data.runs[run].signal)[: closes[-1]])
+        piece = max(1, int((_REALTIME_PIECE_S if realtime else _FAST_PIECE_S) * data.rate_hz))
+        cuts = np.unique(np.r_[np.arange(0, len(samples), piece), onsets, closes]).tolist()
+        self._origin_s = None
+        for start, end in pairwise(cuts):
+            first, last = np.searchsorted(onsets, [start, start + 1])
+            for event in events[first:last].tolist():
+                self._announce(event)
             if realtime:
-                if self._origin_s is None or self._is_skipping(start):
-                    self._origin_s = time.monotonic() - end / rate_hz
-                time.sleep(max(0, self._origin_s + end / rate_hz - time.monotonic()))
-            self._unsent += records
-            while len(self._unsent) > (0 if realtime else self._link.device.frame_bytes):
-                self._exchange()
+                # No user would sit through the rest of a decided character.
+                is_skipping = first < len(events) and data.trial[events[first]] in self._decided
+                if self._origin_s is None or is_skipping:
+                    self._origin_s = time.monotonic() - end / data.rate_hz
+                time.sleep(max(0, self._origin_s + end / data.rate_hz - time.monotonic()))
+            self._speller.queue(samples[start:end].tobytes())
             self._out.n_samples += end - start
-        # The last results may not have fitted the last reply.
-        while self._exchange() or self._unsent:
-            pass
+            self._collect(whole_frames=not realtime)
+        self._collect(whole_frames=False)
 
-    def _is_skipping(self, sample: int) -> bool:
-        """Whether the rest of a decided character is passing, which no user would sit through."""
-        upcoming = np.searchsorted(self._onsets, sample)
-        return bool(upcoming < len(self._trials) and self._trials[upcoming] in self._decided)
+    def _announce(self, event: int) -> None:
+        data, is_last = self._data, bool(self._is_last[event])
+        if (trial := int(data.trial[event])) in self._decided:
+            return
+        if self._version == 1:
+            self._speller.queue(wire.flash_record(int(data.line[event]), trial, is_last))
+        else:
+            self._speller.announce(int(data.onset[event]), data.cells[event], trial, is_last)
+        self._sent.append(event)
 
-    def _pieces(self, longest_s: float) -> Iterator[tuple[int, int, bytes]]:
-        """Stretches of samples, each with the flashes at its start, made when they are needed.
-
-        A decided character's remaining flashes are dropped. Its samples still go, so that the
-        filter sees no jump and every score is the one it would be without stopping.
-        """
-        grid = np.arange(0, len(self._samples), max(1, int(longest_s * self._data.rate_hz)))
-        cuts = np.unique(np.r_[grid, self._onsets, self._closes]).tolist()
-        is_last, index = np.r_[np.diff(self._trials) != 0, True], 0
-        for start, end in zip(cuts, cuts[1:], strict=False):  # noqa: RUF007
-            flashes = b""
-            while index < len(self._onsets) and self._onsets[index] == start:
-                trial, line = int(self._trials[index]), int(self._data.line[self._events[index]])
-                if trial not in self._decided:
-                    flashes += wire.flash_record(line, trial, bool(is_last[index]))
-                    self._sent.append(index)
-                index += 1
-            yield start, end, flashes + self._samples[start:end].tobytes()
-
-    def _exchange(self) -> int:
-        """One frame each way. Returns the number of results."""
-        reply = self._link.send_data(self._unsent)
+    def _collect(self, whole_frames: bool) -> None:
         try:
-            n_consumed, cycles, results = wire.data_reply(reply, self._n_outputs)
-            for result in results:
+            for result in self._speller.poll(whole_frames):
                 self._note(result)
-        except (struct.error, KeyError, IndexError) as error:
+        except (KeyError, IndexError) as error:
             raise DeviceError("The device's answer makes no sense. Flash it again.") from error
-        if self._unsent and not n_consumed and not results:
-            raise DeviceError("The device takes no more samples. Flash it again.")
-        self._unsent = self._unsent[n_consumed:]
-        self._out.filter_cycles += cycles
-        return len(results)
 
-    def _note(self, result: wire.Score | wire.Decision) -> None:
+    def _note(self, result: wire.Result) -> None:
         if isinstance(result, wire.Decision):
-            trial = int(self._trials[self._sent[self._n_passed - 1]])
+            trial = int(self._data.trial[self._sent[self._n_passed - 1]])
             if trial % 256 != result.trial or trial in self._decided:
                 raise KeyError(result.trial)
             self._decided.add(trial)
             self._out.decisions[trial] = result
             return
+        if not isinstance(result, wire.Score):
+            raise KeyError(result)
         # The device counts flashes in 16 bits, and passes over those of decided trials.
         self._n_passed += (result.number - self._n_passed) % (1 << 16) + 1
-        index = self._sent[self._n_passed - 1]
-        event = int(self._events[index])
+        event = self._sent[self._n_passed - 1]
         self._out.scores[event] = result
         if self._origin_s is not None:
-            due_s = self._origin_s + self._closes[index] / self._data.rate_hz
+            due_s = self._origin_s + self._closes[event] / self._data.rate_hz
             self._out.delays_s[event] = max(0.0, float(time.monotonic() - due_s))

@@ -3,12 +3,13 @@
 import re
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-VERSION = 1
+VERSION = 2
+VERSIONS = (1, VERSION)
 HELLO, DATA, METER, REPLY, REFUSAL = 1, 2, 3, 0x80, 0xFF
 NO_SESSION, OUT_OF_ORDER = 1, 2
 REFUSALS = {
@@ -24,8 +25,9 @@ OVERHEAD_BYTES = 9
 _END, _ESCAPE = b"\xc0", b"\xdb"
 _BAD_ESCAPE = re.compile(rb"\xdb(?![\xdc\xdd])")
 _LONGEST_KEPT = 4096
-_SAMPLE, _FLASH = 1, 2
-_SCORE, _DECISION = 1, 2
+_SAMPLE, _LINE_FLASH, _FLASH, _TYPE, _SUGGEST = 1, 2, 3, 6, 7
+RESTART_RECORD, CANCEL_RECORD, NEW_TEXT_RECORD = b"\x04", b"\x05", b"\x08"
+_SCORE, _DECISION, _SUGGESTION, _LATE = 1, 2, 3, 4
 
 
 @dataclass(frozen=True)
@@ -65,11 +67,12 @@ class Hello:
     build_id: int
     frame_bytes: int
     clock_hz: int
+    version: int = VERSION
 
     @classmethod
     def decode(cls, payload: bytes) -> "Hello":
-        _, model_id, *numbers = struct.unpack_from("<B8sIHI", payload)
-        return cls(model_id.hex(), *numbers)
+        version, model_id, build_id, frame_bytes, clock_hz = struct.unpack_from("<B8sIHI", payload)
+        return cls(model_id.hex(), build_id, frame_bytes, clock_hz, version)
 
 
 @dataclass(frozen=True)
@@ -81,9 +84,26 @@ class Score:
 
 @dataclass(frozen=True)
 class Decision:
+    """`trial` is the low byte of the trial's number. `choice` is -1 if nothing was typed."""
+
     trial: int
     choice: int
     n_scored: int
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    cells: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Late:
+    """A flash that was announced too late to be scored."""
+
+    number: int
+
+
+Result = Score | Decision | Suggestion | Late
 
 
 def sample_records(counts: np.ndarray) -> np.ndarray:
@@ -93,23 +113,47 @@ def sample_records(counts: np.ndarray) -> np.ndarray:
 
 
 def flash_record(line: int, trial: int, ends_trial: bool) -> bytes:
-    return bytes((_FLASH, line, trial % 256, ends_trial))
+    """Version 1's flash of a row or column, whose onset is the next sample."""
+    return bytes((_LINE_FLASH, line, trial % 256, ends_trial))
+
+
+def cells_record(onset: int, cells: np.ndarray, trial: int, is_last: bool) -> bytes:
+    """A flash of the (n_cells,) set."""
+    head = struct.pack("<BIHB", _FLASH, onset % (1 << 32), trial % (1 << 16), is_last)
+    return head + np.packbits(cells, bitorder="little").tobytes()
+
+
+def type_record(cell: int) -> bytes:
+    return struct.pack("<BH", _TYPE, cell)
+
+
+def suggest_record(trial: int, n_rest: int) -> bytes:
+    return struct.pack("<BHB", _SUGGEST, trial % (1 << 16), n_rest)
 
 
 def meter_request(kind: int, count: int, samples_per_flash: int, rate_hz: int) -> bytes:
     return struct.pack("<BIHH", kind, count, samples_per_flash, rate_hz)
 
 
-def data_reply(payload: bytes, n_outputs: int) -> tuple[int, int, list[Score | Decision]]:
+def data_reply(payload: bytes, n_outputs: int, n_cells: int = 0) -> tuple[int, int, list[Result]]:
     """The bytes consumed, the cycles spent on samples, and the results."""
     n_consumed, filter_cycles = struct.unpack_from("<HI", payload)
-    return n_consumed, filter_cycles, list(_results(payload[6:], n_outputs))
+    return n_consumed, filter_cycles, list(_results(payload[6:], n_outputs, n_cells))
 
 
-def _results(records: bytes, n_outputs: int) -> Iterator[Score | Decision]:
-    layouts = {_SCORE: struct.Struct(f"<HI{n_outputs}b"), _DECISION: struct.Struct("<BHH")}
+def _results(records: bytes, n_outputs: int, n_cells: int) -> Iterator[Result]:
+    kinds: dict[int, tuple[str, Callable[..., Result]]] = {
+        _SCORE: (f"<HI{n_outputs}b", lambda number, cycles, *rest: Score(number, cycles, rest)),
+        _DECISION: ("<BhH", Decision),
+        _SUGGESTION: (f"<{-(-n_cells // 8)}s", _suggestion),
+        _LATE: ("<H", Late),
+    }
     while records:
-        layout = layouts[records[0]]
-        fields = layout.unpack_from(records, 1)
-        yield Score(fields[0], fields[1], fields[2:]) if records[0] == _SCORE else Decision(*fields)
-        records = records[1 + layout.size :]
+        layout, make = kinds[records[0]]
+        yield make(*struct.unpack_from(layout, records, 1))
+        records = records[1 + struct.calcsize(layout) :]
+
+
+def _suggestion(packed: bytes) -> Suggestion:
+    bits = np.unpackbits(np.frombuffer(packed, np.uint8), bitorder="little")
+    return Suggestion(tuple(np.flatnonzero(bits).tolist()))

@@ -15,7 +15,9 @@ class Rig:
     def __init__(self, out, test):
         self.product = built(Folder.at(out), None)
         self.test = for_model(test, self.product.info)
-        self.expected = expect(self.product.info, self.product.graph, self.test)
+        self.expected = expect(
+            self.product.info, self.product.graph, self.test, self.product.wire_format
+        )
 
     def stream(self, port, transcript=None):
         transcript, product = transcript or Transcript(), self.product

@@ -16,13 +16,14 @@ from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.preprocessing import RECIPES, design
 from edgespell.export import exporting, graph, judge, packing
 from edgespell.firmware import building
-from edgespell.firmware.board import SOURCES, get_board
+from edgespell.firmware.board import get_board
 from edgespell.firmware.toolchain import WARNINGS, Toolchain
 from edgespell.hostlink.machine import DirectPort
 from edgespell.train.layers import PatchConv
 from edgespell.train.onnx_file import to_onnx
 
 needs_tflm = pytest.mark.skipif(not judge.is_available(), reason="no tflite-micro on this platform")
+WORKSPACE = 0x3000_0000  # The port's mailbox, which no frame uses here.
 
 
 def export(layers, n_times, n_sensors, n_outputs=7, is_extreme=False):
@@ -65,24 +66,29 @@ def on_target(files, board_name, weight_bits, inputs, n_outputs):
     image = building.compile_native(files, board, Toolchain(board.core), weight_bits)
     machine, outputs = DirectPort(image.elf).machine, []
     for window in inputs:
-        machine.cpu.mem_write(machine.call("es_engine_input"), window.tobytes())
-        outputs.append(machine.cpu.mem_read(machine.call("es_engine_invoke"), n_outputs))
+        machine.cpu.mem_write(machine.call("edgespell_engine_input", WORKSPACE), window.tobytes())
+        logits = machine.call("edgespell_engine_invoke", WORKSPACE)
+        outputs.append(machine.cpu.mem_read(logits, n_outputs))
     return np.frombuffer(b"".join(outputs), np.int8).reshape(len(inputs), -1)
 
 
 def on_host(files, folder, weight_bits, inputs, n_outputs):
-    (folder / "model_native.c").write_bytes(files["model_native.c"])
-    engine, library = SOURCES / "engines/native", folder / f"engine{weight_bits}.so"
-    flags = [*WARNINGS, "-O2", "-shared", "-fPIC", f"-DES_WIDE_WEIGHTS={int(weight_bits == 16)}"]
-    sources = [*engine.glob("*.c"), folder / "model_native.c"]
-    subprocess.run(
-        ["cc", *flags, f"-I{engine}", f"-I{SOURCES / 'core'}", *sources, "-o", library], check=True
-    )
-    loaded, outputs = ctypes.CDLL(library), []
-    loaded.es_engine_input.restype = loaded.es_engine_invoke.restype = ctypes.c_void_p
+    sources = building.unpack(building.library_sources() | files, folder)
+    library = folder / f"engine{weight_bits}.so"
+    flags = [
+        *WARNINGS,
+        "-O2",
+        "-shared",
+        "-fPIC",
+        f"-DEDGESPELL_WIDE_WEIGHTS={int(weight_bits == 16)}",
+    ]
+    subprocess.run(["cc", *flags, *sources, "-o", library], check=True)
+    loaded, outputs, workspace = ctypes.CDLL(library), [], (ctypes.c_uint32 * 16384)()
+    loaded.edgespell_engine_input.restype = ctypes.c_void_p
+    loaded.edgespell_engine_invoke.restype = ctypes.c_void_p
     for window in inputs:
-        ctypes.memmove(loaded.es_engine_input(), window.tobytes(), window.size)
-        outputs.append(ctypes.string_at(loaded.es_engine_invoke(), n_outputs))
+        ctypes.memmove(loaded.edgespell_engine_input(workspace), window.tobytes(), window.size)
+        outputs.append(ctypes.string_at(loaded.edgespell_engine_invoke(workspace), n_outputs))
     return np.frombuffer(b"".join(outputs), np.int8).reshape(len(inputs), -1)
 
 
@@ -111,7 +117,7 @@ def test_every_byte_of_a_tile_layer_is_exact(activation, weight_bits):
     layers = graph.parse(files["model.tflite"])
     first = replace(layers, steps=layers.steps[:1])
     assert packing.suits_tiles(first.steps[0].layer)
-    files = files | {"model_native.c": exporting.native.source(first).encode()}
+    files = files | {"library/src/model_weights.c": exporting.native.source(first).encode()}
     inputs = inputs_for(layers)
     assert np.array_equal(on_target(files, "virtual", weight_bits, inputs, 300), first.run(inputs))
 

@@ -15,6 +15,7 @@ from images import Rig
 
 from edgespell import Device, DeviceError
 from edgespell.firmware.board import SOURCES
+from edgespell.firmware.building import core_sources
 from edgespell.firmware.toolchain import WARNINGS
 from edgespell.hostlink import ports, wire
 from edgespell.hostlink.link import Link
@@ -88,8 +89,8 @@ def test_the_device_refuses_what_it_cannot_do(rig):
     link = Link(DirectPort(rig.product.elf), rig.product.model_id)
     for records, cause in (
         (b"\x09", "could not understand"),
-        (wire.flash_record(12, 0, False), "could not understand"),
-        (wire.flash_record(0, 0, False) * 65, "too dense"),
+        (wire.cells_record(0, np.arange(40) == 36, 0, False), "could not understand"),
+        (wire.cells_record(0, np.arange(36) < 6, 0, False) * 65, "too dense"),
     ):
         link.hello()
         with pytest.raises(DeviceError, match=cause):
@@ -103,7 +104,7 @@ def test_the_device_refuses_what_it_cannot_do(rig):
         (lambda frame: b"", "Nothing answers"),
         (lambda frame: b"MicroPython v1.18\r\n>>> ", "not edgespell's"),
         (lambda frame: frame.encode(), "not edgespell's"),
-        (lambda frame: wire.Frame(0x81, frame.number, b"\x02").encode(), "another wire format"),
+        (lambda frame: wire.Frame(0x81, frame.number, b"\x03").encode(), "another wire format"),
         (
             lambda frame: wire.Frame(0x81, frame.number, b"\x01" + bytes(18)).encode(),
             "holds model 0000",
@@ -189,27 +190,28 @@ def test_ports_are_found_by_usb_id(monkeypatch):
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a host C compiler with sanitizers")
 def test_the_firmware_survives_generated_input_under_sanitizers(finished, tmp_path):
     """Sound frames with wild contents reach past the parser, into the speller and the kernels."""
-    engine, program = SOURCES / "engines/native", tmp_path / "firmware"
-    sources = [path for path in SOURCES.glob("core/*.c") if path.name != "startup.c"]
+    library, program = finished / "library/src", tmp_path / "firmware"
+    sources = [path for path in core_sources() if path.name != "startup.c"]
     sources += [
-        *engine.glob("*.c"),
-        finished / "model_native.c",
+        *library.glob("*.c"),
         Path(__file__).parent / "c/host_board.c",
     ]
     flags = ["-g", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", *WARNINGS]
     flags += [
         "-DES_FRAME_BYTES=64",
         "-DES_BUILD_ID=0",
-        *(f"-I{p}" for p in (SOURCES / "core", engine, finished)),
+        *(f"-I{p}" for p in (SOURCES / "core", library)),
     ]
     subprocess.run(["cc", *flags, *sources, "-o", program], check=True)
 
     rng, stream, number, hellos = random.Random(0), bytearray(), 0, []
+    n_samples = 0
     for _ in range(60_000):
         number, choice = (number + 1) % 65536, rng.random()
         if choice < 0.003:
             stream += wire.Frame(wire.HELLO, number, b"").encode()
             hellos.append(number)
+            n_samples = 0
         elif choice < 0.004:
             stream += wire.Frame(
                 rng.randrange(2, 256), number, rng.randbytes(rng.randrange(9))
@@ -223,7 +225,17 @@ def test_the_firmware_survives_generated_input_under_sanitizers(finished, tmp_pa
             values = [
                 rng.choice([b"\xff\xff\x7f", b"\0\0\x80", rng.randbytes(3)]) * 4 for _ in "abc"
             ]
-            flash = wire.flash_record(rng.randrange(12), number // 300, rng.random() < 0.02)
+            cells, onset = (
+                np.arange(36) % 6 == rng.randrange(6),
+                n_samples + rng.randrange(-250, 50),
+            )
+            flash = wire.cells_record(onset, cells, number // 300, rng.random() < 0.02)
+            if rng.random() < 0.02:
+                others = [wire.CANCEL_RECORD, wire.NEW_TEXT_RECORD, wire.type_record(number % 36)]
+                flash = rng.choice(
+                    [*others, wire.suggest_record(number // 200, rng.randrange(256))]
+                )
+            n_samples += 3
             records = flash * (rng.random() < 0.3) + b"\x01" + b"\x01".join(values)
             stream += wire.Frame(wire.DATA, number, records).encode()
     done = subprocess.run([program], input=stream, capture_output=True, timeout=120)

@@ -45,7 +45,7 @@ def files(tmp_path):
 def test_what_a_run_leaves(finished):
     results = json.loads((finished / "results.json").read_text())
     assert (results["format"], results["spelling"]["text"], results["simulated"]) == (
-        1,
+        2,
         "YES",
         True,
     )
@@ -102,6 +102,9 @@ def test_a_corrupted_weight_is_a_mismatch(folder, data):
     (folder / "firmware.elf").write_bytes(
         elf.replace(weights, weights[:-1] + bytes([weights[-1] ^ 64]))
     )
+    record = json.loads((folder / "build.json").read_text())
+    record["files"]["firmware.elf"] = storage.digest((folder / "firmware.elf").read_bytes())
+    (folder / "build.json").write_text(json.dumps(record))
     with pytest.raises(DeviceError, match="disagreed with the reference"):
         stages.stream(folder, data)
     assert json.loads((folder / "results.json").read_text())["device"]["mismatches"] > 0
@@ -188,7 +191,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 
 def test_a_newer_format_is_refused(folder, cli):
-    (folder / "export.json").write_text('{"format": 2}')
+    (folder / "export.json").write_text('{"format": 3}')
     assert "Upgrade edgespell" in cli("build", "--out", folder, status=2)
 
 

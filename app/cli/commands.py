@@ -49,15 +49,25 @@ def _train(given: Given) -> str:
     has_selection = folder.has_record("selection")
     earlier = folder.read_record("selection", "select")["training"] if has_selection else {}
     training = make(edgespell.Training, earlier | given)
-    chooses = given.keys() & {"sensors", "select", "require", "forbid", "sles_step", "accuracy"}
+    chooses = given.keys() & {
+        "sensors",
+        "select",
+        "require",
+        "forbid",
+        "sles_step",
+        "accuracy",
+        "goal",
+    }
     if chooses or not has_selection:
-        edgespell.stages.select(data or folder.recall(), folder.path, training)
+        device = edgespell.Device(**folder.remembered("device"))
+        edgespell.stages.select(folder.completed(data), folder.path, training, device)
     model = edgespell.stages.train(folder.path, data, training)
     return f"Trained {model}: {folder.path / 'model.onnx'}"
 
 
 def _export(given: Given) -> str:
-    return f"Exported model.tflite and C arrays: {', '.join(edgespell.stages.export(given['out']))}"
+    operators = ", ".join(edgespell.stages.export(given["out"]))
+    return f"Exported model.tflite, C arrays and library/: {operators}"
 
 
 def _build(given: Given) -> str:
@@ -119,7 +129,7 @@ COMMANDS = {
         {"recordings": DATA, "sensors": SELECTION, "model": MODEL, "output": OUT},
         _train,
     ),
-    "export": Command("quantize to model.tflite and C arrays", {"output": OUT}, _export),
+    "export": Command("quantize to model.tflite, C arrays and library/", {"output": OUT}, _export),
     "build": Command(
         "build firmware.elf, .hex and .bin", {"firmware": BUILD, "output": OUT}, _build
     ),

@@ -46,7 +46,7 @@ def results(r: Result, out: str) -> str:
         "Sensors": f"{len(r['sensors'])}: {' '.join(r['sensors'])}",
         "Model": f"{r['model']['name']}, {r['model']['recipe']} recipe",
     }
-    if trials := r["spelling"] or r["classes"]:
+    if (trials := r["spelling"] or r["classes"]) and trials["decided"]:
         low, high = trials["accuracy_interval"]
         right = f"{trials['correct']} of {trials['decided']} right"
         right += f" (95% interval {low:.0%} to {high:.0%})"
@@ -55,6 +55,8 @@ def results(r: Result, out: str) -> str:
             lines["Spelled"] = f"{trials['text']}: {right}, {seconds} s a character"
         else:
             lines["Trials"] = right
+    if (idle := (r["spelling"] or {}).get("idle")) and idle["trials"]:
+        lines["Idle"] = f"{idle['typed']} of {idle['trials']} trials typed with nobody attending"
     quality = f"balanced accuracy {flash['balanced_accuracy']:.1%}"
     if flash["auc_device"] is not None:
         quality = f"AUC {flash['auc_device']:.3f} (float {flash['auc_float']:.3f}), {quality}"

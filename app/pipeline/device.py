@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from edgespell.base.errors import DeviceError, InputError, look_up
 from edgespell.base.search import smallest_passing
@@ -28,6 +29,13 @@ _ALLOCATION_INSTRUCTIONS = 20_000_000
 _REBOOT_S = 10
 
 
+class _Default(str):
+    """A value that the user did not give, so that what a folder remembers may replace it."""
+
+
+_PROFILE = _Default("ads1299")
+
+
 @dataclass(frozen=True)
 class Device:
     """Fields match the command line's flags."""
@@ -41,7 +49,7 @@ class Device:
     drive: str | os.PathLike[str] | None = None
     no_flash: bool = False
     realtime: bool = False
-    profile: str | os.PathLike[str] = "ads1299"
+    profile: str | os.PathLike[str] = _PROFILE
     meter: str | None = None
     meter_volts: float | None = None
     meter_power: str = "leave"
@@ -52,6 +60,15 @@ class Device:
             look_up(METERS, self.meter, "--meter")
         if self.baud is not None and not _BAUD[0] <= self.baud <= _BAUD[1]:
             raise InputError(f"--baud: must be from {_BAUD[0]} to {_BAUD[1]}.")
+
+    def to_remember(self) -> dict[str, str]:
+        """The flags that hold from `select` on."""
+        profile = os.fspath(self.profile)
+        return {"profile": str(Path(profile).resolve()) if Path(profile).is_file() else profile}
+
+    def completed(self, remembered: Mapping[str, Any]) -> "Device":
+        silent = {k: v for k, v in remembered.items() if isinstance(getattr(self, k), _Default)}
+        return replace(self, **silent)
 
     def get_board(self) -> Board:
         board = get_board(self.board)

@@ -1,12 +1,17 @@
 """The stream stage: score a test set on the device, compare with the reference, and save it all."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from edgespell.base import storage
-from edgespell.base.errors import DeviceError
-from edgespell.eeg import quality
+from edgespell.base.errors import DeviceError, InputError
+from edgespell.base.noting import noting
+from edgespell.eeg import overlap, quality
 from edgespell.eeg.event_set import EventSet
+from edgespell.eeg.loading import load
 from edgespell.export import reference
 from edgespell.hostlink.meters.base import Meter
 from edgespell.hostlink.streaming import Transcript, stream
@@ -18,19 +23,55 @@ from edgespell.report import pages
 log = logging.getLogger("edgespell")
 
 
-def evaluate(product: Built, test: EventSet, meter: Meter | None) -> dict[str, Any]:
+def evaluate(
+    product: Built, test: EventSet, meter: Meter | None, warned: Sequence[str] = ()
+) -> dict[str, Any]:
+    """`warned` are the warnings from reading the recordings."""
+    with noting() as warnings:
+        warnings += warned
+        return _evaluate(product, test, meter, warnings)
+
+
+def _check_fair(product: Built, test: EventSet) -> None:
+    """Refuse training data, and what the image cannot be sent."""
+    folder = product.folder
+    if product.wire_format == 1 and test.task.matrix:
+        spans_a_gap = (np.diff(test.run) != 0) & (np.diff(test.trial) == 0)
+        if (test.line < 0).any() or spans_a_gap.any():
+            raise folder.outdated(
+                "build", "build", "its image knows only unbroken rows and columns"
+            )
+    if folder.has_record("trained_on"):
+        runs = folder.read_record("trained_on", "train")["runs"]
+        return overlap.refuse_overlap(test, [overlap.Stretch(**run) for run in runs])
+    try:
+        with noting(silently=True):
+            train = load(folder.recall())[0].pick(product.info.sensors)
+    except InputError:
+        return log.warning(
+            "The folder cannot tell whether the model was trained on this test data. "
+            "Make sure that it was not, or run `edgespell train` again."
+        )
+    return overlap.refuse_overlap(test, overlap.stretches(train))
+
+
+def _evaluate(
+    product: Built, test: EventSet, meter: Meter | None, warnings: list[str]
+) -> dict[str, Any]:
     info, device, folder = product.info, product.device, product.folder
     test = for_model(test, info)
+    _check_fair(product, test)
     for name, why in quality.dead_sensors([run.signal for run in test.runs], test.sensors).items():
         log.warning("%s is %s in the test recordings, but the model uses it", name, why)
     warn_if_slow(device.get_board(), len(info.sensors), test.rate_hz)
     outcome = results.Outcome(
         product,
         test,
-        reference.expect(info, product.graph, test),
+        reference.expect(info, product.graph, test, product.wire_format),
         reference.float_outputs(product.onnx, info, test),
         product.profile(test),
         Transcript(),
+        warnings=warnings,
     )
     is_streamed = False
     try:

@@ -2,7 +2,7 @@
 
 import io
 import os
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -17,6 +17,8 @@ from edgespell.eeg.loading import Data
 PathLike = str | os.PathLike[str]
 
 _OUTPUT_STEMS = ("scores", "scores.partial")
+# Fields of `Data` that belong to particular files, and do not carry over to others.
+_OF_FILES = {"train", "test", "test_text", "events"}
 
 
 @dataclass(frozen=True)
@@ -47,11 +49,11 @@ class Folder:
     def read_record(self, name: str, stage: str, made_from: str | None = None) -> dict[str, Any]:
         record = storage.read_json(self.path / f"{name}.json", stage)
         if made_from is not None and record.get("made_from") != made_from:
-            raise InputError(
-                f"{self.path / name}.json: was made from other inputs than those now at hand. "
-                f"Run `edgespell {stage}` again."
-            )
+            raise self.outdated(name, stage, "was made from other inputs than those now at hand")
         return record
+
+    def outdated(self, name: str, stage: str, why: str) -> InputError:
+        return InputError(f"{self.path / name}.json: {why}. Run `edgespell {stage}` again.")
 
     def write_array(self, name: str, array: np.ndarray) -> None:
         buffer = io.BytesIO()
@@ -74,19 +76,33 @@ class Folder:
                     f"{source}: would be overwritten by a result. Choose another --out."
                 )
 
-    def remember(self, data: Data) -> None:
+    def remember(self, data: Data, device: dict[str, str] | None = None) -> None:
         """Note where the recordings are, so that later stages need no flags for them."""
         fields = {name: getattr(data, name) for name in asdict(Data())}
         for name in ("train", "test", "events"):
             is_on_disk = all(isinstance(source, str | os.PathLike) for source in fields[name])
             fields[name] = [str(Path(s).resolve()) for s in fields[name]] if is_on_disk else None
-        self.write_record("data", {"data": fields})
+        self.write_record("data", {"data": fields, "device": device or {}})
+
+    def remembered(self, what: str) -> dict[str, Any]:
+        """The flags of `data` or `device` that `select` was given."""
+        return self.read_record("data", "select").get(what, {}) if self.has_record("data") else {}
 
     def recall(self) -> Data:
-        fields = self.read_record("data", "select")["data"] if self.has_record("data") else None
+        fields = self.remembered("data")
         if not fields or fields["train"] is None or fields["test"] is None:
             raise InputError(f"{self.path}: does not know its recordings. Give --train or --test.")
         return Data(**fields)
+
+    def completed(self, data: Data | None) -> Data:
+        """`data`, and where it is silent, what `select` was told about such recordings."""
+        if data is None:
+            return self.recall()
+        silent = {name for name, value in asdict(Data()).items() if getattr(data, name) == value}
+        earlier = self.remembered("data")
+        return replace(
+            data, **{name: earlier[name] for name in earlier.keys() & silent - _OF_FILES}
+        )
 
 
 @cache

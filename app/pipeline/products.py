@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from edgespell.base.errors import InputError
-from edgespell.base.storage import digest
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.export.graph import Graph, parse
 from edgespell.export.reference import read_onnx
 from edgespell.hostlink import profiler
 from edgespell.hostlink.link import Link
+from edgespell.pipeline import records
 from edgespell.pipeline.device import Device, connect
 from edgespell.pipeline.folder import Folder
 
@@ -30,6 +30,10 @@ class Built:
     elf: bytes
     record: dict[str, Any]
 
+    @property
+    def wire_format(self) -> int:
+        return int(self.record.get("wire_format", 1))
+
     @contextmanager
     def connect(self) -> Iterator[tuple[Link, bool]]:
         with connect(self.device, self.elf, self.model_id, self.record["build_id"]) as connection:
@@ -42,15 +46,15 @@ class Built:
 
 def exported(folder: Folder) -> tuple[bytes, dict[str, Any]]:
     """`model.tflite` and `export.json`."""
-    onnx, tflite = folder.read("model.onnx", "train"), folder.read("model.tflite", "export")
-    return tflite, folder.read_record("export", "export", digest(onnx, tflite))
+    record = records.export(folder)
+    return folder.read("model.tflite", "export"), record
 
 
 def built(folder: Folder, device: Device | None) -> Built:
     tflite, export_record = exported(folder)
-    record = folder.read_record("build", "build", export_record["model_id"])
+    record = records.build(folder, export_record)
     fixed = {name: record[name] for name in ("board", "engine", "baud")}
-    device = replace(device or Device(), **fixed)
+    device = replace(device or Device(), **fixed).completed(folder.remembered("device"))
     device.check_link()
     onnx, elf = folder.read("model.onnx", "train"), folder.read("firmware.elf", "build")
     if not elf.startswith(b"\x7fELF"):

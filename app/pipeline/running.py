@@ -1,8 +1,10 @@
 """All stages in one go."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
 
+from edgespell.base.noting import noting
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load
 from edgespell.eeg.simulate import simulate
@@ -30,12 +32,13 @@ def run(
     fails or the device disagrees with the reference.
     """
     folder, training, device = Folder.at(out), training or Training(), device or Device()
-    train, test = checked_sets(data, folder, training, device)
+    with noting() as warnings:
+        train, test = checked_sets(data, folder, training, device)
     log.info("Selecting sensors on %d training events", len(train))
     selection = montage.select(train, training, device.power_profile().idle_mw)
     test.pick(selection.sensors, test.runs[0].name)
-    folder.remember(data)
-    return deploy(folder, train, test, selection, training, device)
+    folder.remember(data, device.to_remember())
+    return deploy(folder, train, test, selection, training, device, warnings, data)
 
 
 def checked_sets(
@@ -58,11 +61,19 @@ def deploy(
     selection: montage.Selection,
     training: Training,
     device: Device,
+    warned: Sequence[str] = (),
+    data: Data | None = None,
 ) -> dict[str, Any]:
-    """Every stage after the selection."""
+    """Every stage after the selection. `warned` are the warnings from reading `data`."""
     stages.save_selection(folder, train, training, selection)
     log.info("Training on %d sensors", len(selection.sensors))
-    stages.train_on(folder, train, folder.read_record("selection", "select"), training)
+    stages.train_on(
+        folder,
+        train,
+        folder.read_record("selection", "select"),
+        training,
+        stages.about_training(warned, data or Data()),
+    )
     log.info("Quantizing and building for %s", device.board)
     stages.export(folder.path)
     stages.build(folder.path, device)
@@ -71,7 +82,7 @@ def deploy(
         if device.board != VIRTUAL and not device.no_flash:
             log.info("Flashed through %s", stages.flash_built(product))
         log.info("Streaming %d test events", len(test))
-        return evaluation.evaluate(product, test, meter)
+        return evaluation.evaluate(product, test, meter, warned)
 
 
 def demo(out: PathLike = "demo", seed: int = 0) -> dict[str, Any]:

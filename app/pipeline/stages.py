@@ -4,22 +4,28 @@ Stages that take `data` or `training` fall back on what the folder remembers.
 """
 
 import logging
+import os
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from edgespell.base.errors import InputError
+from edgespell.base.noting import noting
 from edgespell.base.storage import digest
+from edgespell.eeg import overlap
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load, load_test
+from edgespell.eeg.responses import responses
 from edgespell.export import exporting, graph, judge
+from edgespell.export.reference import read_onnx
 from edgespell.firmware import flashing
 from edgespell.firmware.board import VIRTUAL
-from edgespell.firmware.building import MODEL_FILES
+from edgespell.hostlink import wire
 from edgespell.pipeline import device as devices
-from edgespell.pipeline import evaluation, metering
+from edgespell.pipeline import evaluation, library, metering, records
 from edgespell.pipeline.device import Device
-from edgespell.pipeline.folder import Folder, PathLike
+from edgespell.pipeline.folder import Folder, PathLike, code_digest
 from edgespell.pipeline.products import Built, built, exported
 from edgespell.train import montage
 from edgespell.train.montage import Selection
@@ -34,10 +40,10 @@ def select(
     data: Data, out: PathLike, training: Training | None = None, device: Device | None = None
 ) -> tuple[str, ...]:
     """Choose the sensors. `device` gives the power profile for `sensors="auto"`."""
-    folder, training = Folder.at(out), training or Training()
-    power_mw, train_set = (device or Device()).power_profile().idle_mw, load(data)[0]
+    folder, training, device = Folder.at(out), training or Training(), device or Device()
+    power_mw, train_set = device.power_profile().idle_mw, load(data)[0]
     selection = montage.select(train_set, training, power_mw)
-    folder.remember(data)
+    folder.remember(data, device.to_remember())
     save_selection(folder, train_set, training, selection)
     return selection.sensors
 
@@ -54,56 +60,107 @@ def save_selection(
 def train(out: PathLike, data: Data | None = None, training: Training | None = None) -> str:
     """Write `model.onnx` for the selected sensors, and return the model's name."""
     folder = Folder.at(out)
-    train_set = load(data or folder.recall())[0]
-    record = folder.read_record("selection", "select", train_set.fingerprint())
-    return train_on(folder, train_set, record, training or Training(**record["training"]))
+    data = folder.completed(data)
+    with noting() as warnings:
+        train_set = load(data)[0]
+    record = records.selection(folder, train_set)
+    training = training or Training(**record["training"])
+    return train_on(folder, train_set, record, training, about_training(warnings, data))
 
 
-def train_on(folder: Folder, data: EventSet, selection: dict[str, Any], training: Training) -> str:
+def about_training(warnings: Sequence[str], data: Data) -> list[str]:
+    """The warnings that stay true whatever the model is later tested on."""
+    names = [
+        source if isinstance(source, str | os.PathLike) else getattr(source, "name", "")
+        for source in data.test
+    ]
+    return [
+        text for text in warnings if not any(name and Path(name).name in text for name in names)
+    ]
+
+
+def train_on(
+    folder: Folder,
+    data: EventSet,
+    selection: dict[str, Any],
+    training: Training,
+    warned: Sequence[str] = (),
+) -> str:
     from edgespell.train import training as trainer
 
-    trained = trainer.train(data.pick(selection["sensors"]), training)
+    chosen = data.pick(selection["sensors"])
+    with noting() as warnings:
+        trained = trainer.train(chosen, training)
     for note in trained.notes:
         log.warning("%s", note)
     folder.write("model.onnx", trained.onnx)
     folder.write_array("calibration.npy", trained.calibration)
+    folder.write_record("trained_on", {"runs": list(map(asdict, overlap.stretches(chosen)))})
+    names = ("calibration.npy", "trained_on.json")
     record = {
         "made_from": digest(trained.onnx),
+        "after": records.stamp(folder, "selection", "select"),
+        "files": records.digests({name: folder.read(name, "train") for name in names}),
         "options": asdict(training),
-        "selection": {key: selection[key] for key in asdict(Selection((), ()))},
+        "selection": {key: selection[key] for key in asdict(Selection((), ())) if key in selection},
         "auc_by_model": trained.auc_by_model,
         "notes": trained.notes,
+        "warnings": [*warned, *warnings],
+        "responses": None if data.task.kind == "imagery" else asdict(responses(chosen)),
     }
     folder.write_record("training", record)
     return trained.model
 
 
 def export(out: PathLike) -> tuple[str, ...]:
-    """Write `model.tflite` and the C files, and return the operators."""
+    """Write `model.tflite`, the C arrays and `library/`, and return the operators."""
     folder = Folder.at(out)
-    onnx = folder.read("model.onnx", "train")
-    folder.read_record("training", "train", digest(onnx))
-    result = exporting.export(onnx, folder.read_array("calibration.npy", "train"))
-    for name, content in result.files.items():
-        folder.write(name, content)
-    record = asdict(replace(result, files={}))
-    del record["files"]
-    folder.write_record(
-        "export", {"made_from": digest(onnx, result.files["model.tflite"]), **record}
+    records.training(folder)
+    onnx, calibration = (
+        folder.read("model.onnx", "train"),
+        folder.read_array("calibration.npy", "train"),
     )
+    return _save_export(folder, exporting.export(onnx, calibration))
+
+
+def _save_export(folder: Folder, result: exporting.Exported) -> tuple[str, ...]:
+    onnx = folder.read("model.onnx", "train")
+    files = result.files | library.files(result.files, read_onnx(onnx)[1])
+    for name, content in files.items():
+        folder.write(name, content)
+    record = asdict(replace(result, files={})) | {"files": records.digests(files)}
+    made_from = digest(onnx, files["model.tflite"])
+    folder.write_record("export", {"made_from": made_from, "written_by": code_digest(), **record})
     return result.operators
+
+
+def _current_export(folder: Folder) -> tuple[bytes, dict[str, Any]]:
+    """C that another release wrote is written anew, from the same `model.tflite`."""
+    tflite, record = exported(folder)
+    if record.get("written_by") == code_digest():
+        return tflite, record
+    log.info("Writing this release's library for the model")
+    info = read_onnx(folder.read("model.onnx", "train"))[1]
+    calibration = folder.read_array("calibration.npy", "train")
+    _save_export(folder, exporting.generate(info, tflite, calibration))
+    return exported(folder)
 
 
 def build(out: PathLike, device: Device | None = None) -> dict[str, Any]:
     """Write `firmware.elf`, `.hex` and `.bin`, and return their sizes and settings."""
-    folder, device = Folder.at(out), device or Device()
-    tflite, record = exported(folder)
-    model = {name: folder.read(name, "export") for name in MODEL_FILES}
+    folder = Folder.at(out)
+    device = (device or Device()).completed(folder.remembered("device"))
+    tflite, record = _current_export(folder)
+    model = {name: folder.read(name, "export") for name in record["files"]}
     ample_bytes = judge.ample_arena_bytes(graph.parse(tflite))
     image, arena_bytes = devices.build_image(model, ample_bytes, device)
-    folder.write("firmware.elf", image.elf)
-    folder.write("firmware.hex", image.intel_hex())
-    folder.write("firmware.bin", image.binary)
+    files = {
+        "firmware.elf": image.elf,
+        "firmware.hex": image.intel_hex().encode(),
+        "firmware.bin": image.binary,
+    }
+    for name, content in files.items():
+        folder.write(name, content)
     board = device.get_board()
     summary = {
         "made_from": record["model_id"],
@@ -111,13 +168,15 @@ def build(out: PathLike, device: Device | None = None) -> dict[str, Any]:
         "engine": device.engine,
         "compiler": "gcc" if device.toolchain().gcc else "zig",
         "baud": board.baud,
+        "wire_format": wire.VERSION,
         "build_id": image.build_id,
         "flash_bytes": len(image.binary),
         "static_ram_bytes": image.ram_bytes,
         "weight_bits": image.weight_bits,
         "arena_bytes": arena_bytes,
     }
-    folder.write_record("build", summary)
+    made_of = {"after": records.sources_stamp(record), "files": records.digests(files)}
+    folder.write_record("build", summary | made_of)
     return summary
 
 
@@ -144,11 +203,12 @@ def stream(out: PathLike, data: Data | None = None, device: Device | None = None
     Raises `DeviceError`, after saving, if the link fails or the device differs from the reference.
     """
     folder = Folder.at(out)
-    product, data = built(folder, device), data or folder.recall()
+    product, data = built(folder, device), folder.completed(data)
     folder.protect(data)
-    test = load_test(data)
+    with noting() as warnings:
+        test = load_test(data)
     with metering.opened(product.device) as opened:
-        return evaluation.evaluate(product, test, opened)
+        return evaluation.evaluate(product, test, opened, warnings)
 
 
 def meter(
@@ -166,5 +226,5 @@ def meter(
     product = built(folder, device)
     if trace is not None:
         return metering.import_trace(product, Path(trace))
-    metering.run_for_recording(product, load_test(data or folder.recall()))
+    metering.run_for_recording(product, load_test(folder.completed(data)))
     return None

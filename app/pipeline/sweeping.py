@@ -6,13 +6,14 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from edgespell.base.errors import InputError
+from edgespell.base.noting import noting
 from edgespell.base.storage import digest, write_json
 from edgespell.eeg.loading import Data
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike, code_digest
 from edgespell.pipeline.running import checked_sets, deploy
 from edgespell.report import pages
-from edgespell.train import montage
+from edgespell.train import montage, vocabulary
 from edgespell.train.options import Training
 from edgespell.train.selectors.base import Ranking
 
@@ -35,7 +36,8 @@ def sweep(
     """
     folder, device = Folder.at(out), device or Device()
     training = replace(training or Training(), sensors="auto")
-    train, test = checked_sets(data, folder, training, device)
+    with noting() as warnings:
+        train, test = checked_sets(data, folder, training, device)
     train = montage.allowed(train, training)
     n_sensors = len(train.sensors)
     counts = list(dict.fromkeys(counts or [min(count, n_sensors) for count in _DEFAULT_COUNTS]))
@@ -50,7 +52,8 @@ def sweep(
         ranking = montage.rank_sensors(train, training)
         folder.write_record("ranking", {"made_from": ranking_key, **asdict(ranking)})
 
-    key = digest(repr((ranking_key, test.fingerprint(), _describe(device))).encode())
+    words = training.language != "none" and vocabulary.read(training.language)
+    key = digest(repr((ranking_key, words, test.fingerprint(), _describe(device))).encode())
     results = []
     for count in counts:
         inner = Folder.at(folder.path / f"sensors-{count}")
@@ -59,11 +62,11 @@ def sweep(
         if done:
             log.info("%d sensors: done before", count)
         else:
-            inner.remember(data)
+            inner.remember(data, device.to_remember())
             selection = montage.from_ranking(train, training, ranking, count)
             done = {
                 "made_from": key,
-                "results": deploy(inner, train, test, selection, training, device),
+                "results": deploy(inner, train, test, selection, training, device, warnings, data),
             }
             inner.write_record("swept", done)
         results.append(done["results"])

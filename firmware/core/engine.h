@@ -1,4 +1,4 @@
-/* An inference engine. `native` and `tflm` both implement this, and give the same outputs. */
+/* An inference engine beside the library's own. The firmware reaches TFLM through this. */
 #pragma once
 
 #include <stdbool.h>

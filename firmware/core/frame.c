@@ -1,6 +1,6 @@
 #include "frame.h"
 
-#include "integers.h"
+#include "fields.h"
 
 enum { END = 0xC0, ESCAPE = 0xDB, ESCAPED_END = 0xDC, ESCAPED_ESCAPE = 0xDD, CRC_BYTES = 4 };
 

@@ -1,14 +1,12 @@
 #include "link.h"
 
 #include "board.h"
-#include "engine.h"
+#include "fields.h"
 #include "frame.h"
-#include "integers.h"
 #include "metering.h"
-#include "model_config.h"
 #include "records.h"
 
-enum { WIRE_VERSION = 1 };
+enum { WIRE_VERSION = 2 };
 enum { HELLO = 1, DATA = 2, METER = 3, REPLY = 0x80, REFUSAL = 0xFF };
 enum { HEADER_BYTES = 3, DATA_HEADER_BYTES = 6, METER_BYTES = 9 };
 
@@ -18,36 +16,35 @@ static es_parser parser;
 static uint8_t last_reply[ES_WIRE_BYTES(REPLY_BYTES)];
 static size_t last_reply_length;
 static uint16_t last_number;
-static bool has_model, has_session;
+static bool has_session;
 
-void es_link_init(void) { has_model = es_engine_init(); }
+void es_link_init(void) { es_records_init(); }
 
-static es_error hello(uint8_t **out) {
-    static const uint8_t model_id[] = ES_MODEL_ID;
-    if (!has_model) return ES_ERROR_ENGINE;
-    es_records_reset();
+static es_refusal hello(uint8_t **out) {
+    static const uint8_t model_id[] = EDGESPELL_MODEL_ID;
+    if (es_records_reset()) return ES_REFUSED_ENGINE;
     uint8_t *at = es_put(*out, WIRE_VERSION, 1);
     for (size_t i = 0; i < sizeof model_id; i++) *at++ = model_id[i];
     at = es_put(es_put(at, ES_BUILD_ID, 4), ES_FRAME_BYTES, 2);
     *out = es_put(at, es_board_clock_hz(), 4);
-    return ES_OK;
+    return ES_ACCEPTED;
 }
 
-static es_error data(const uint8_t *payload, size_t length, uint8_t **out, uint8_t *out_end) {
+static es_refusal data(const uint8_t *payload, size_t length, uint8_t **out, uint8_t *out_end) {
     es_exchange exchange = {payload, payload + length, *out + DATA_HEADER_BYTES, out_end, 0};
-    es_error error = es_records_feed(&exchange);
+    es_refusal error = es_records_feed(&exchange);
     es_put(es_put(*out, (uint32_t)(exchange.next - payload), 2), exchange.filter_cycles, 4);
     *out = exchange.out;
     return error;
 }
 
-static es_error meter(const uint8_t *payload, size_t length) {
-    if (length != METER_BYTES) return ES_ERROR_MALFORMED;
+static es_refusal meter(const uint8_t *payload, size_t length) {
+    if (length != METER_BYTES) return ES_REFUSED_MALFORMED;
     return es_meter_window(payload[0], es_get(payload + 1, 4), es_get(payload + 5, 2),
                            es_get(payload + 7, 2));
 }
 
-static void refuse(uint16_t number, es_error error) {
+static void refuse(uint16_t number, es_refusal error) {
     uint8_t body[] = {REFUSAL, (uint8_t)number, (uint8_t)(number >> 8), (uint8_t)error};
     uint8_t wire[ES_WIRE_BYTES(sizeof body)];
     es_board_write(wire, es_frame_encode(wire, body, sizeof body));
@@ -56,16 +53,16 @@ static void refuse(uint16_t number, es_error error) {
 static void answer(uint8_t type, uint16_t number, const uint8_t *payload, size_t length) {
     bool is_repeat = has_session && number == last_number && type != HELLO;
     if (type != HELLO && !is_repeat && !(has_session && number == (uint16_t)(last_number + 1))) {
-        refuse(number, has_session ? ES_ERROR_OUT_OF_ORDER : ES_ERROR_NO_SESSION);
+        refuse(number, has_session ? ES_REFUSED_OUT_OF_ORDER : ES_REFUSED_NO_SESSION);
         return;
     }
     /* A repeat means that the reply was lost. Its work must not be done twice. */
     if (!is_repeat) {
         uint8_t reply[REPLY_BYTES], *out = es_put(es_put(reply, type | REPLY, 1), number, 2);
-        es_error error = type == HELLO   ? hello(&out)
-                         : type == DATA  ? data(payload, length, &out, reply + sizeof reply)
-                         : type == METER ? meter(payload, length)
-                                         : ES_ERROR_MALFORMED;
+        es_refusal error = type == HELLO   ? hello(&out)
+                           : type == DATA  ? data(payload, length, &out, reply + sizeof reply)
+                           : type == METER ? meter(payload, length)
+                                           : ES_REFUSED_MALFORMED;
         has_session = !error;
         if (error) {
             refuse(number, error);

@@ -2,7 +2,7 @@
  * high from the end of the warm-up to the end of the work. */
 #pragma once
 
-#include "speller.h"
+#include "records.h"
 
 typedef enum {
     ES_WINDOW_BUSY = 0,  /* `count` flashes, back to back */
@@ -11,5 +11,5 @@ typedef enum {
 } es_window_kind;
 
 /* Leaves the speller in need of a reset. */
-es_error es_meter_window(uint32_t kind, uint32_t count, uint32_t samples_per_flash,
-                         uint32_t rate_hz);
+es_refusal es_meter_window(uint32_t kind, uint32_t count, uint32_t samples_per_flash,
+                           uint32_t rate_hz);

@@ -1,74 +1,163 @@
 #include "records.h"
 
 #include "board.h"
-#include "integers.h"
-#include "signal_chain.h"
+#include "engine.h"
+#include "fields.h"
 
-enum { NONE = 0, SAMPLE = 1, FLASH = 2 };
-enum { SCORE = 1, DECISION = 2 };
+enum { NONE = 0, SAMPLE = 1, FLASH = 3, RESTART, CANCEL, TYPE, SUGGEST, NEW_TEXT, N_KINDS };
+enum { SCORE = 1, DECISION, SUGGESTION, LATE };
+enum { SAMPLE_BYTES = 3 * EDGESPELL_N_SENSORS, FLASH_BYTES = 7 + ES_CELL_BYTES };
 
-static uint8_t kept[ES_KEPT_SAMPLES][ES_SAMPLE_BYTES], flash[3], kind;
-static uint32_t n_samples, n_filled;
+edgespell_speller es_speller;
 
-void es_records_reset(void) {
-    kind = NONE;
-    es_speller_reset();
+static edgespell_config config = {.rate_hz = EDGESPELL_RATE_HZ,
+                                  .units_per_count = EDGESPELL_TRAINING_UNITS_PER_COUNT};
+static int32_t kept[ES_KEPT_SAMPLES][EDGESPELL_N_SENSORS];
+static uint8_t record[SAMPLE_BYTES > FLASH_BYTES ? SAMPLE_BYTES : FLASH_BYTES], kind;
+/* kept[n_pushed] up to kept[n_kept] wait to be pushed. */
+static uint32_t n_filled, n_kept, n_pushed, score_cycles;
+static uint16_t n_flashes;
+
+#ifdef EDGESPELL_NO_ENGINE
+static const int8_t *invoke(void *context) {
+    (void)context;
+    return es_engine_invoke();
+}
+#endif
+
+void es_records_init(void) {
+#ifdef EDGESPELL_NO_ENGINE
+    config.invoke = invoke;
+    if (es_engine_init()) config.input = es_engine_input();
+#endif
 }
 
-const uint8_t *es_records_kept(uint32_t index) { return kept[index % ES_KEPT_SAMPLES]; }
+es_refusal es_records_reset(void) {
+    kind = NONE;
+    n_flashes = 0;
+    n_pushed = n_kept = 0;
+    return edgespell_init(&es_speller, &config) ? ES_REFUSED_ENGINE : ES_ACCEPTED;
+}
 
-static uint8_t *put_result(uint8_t *out, const es_result *result) {
-    if (result->outputs) {
+const int32_t *es_records_kept(uint32_t index) { return kept[index % ES_KEPT_SAMPLES]; }
+
+es_refusal es_refusal_of(edgespell_error error) {
+    return error == EDGESPELL_OK             ? ES_ACCEPTED
+           : error == EDGESPELL_ERROR_FULL   ? ES_REFUSED_TOO_MANY_WINDOWS
+           : error == EDGESPELL_ERROR_ENGINE ? ES_REFUSED_ENGINE
+                                             : ES_REFUSED_MALFORMED;
+}
+
+static uint8_t *put_result(uint8_t *out, const edgespell_result *result) {
+    if (result->is_scored) {
         *out++ = SCORE;
-        out = es_put(es_put(out, result->number, 2), result->cycles, 4);
-        for (int i = 0; i < ES_N_OUTPUTS; i++) *out++ = (uint8_t)result->outputs[i];
+        out = es_put(es_put(out, result->id, 2), score_cycles, 4);
+        for (int i = 0; i < EDGESPELL_N_OUTPUTS; i++) *out++ = (uint8_t)result->outputs[i];
     }
     if (result->is_decided) {
         *out++ = DECISION;
-        *out++ = result->trial;
-        out = es_put(es_put(out, result->choice, 2), result->n_scored, 2);
+        *out++ = (uint8_t)result->trial;
+        out = es_put(es_put(out, (uint16_t)result->choice, 2), result->n_scored, 2);
     }
     return out;
 }
 
-static es_error take_record(es_exchange *exchange) {
+static edgespell_error push_kept(uint32_t *cycles) {
+    uint32_t start = es_board_cycles();
+    edgespell_error error = edgespell_push(&es_speller, kept[n_pushed], n_kept - n_pushed);
+    *cycles += es_board_cycles() - start;
+    n_pushed = n_kept %= ES_KEPT_SAMPLES;
+    return error;
+}
+
+/* A window's last sample is pushed alone, so that its cycles are those of the score. */
+static edgespell_error take_sample(es_exchange *exchange) {
+    bool is_closing = edgespell_samples_to_result(&es_speller) == n_kept - n_pushed + 1;
+    if (is_closing && n_kept != n_pushed) push_kept(&exchange->filter_cycles);
+    for (int s = 0; s < EDGESPELL_N_SENSORS; s++) kept[n_kept][s] = es_get_count(record + 3 * s);
+    n_kept++;
+    if (is_closing) {
+        score_cycles = 0;
+        return push_kept(&score_cycles);
+    }
+    return n_kept == ES_KEPT_SAMPLES ? push_kept(&exchange->filter_cycles) : EDGESPELL_OK;
+}
+
+static edgespell_error take_flash(es_exchange *exchange) {
+    edgespell_flash flash = {
+        es_get(record, 4), {{0}}, (uint16_t)es_get(record + 4, 2), n_flashes++, record[6] & 1};
+    for (int i = 7; i < FLASH_BYTES; i++) {
+        flash.cells.words[(i - 7) / 4] |= (uint32_t)record[i] << (i - 7) % 4 * 8;
+    }
+    edgespell_error error = edgespell_announce(&es_speller, &flash);
+    if (error != EDGESPELL_ERROR_LATE) return error;
+    exchange->out = es_put(es_put(exchange->out, LATE, 1), flash.id, 2);
+    return EDGESPELL_OK;
+}
+
+static edgespell_error suggest(es_exchange *exchange) {
+    edgespell_cells cells = {{0}};
+    uint16_t trial = (uint16_t)es_get(record, 2);
+    edgespell_error error = edgespell_suggest(&es_speller, trial, record[2], &cells);
+    *exchange->out++ = SUGGESTION;
+    for (int i = 0; i < ES_CELL_BYTES; i++) {
+        *exchange->out++ = (uint8_t)(cells.words[i / 4] >> i % 4 * 8);
+    }
+    return error;
+}
+
+static edgespell_error obey(es_exchange *exchange, uint8_t whole) {
+    if (whole == SAMPLE) return take_sample(exchange);
+    /* None of these samples closes a window, so this cannot fail. */
+    if (n_kept != n_pushed) push_kept(&exchange->filter_cycles);
+    switch (whole) {
+        case FLASH:
+            return take_flash(exchange);
+        case RESTART:
+            return edgespell_restart(&es_speller);
+        case CANCEL:
+            return edgespell_cancel(&es_speller);
+        case TYPE:
+            return edgespell_type(&es_speller, es_get(record, 2));
+        case SUGGEST:
+            return suggest(exchange);
+        case NEW_TEXT:
+            return edgespell_new_text(&es_speller);
+        default:
+            return EDGESPELL_ERROR_ARGUMENT;
+    }
+}
+
+static es_refusal take_record(es_exchange *exchange) {
+    static const uint16_t sizes[N_KINDS] = {
+        [SAMPLE] = SAMPLE_BYTES, [FLASH] = FLASH_BYTES, [TYPE] = 2, [SUGGEST] = 3};
     if (kind == NONE) {
         kind = *exchange->next++;
         n_filled = 0;
-        if (kind != SAMPLE && kind != FLASH) return ES_ERROR_MALFORMED;
+        if (kind >= N_KINDS) return ES_REFUSED_MALFORMED;
     }
-    bool is_sample = kind == SAMPLE;
-    uint8_t *record = is_sample ? kept[n_samples % ES_KEPT_SAMPLES] : flash;
-    size_t missing = (is_sample ? sizeof kept[0] : sizeof flash) - n_filled;
-    size_t available = (size_t)(exchange->end - exchange->next);
+    size_t missing = sizes[kind] - n_filled, available = (size_t)(exchange->end - exchange->next);
     size_t count = missing < available ? missing : available;
     __builtin_memcpy(record + n_filled, exchange->next, count);
     exchange->next += count;
     n_filled += (uint32_t)count;
-    if (count < missing) return ES_OK;
-
+    if (count < missing) return ES_ACCEPTED;
+    uint8_t whole = kind;
     kind = NONE;
-    if (!is_sample) return es_speller_flash(flash[0], flash[1], flash[2] & 1);
-    uint32_t start = es_board_cycles();
-    es_speller_sample(record);
-    exchange->filter_cycles += es_board_cycles() - start;
-    n_samples++;
-    return ES_OK;
+    return es_refusal_of(obey(exchange, whole));
 }
 
-es_error es_records_feed(es_exchange *exchange) {
-    es_error error = ES_OK;
-    while (!error) {
-        if (es_speller_is_due()) {
-            if (exchange->out_end - exchange->out < ES_RESULT_BYTES) break;
-            es_result result;
-            error = es_speller_score(&result);
+es_refusal es_records_feed(es_exchange *exchange) {
+    es_refusal refusal = ES_ACCEPTED;
+    while (!refusal && exchange->out_end - exchange->out >= ES_RESULT_BYTES) {
+        edgespell_result result;
+        if (edgespell_poll(&es_speller, &result)) {
             exchange->out = put_result(exchange->out, &result);
         } else if (exchange->next < exchange->end) {
-            error = take_record(exchange);
+            refusal = take_record(exchange);
         } else {
             break;
         }
     }
-    return error;
+    return refusal;
 }

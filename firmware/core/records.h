@@ -1,15 +1,26 @@
-/* The records that DATA frames carry. A record may be split across frames. */
+/* The records that DATA frames carry, as calls on the speller. A record may be split across
+ * frames. */
 #pragma once
 
-#include <stddef.h>
+#include "edgespell.h"
 
-#include "speller.h"
-
-/* The latest samples stay in memory for the metering mode. */
+/* Samples are pushed in blocks of up to this many, and the latest stay for the metering mode. */
 #define ES_KEPT_SAMPLES 16
 
-/* The room that es_records_feed() needs for one flash: a score and a decision. */
-#define ES_RESULT_BYTES (7 + ES_N_OUTPUTS + 6)
+#define ES_CELL_BYTES ((EDGESPELL_N_CELLS + 7) / 8)
+
+/* The room that es_records_feed() needs for one step: a score and a decision, or a suggestion. */
+#define ES_RESULT_BYTES (7 + EDGESPELL_N_OUTPUTS + 6 + ES_CELL_BYTES)
+
+/* The values are part of the wire format. */
+typedef enum {
+    ES_ACCEPTED = 0,
+    ES_REFUSED_NO_SESSION = 1,
+    ES_REFUSED_OUT_OF_ORDER = 2,
+    ES_REFUSED_MALFORMED = 3,
+    ES_REFUSED_TOO_MANY_WINDOWS = 4,
+    ES_REFUSED_ENGINE = 5,
+} es_refusal;
 
 typedef struct {
     const uint8_t *next, *end; /* the records; `next` is moved past those consumed */
@@ -17,11 +28,18 @@ typedef struct {
     uint32_t filter_cycles;    /* increased by the time spent on samples */
 } es_exchange;
 
-/* Starts a new recording. The kept samples stay. */
-void es_records_reset(void);
+extern edgespell_speller es_speller;
+
+/* Call once. It loads the model. */
+void es_records_init(void);
+
+/* Starts a new session. The kept samples stay. */
+es_refusal es_records_reset(void);
 
 /* Feeds records to the speller until they run out, or the room for results does. */
-es_error es_records_feed(es_exchange *exchange);
+es_refusal es_records_feed(es_exchange *exchange);
 
 /* One of the kept samples. `index` wraps. */
-const uint8_t *es_records_kept(uint32_t index);
+const int32_t *es_records_kept(uint32_t index);
+
+es_refusal es_refusal_of(edgespell_error error);

@@ -1,15 +1,19 @@
-/* From raw samples to the model's input. export/signal.py computes the same, bit for bit. */
+/* The first release's interface, on the library. New programs use edgespell.h instead. */
 #pragma once
 
 #include <stdbool.h>
 #include <stdint.h>
 
-#include "model_config.h"
+#include "first_release.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
 
 #define ES_SAMPLE_BYTES (3 * ES_N_SENSORS)
 
 /* Filtered samples from a window's first to its last. */
-#define ES_SPAN ((ES_N_TIMES - 1) * ES_STEP + 1)
+#define ES_SPAN (EDGESPELL_WINDOW_SAMPLES / ES_BLOCK)
 
 /* The next sample starts a new recording. */
 void es_signal_reset(void);
@@ -20,3 +24,7 @@ bool es_signal_push(const uint8_t *sample);
 
 /* Writes the window that ends at the newest filtered sample. */
 void es_signal_window(int8_t *input);
+
+#ifdef __cplusplus
+}
+#endif

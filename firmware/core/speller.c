@@ -1,71 +1,79 @@
+/* The engine is whichever implements engine.h. */
+#define EDGESPELL_NO_ENGINE
+
 #include "speller.h"
 
 #include "board.h"
 #include "decision.h"
 #include "engine.h"
-#include "signal_chain.h"
-
-typedef struct {
-    uint16_t closes_at;
-    uint8_t line, trial;
-    bool ends_trial;
-} flash;
+#include "fields.h"
+#include "library/src/speller.c"
 
 static struct {
-    flash open[ES_MAX_OPEN_WINDOWS];
-    uint16_t n_filtered, n_opened, n_closed; /* all wrap together */
-    uint16_t n_scored;
-    uint8_t trial;
-    bool is_decided;
-} state;
+    edgespell_speller speller;
+    edgespell_result due;
+    uint32_t cycles;
+    uint16_t n_flashes;
+    bool is_started, is_due, has_failed;
+} es_state;
+
+static const int8_t *es_invoke(void *context) {
+    (void)context;
+    return es_engine_invoke();
+}
 
 void es_speller_reset(void) {
-    __builtin_memset(&state, 0, sizeof state);
-    es_signal_reset();
-    es_decision_reset();
+    es_state.n_flashes = 0;
+    es_state.is_started = es_state.is_due = es_state.has_failed = false;
+}
+
+/* On first use, as a program may reset the speller before it starts the engine. */
+static edgespell_speller *es_started(void) {
+    if (!es_state.is_started) {
+        edgespell_config config = {EDGESPELL_RATE_HZ, EDGESPELL_TRAINING_UNITS_PER_COUNT,
+                                   es_engine_input(), es_invoke, NULL};
+        es_state.is_started = !edgespell_init(&es_state.speller, &config);
+    }
+    return &es_state.speller;
 }
 
 es_error es_speller_flash(uint8_t line, uint8_t trial, bool ends_trial) {
-    if (line >= ES_N_LINES) return ES_ERROR_MALFORMED;
-    if ((uint16_t)(state.n_opened - state.n_closed) == ES_MAX_OPEN_WINDOWS) {
-        return ES_ERROR_TOO_MANY_WINDOWS;
-    }
-    flash next = {(uint16_t)(state.n_filtered + ES_SPAN), line, trial, ends_trial};
-    state.open[state.n_opened++ % ES_MAX_OPEN_WINDOWS] = next;
-    return ES_OK;
+    edgespell_flash flash = {
+        edgespell_now(es_started()), {{0}}, trial, es_state.n_flashes, ends_trial};
+    if (!es_line_cells(line, &flash.cells)) return ES_ERROR_MALFORMED;
+    edgespell_error error = edgespell_announce(es_started(), &flash);
+    es_state.n_flashes += !error;
+    return !error                          ? ES_OK
+           : error == EDGESPELL_ERROR_FULL ? ES_ERROR_TOO_MANY_WINDOWS
+                                           : ES_ERROR_ENGINE;
 }
 
-void es_speller_sample(const uint8_t *sample) { state.n_filtered += es_signal_push(sample); }
+void es_speller_sample(const uint8_t *sample) {
+    int32_t counts[ES_N_SENSORS];
+    for (int s = 0; s < ES_N_SENSORS; s++) counts[s] = es_get_count(sample + 3 * s);
+    uint32_t start = es_board_cycles();
+    if (edgespell_push(es_started(), counts, 1)) es_state.has_failed = true;
+    es_state.cycles = es_board_cycles() - start;
+}
 
 bool es_speller_is_due(void) {
-    return state.n_opened != state.n_closed &&
-           state.open[state.n_closed % ES_MAX_OPEN_WINDOWS].closes_at == state.n_filtered;
+    if (!es_state.is_due) es_state.is_due = edgespell_poll(es_started(), &es_state.due);
+    return es_state.is_due;
 }
 
 es_error es_speller_score(es_result *result) {
-    uint32_t start = es_board_cycles();
-    const flash *oldest = &state.open[state.n_closed % ES_MAX_OPEN_WINDOWS];
-    result->number = state.n_closed++;
-    result->outputs = 0;
-    result->is_decided = false;
-    if (oldest->trial != state.trial) {
-        state.trial = oldest->trial;
-        state.is_decided = false;
-        state.n_scored = 0;
-        es_decision_reset();
-    }
-    if (state.is_decided) return ES_OK;
-
-    es_signal_window(es_engine_input());
-    result->outputs = es_engine_invoke();
-    if (!result->outputs) return ES_ERROR_ENGINE;
-    state.n_scored++;
-    if (ES_DECIDES && (es_decision_add(result->outputs, oldest->line) || oldest->ends_trial)) {
-        state.is_decided = result->is_decided = true;
-        result->trial = state.trial;
-        result->choice = (uint16_t)es_decision_best();
-        result->n_scored = state.n_scored;
-    }
-    result->cycles = es_board_cycles() - start;
-    return ES_OK;
+    static int8_t outputs[ES_N_OUTPUTS];
+    if (!es_speller_is_due()) return ES_ERROR_MALFORMED;
+    const edgespell_result *due = &es_state.due;
+    for (int i = 0; i < ES_N_OUTPUTS; i++) outputs[i] = due->outputs[i];
+    *result = (es_result){due->is_scored ? outputs : NULL,
+                          es_state.cycles,
+                          due->id,
+                          due->is_decided,
+                          (uint8_t)due->trial,
+                          (uint16_t)due->choice,
+                          due->n_scored};
+    bool has_failed = es_state.has_failed;
+    es_state.is_due = es_state.has_failed = false;
+    return has_failed ? ES_ERROR_ENGINE : ES_OK;
 }

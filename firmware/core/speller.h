@@ -1,14 +1,16 @@
-/* The speller itself: samples and flashes in, scores and decisions out. It knows of no link, so
- * a product with a real front end calls these same functions. */
+/* The first release's interface, on the library. New programs use edgespell.h instead. */
 #pragma once
 
 #include <stdbool.h>
 #include <stdint.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* The most flashes whose windows can be open at once. */
 #define ES_MAX_OPEN_WINDOWS 64
 
-/* The values are part of the wire format. */
 typedef enum {
     ES_OK = 0,
     ES_ERROR_NO_SESSION = 1,
@@ -33,10 +35,14 @@ void es_speller_reset(void);
 /* Announces a flash whose onset is the next sample. Consecutive trials need different numbers. */
 es_error es_speller_flash(uint8_t line, uint8_t trial, bool ends_trial);
 
-/* Takes ES_SAMPLE_BYTES. Before the next sample, score every window that is due. */
+/* Takes ES_SAMPLE_BYTES. */
 void es_speller_sample(const uint8_t *sample);
 
 bool es_speller_is_due(void);
 
 /* Scores the oldest window, which must be due. */
 es_error es_speller_score(es_result *result);
+
+#ifdef __cplusplus
+}
+#endif

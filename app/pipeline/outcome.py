@@ -1,0 +1,71 @@
+"""What the device answered in one stream, beside what the reference expects."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgespell.eeg import metrics
+from edgespell.eeg.event_set import EventSet
+from edgespell.export.reference import Expected
+from edgespell.hostlink.meters.procedure import Measurement
+from edgespell.hostlink.profiler import Workload
+from edgespell.hostlink.streaming import Transcript
+from edgespell.pipeline.products import Built
+
+SCORE_COLUMNS = ("run", "sample", "code", "label", "score", "float_score", "matches_reference")
+
+
+@dataclass
+class Outcome:
+    """What is known of one stream. The last fields are filled as it goes."""
+
+    product: Built
+    test: EventSet
+    expected: Expected
+    float_outputs: np.ndarray
+    profile: Workload
+    transcript: Transcript
+    clock_hz: int = 0
+    is_hardware: bool = False
+    n_retries: int = 0
+    measurement: Measurement | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def scored(self) -> tuple[np.ndarray, np.ndarray]:
+        """The events that the device scored, and its (n_scored, n_outputs) int8 outputs."""
+        events = sorted(self.transcript.scores)
+        return np.array(events), np.array([self.transcript.scores[e].outputs for e in events])
+
+    def logits(self, outputs: np.ndarray) -> np.ndarray:
+        tensor = self.product.graph.output
+        return np.asarray((outputs.astype(float) - tensor.zero_point) * tensor.scale)
+
+    def matches(self) -> np.ndarray:
+        events, outputs = self.scored()
+        is_equal = (outputs == self.expected.outputs[events]).all(1)
+        return np.asarray(is_equal & self.expected.is_scored[events])
+
+    def n_mismatches(self, is_complete: bool) -> int:
+        """Scores and decisions that differ from the reference, are extra, or are missing."""
+        expected, decisions = self.expected, self.transcript.decisions
+        count = int((~self.matches()).sum())
+        count += sum(
+            (d.choice, d.n_scored) != expected.decisions.get(t) for t, d in decisions.items()
+        )
+        if is_complete:
+            count += len(set(np.flatnonzero(expected.is_scored)) - self.transcript.scores.keys())
+            count += len(expected.decisions.keys() - decisions.keys())
+        return count
+
+    def score_rows(self) -> Iterator[tuple[object, ...]]:
+        (events, outputs), test = self.scored(), self.test
+        scores = metrics.target_score(self.logits(outputs))
+        floats = metrics.target_score(self.float_outputs)
+        if test.task.kind == "imagery":
+            scores, floats = outputs.argmax(1), self.float_outputs.argmax(1)
+        for event, score, matches in zip(events, scores.tolist(), self.matches(), strict=True):
+            run = test.runs[test.run[event]]
+            place = (run.name, run.first_sample + test.onset[event], str(test.code[event]))
+            values = (round(score, 6), round(floats[event].item(), 6))
+            yield *place, test.label[event], *values, int(matches)

@@ -1,0 +1,159 @@
+/* edgespell: EEG samples and flashes in, typed symbols out.
+ *
+ * C99, usable from C++. The library has no heap, no state of its own and no calls to hardware.
+ * Spellers are independent, but the calls on one speller must not overlap: if an interrupt
+ * delivers the samples, queue them there and push them from the main loop.
+ *
+ * A *flash* lights a set of *cells*, the keys of the matrix, numbered in reading order. Its
+ * *window* is the EEG that follows it. A *trial* is the flashes that choose one cell.
+ * edgespell_model.h states this model's rate, sensors, symbols and unit.
+ *
+ * A call that returns an error has changed nothing, unless it says otherwise. */
+#ifndef EDGESPELL_H
+#define EDGESPELL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "edgespell_decision.h"
+#include "edgespell_model.h"
+#include "edgespell_signal.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The most flashes that can be announced and not yet polled. */
+#define EDGESPELL_MAX_FLASHES 64
+
+typedef enum {
+    EDGESPELL_OK = 0,
+    EDGESPELL_ERROR_ARGUMENT,  /* a null pointer, or a cell that the matrix lacks */
+    EDGESPELL_ERROR_NOT_READY, /* edgespell_init() has not succeeded on this speller */
+    EDGESPELL_ERROR_RATE,      /* not the model's sampling rate */
+    EDGESPELL_ERROR_WORTH,     /* units_per_count is missing, or far too coarse or fine */
+    EDGESPELL_ERROR_LATE,      /* the onset is too long ago, or before the first sample */
+    EDGESPELL_ERROR_FULL,      /* EDGESPELL_MAX_FLASHES are waiting */
+    EDGESPELL_ERROR_ENGINE     /* the caller's own engine failed */
+} edgespell_error;
+
+typedef struct {
+    /* Your converter's sampling rate. It must be within 2% of EDGESPELL_RATE_HZ. */
+    uint32_t rate_hz;
+    /* What one of its counts is worth, in EDGESPELL_UNIT: for an ADS1299 at gain 24, 0.02235
+     * microvolts. Negative if your wiring inverts the signal. */
+    float units_per_count;
+
+    /* Leave these 0 for the built-in engine. For your own, `input` is where each window is
+     * written, as int8_t[EDGESPELL_N_TIMES][EDGESPELL_N_SENSORS], and `invoke` returns its
+     * EDGESPELL_N_OUTPUTS logits, or NULL on failure. */
+    int8_t *input;
+    const int8_t *(*invoke)(void *context);
+    void *context;
+} edgespell_config;
+
+typedef struct {
+    uint32_t onset; /* the index of the first sample taken with the cells lit; it may wrap */
+    edgespell_cells cells;
+    uint16_t trial; /* a number other than the last one starts a new trial */
+    uint16_t id;    /* yours; it comes back in the result */
+    bool is_last;   /* the trial ends with this flash, even if no cell is sure */
+} edgespell_flash;
+
+typedef struct {
+    uint16_t id, trial;
+    bool is_scored; /* false if the trial was already over */
+    int8_t outputs[EDGESPELL_N_OUTPUTS];
+    bool is_decided; /* this flash ended its trial, and the rest is set */
+    int16_t choice;  /* a cell, a class of motor imagery, or EDGESPELL_NOBODY */
+    uint16_t n_scored;
+    const char *symbol; /* of the choice, in UTF-8; otherwise "" */
+} edgespell_result;
+
+typedef struct {
+    uint32_t closes_at;
+    edgespell_cells cells;
+    uint16_t trial, id, n_scored;
+    int16_t choice;
+    int8_t outputs[EDGESPELL_N_OUTPUTS];
+    bool is_last, is_scored;
+} edgespell_slot;
+
+/* You own this memory; its fields are private. If you bring your own engine, defining
+ * EDGESPELL_NO_ENGINE for the whole build leaves out the built-in one, its weights and its RAM. */
+typedef struct {
+    uint32_t ready;
+    edgespell_config config;
+    uint32_t n_samples, n_reachable;
+    uint32_t n_announced, n_closed, n_polled;
+    uint16_t trial, ended_trial, n_scored;
+    bool has_trial, has_ended_trial, is_over;
+    edgespell_decider decider;
+    edgespell_signal signal;
+    edgespell_slot slots[EDGESPELL_MAX_FLASHES];
+#ifndef EDGESPELL_NO_ENGINE
+    uint32_t workspace[EDGESPELL_WORKSPACE_WORDS];
+#endif
+} edgespell_speller;
+
+/* Starts afresh: the next sample has index 0, and the next symbol begins a text. */
+edgespell_error edgespell_init(edgespell_speller *speller, const edgespell_config *config);
+
+/* Takes int32_t[n_samples][EDGESPELL_N_SENSORS] counts, oldest first, with the sensors in the
+ * order of EDGESPELL_SENSORS. An offset does no harm. Each window that the block completes is
+ * scored at once, and its result waits for edgespell_poll(). The results do not depend on how
+ * samples are split into blocks; longer blocks take fewer instructions.
+ *
+ * After EDGESPELL_ERROR_ENGINE all samples were still taken, and that flash has no score. */
+edgespell_error edgespell_push(edgespell_speller *speller, const int32_t *counts, size_t n_samples);
+
+/* Announces a flash, in any order: ahead of its onset, or until EDGESPELL_MAX_LATE_SAMPLES from
+ * its onset on have been pushed. Without a matrix, leave its cells empty. */
+edgespell_error edgespell_announce(edgespell_speller *speller, const edgespell_flash *flash);
+
+/* Takes the oldest result, or returns false if none waits. Each flash has one result. */
+bool edgespell_poll(edgespell_speller *speller, edgespell_result *result);
+
+/* The index of the next sample. */
+uint32_t edgespell_now(const edgespell_speller *speller);
+
+/* How many more samples complete the next window: you can hold back one fewer than that and delay
+ * no result. UINT32_MAX if no window is open. */
+uint32_t edgespell_samples_to_result(const edgespell_speller *speller);
+
+/* The cells to flash next in `trial`. None was among the last `n_rest` suggestions, so that the
+ * brain can answer again. A new `trial` ends the one before. Flash and announce each suggestion. */
+edgespell_error edgespell_suggest(edgespell_speller *speller, uint16_t trial, uint32_t n_rest,
+                                  edgespell_cells *cells);
+
+/* Ends the trial with nothing typed. Open windows get results without scores. */
+edgespell_error edgespell_cancel(edgespell_speller *speller);
+
+/* For a gap in the signal: restarts the filter, and the next sample has index 0. Open windows get
+ * results without scores. The trial and the text go on. */
+edgespell_error edgespell_restart(edgespell_speller *speller);
+
+/* Cancels, and forgets what was typed. */
+edgespell_error edgespell_new_text(edgespell_speller *speller);
+
+/* Cancels, and takes `cell` as typed: for resuming a text, or for a key that a carer pressed. */
+edgespell_error edgespell_type(edgespell_speller *speller, uint32_t cell);
+
+/* These add to a set, which starts as all zeros. Rows and columns count from 0. */
+edgespell_error edgespell_add_cell(edgespell_cells *cells, uint32_t cell);
+edgespell_error edgespell_add_row(edgespell_cells *cells, uint32_t row);
+edgespell_error edgespell_add_column(edgespell_cells *cells, uint32_t column);
+bool edgespell_has_cell(const edgespell_cells *cells, uint32_t cell);
+
+/* The UTF-8 symbol of a cell or the name of a class; "" for any other number. */
+const char *edgespell_symbol(int32_t choice);
+
+/* A few words of English. */
+const char *edgespell_describe(edgespell_error error);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,55 @@
+/* Private but for edgespell_cells and EDGESPELL_NOBODY: from scores to a cell or a class.
+ * export/decision.py computes the same, bit for bit. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "edgespell_model.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* The choice of a trial that typed nothing. */
+#define EDGESPELL_NOBODY (-1)
+#define EDGESPELL_UNDECIDED (-2)
+
+#define EDGESPELL_CELL_WORDS (EDGESPELL_N_CELLS ? (EDGESPELL_N_CELLS + 31) / 32 : 1)
+
+/* Cell i is bit i % 32 of word i / 32. */
+typedef struct {
+    uint32_t words[EDGESPELL_CELL_WORDS];
+} edgespell_cells;
+
+typedef struct {
+    /* Each cell's log2 likelihood ratio, or each class's summed output. */
+    int32_t totals[EDGESPELL_N_CELLS ? EDGESPELL_N_CELLS : EDGESPELL_N_OUTPUTS];
+    uint32_t n_suggested;
+} edgespell_decider;
+
+/* Begins a text. The memory may hold anything before. */
+void edgespell_decider_reset(edgespell_decider *decider);
+
+/* Takes a cell as typed. */
+void edgespell_decider_type(edgespell_decider *decider, uint32_t cell);
+
+/* Begins a trial. */
+void edgespell_decider_start(edgespell_decider *decider);
+
+/* Sees the window whose outputs are added next, before the engine may overwrite it. */
+void edgespell_decider_weigh(edgespell_decider *decider, const int8_t *window);
+
+/* Adds one flash. Returns EDGESPELL_UNDECIDED, or else the trial's choice, which it has typed. */
+int32_t edgespell_decider_add(edgespell_decider *decider, const int8_t *outputs,
+                              const edgespell_cells *cells, bool is_last);
+
+/* The leading cell or class. The first of equals wins. */
+uint32_t edgespell_decider_best(const edgespell_decider *decider);
+
+/* The next flash of this trial. */
+void edgespell_decider_suggest(edgespell_decider *decider, uint32_t n_rest, edgespell_cells *cells);
+
+#ifdef __cplusplus
+}
+#endif

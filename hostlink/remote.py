@@ -1,0 +1,84 @@
+"""The speller on a device, with the calls of `edgespell.h`."""
+
+import struct
+
+import numpy as np
+
+from edgespell.base.errors import DeviceError
+from edgespell.hostlink import wire
+from edgespell.hostlink.link import Link
+
+
+class RemoteSpeller:
+    """One session. Calls are queued in order, and reach the device at the next `poll`.
+
+    A score's `number`, and a late flash's, counts this session's flashes in 16 bits.
+    """
+
+    def __init__(self, link: Link, n_outputs: int, n_cells: int) -> None:
+        link.hello()
+        self.filter_cycles = 0
+        self._link, self._n_outputs, self._n_cells = link, n_outputs, n_cells
+        self._unsent, self._results = bytearray(), list[wire.Result]()
+        self._n_flashes = 0
+
+    def queue(self, records: bytes) -> None:
+        self._unsent += records
+
+    def push(self, counts: np.ndarray) -> None:
+        """(n_samples, n_sensors) 24-bit counts, in the scale of `Preprocessing.counts`."""
+        if len(counts):
+            self.queue(wire.sample_records(counts).tobytes())
+
+    def announce(self, onset: int, cells: np.ndarray, trial: int, is_last: bool = False) -> int:
+        """A flash of the (n_cells,) set, ahead of its onset or up to a window after it.
+
+        Returns its number.
+        """
+        self.queue(wire.cells_record(onset, cells, trial, is_last))
+        self._n_flashes += 1
+        return (self._n_flashes - 1) % (1 << 16)
+
+    def suggest(self, trial: int, n_rest: int) -> np.ndarray:
+        """The (n_cells,) set to flash next. Other results that arrive wait for `poll`."""
+        self.queue(wire.suggest_record(trial, n_rest))
+        self._results = self.poll()
+        last = self._results.pop() if self._results else None
+        if not isinstance(last, wire.Suggestion):
+            raise DeviceError("The device suggested no flash. Program the board again.")
+        return np.isin(np.arange(self._n_cells), last.cells)
+
+    def cancel(self) -> None:
+        self.queue(wire.CANCEL_RECORD)
+
+    def restart(self) -> None:
+        self.queue(wire.RESTART_RECORD)
+
+    def new_text(self) -> None:
+        self.queue(wire.NEW_TEXT_RECORD)
+
+    def type(self, cell: int) -> None:
+        self.queue(wire.type_record(cell))
+
+    def poll(self, whole_frames: bool = False) -> list[wire.Result]:
+        """Send what is queued, and return the results. `whole_frames` keeps back a part frame."""
+        has_more = False
+        while has_more or len(self._unsent) > self._link.device.frame_bytes * whole_frames:
+            # The last results may not have fitted the last reply.
+            has_more = self._exchange() and not whole_frames
+        results, self._results = self._results, []
+        return results
+
+    def _exchange(self) -> bool:
+        """One frame each way. True if it brought results."""
+        reply = self._link.send_data(bytes(self._unsent[: self._link.device.frame_bytes]))
+        try:
+            n_consumed, cycles, results = wire.data_reply(reply, self._n_outputs, self._n_cells)
+        except (struct.error, KeyError) as error:
+            raise DeviceError("The device's answer makes no sense. Flash it again.") from error
+        if self._unsent and not n_consumed and not results:
+            raise DeviceError("The device takes no more samples. Flash it again.")
+        del self._unsent[:n_consumed]
+        self.filter_cycles += cycles
+        self._results += results
+        return bool(results)
