@@ -59,6 +59,7 @@ class Tracer:
         self._blocks = Counter[tuple[str, int, int, bool]]()
         self._stage: str | None = None
         self._start = self._size = self._return = 0
+        self.n_calls = Counter[str]()
         port.watch_blocks(self._on_block)
 
     def _on_block(self, cpu: unicorn.Uc, address: int, size: int, _: object) -> None:
@@ -71,6 +72,7 @@ class Tracer:
         elif address in self._entries:
             self._stage = self._entries[address]
             self._return = cpu.reg_read(arm_const.UC_ARM_REG_LR) & ~1
+            self.n_calls[self._stage] += 1
         self._start, self._size = address, size
 
     def total(self, stage: str) -> np.ndarray:
