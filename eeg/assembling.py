@@ -76,7 +76,7 @@ def _usable(part: Part, onsets: np.ndarray, reach: int, lost: Counter[str]) -> n
         "too near the end": ends > len(part.signal),
         "whose windows would span a gap": np.searchsorted(part.gaps, onsets, "right")
         < np.searchsorted(part.gaps, ends),
-        "whose windows touch a span marked bad": part.touches_bad(onsets, ends),
+        "whose windows touch a bad span": part.touches_bad(onsets, ends),
     }
     fits = np.ones(len(onsets), bool)
     for why, is_spoiled in spoiled.items():

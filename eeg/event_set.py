@@ -51,6 +51,8 @@ class EventSet:
 
     In an idle trial the person chose nothing: `truth` is `NOBODY` and every label 0. A training
     set keeps such trials apart, in `idle`, over the same runs.
+
+    `counts_per_unit` is the scale of the converter that the device will read, or 0 if any will do.
     """
 
     task: Task
@@ -69,6 +71,7 @@ class EventSet:
     cells: np.ndarray = field(default_factory=lambda: np.zeros((0, 0), bool))
     in_microvolts: bool = False
     idle: "EventSet | None" = None
+    counts_per_unit: float = 0.0
 
     def __post_init__(self) -> None:
         if len(self.cells) != len(self):

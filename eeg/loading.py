@@ -14,14 +14,25 @@ from edgespell.base.storage import digest
 from edgespell.eeg import characters, labelling, quality
 from edgespell.eeg.assembling import assemble
 from edgespell.eeg.event_set import EventSet, Task
-from edgespell.eeg.readers import Hints, Source, read
+from edgespell.eeg.readers import Hints, Source, read, units
+from edgespell.eeg.readers.clock import RATE_TOLERANCE
 from edgespell.eeg.recording import Recording
 from edgespell.eeg.spelling import Matrix
 
 log = logging.getLogger("edgespell")
 
 _MIN_TRAINING_EVENTS_PER_CLASS = 10
-_RATE_TOLERANCE = 1e-3
+_LONGEST_DELAY_MS = 5000
+_LISTS = (
+    "train",
+    "test",
+    "target",
+    "nontarget",
+    "events",
+    "sensor_names",
+    "classes",
+    "event_source",
+)
 
 
 @dataclass(frozen=True)
@@ -42,9 +53,14 @@ class Data:
     events: Sequence[str | os.PathLike[str]] = ()
     classes: Sequence[str] = ()
     window: float = 0.5
+    delay: float = 0.0
+    event_source: Sequence[str] = ()
+    stream: str | None = None
+    mask: int | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
-        for name in ("train", "test", "target", "nontarget", "events", "sensor_names", "classes"):
+        for name in _LISTS:
             value = getattr(self, name)
             if isinstance(value, str) and name in ("sensor_names", "classes"):
                 value = [part.strip() for part in value.split(",")]
@@ -57,6 +73,14 @@ class Data:
             raise InputError("--repetitions: must be at least 1.")
         if self.classes and (len(set(self.classes)) < 2 or not 0.1 <= self.window <= 4):
             raise InputError("--classes needs two codes or more, and a --window of 0.1 to 4 s.")
+        if not abs(self.delay) <= _LONGEST_DELAY_MS:
+            raise InputError(f"--delay: give milliseconds, at most {_LONGEST_DELAY_MS} either way.")
+        if self.mask is not None and not 0 < self.mask < 1 << 32:
+            raise InputError("--mask: give the trigger bits to keep, such as 255 or 0xFF.")
+        if self.unit is not None and not units.microvolts(self.unit):
+            raise InputError(f"--unit: {self.unit!r} is not one of V, mV, uV and nV.")
+        if self.events and self.event_source:
+            raise InputError("--events and --event-source both say where the events are. Give one.")
         n_files = len(self.train) + len(self.test)
         if self.events and len(self.events) != n_files:
             raise InputError(f"--events: give one file for each of the {n_files} recordings.")
@@ -64,7 +88,17 @@ class Data:
     def read(self, first: int = 0, last: int | None = None) -> list[Recording]:
         """A slice of the training recordings followed by the test recordings."""
         matrix = Matrix.parse(self.matrix, self.rows_first) if self.matrix else None
-        hints = Hints(self.rate, tuple(self.sensor_names) or None, matrix)
+        hints = Hints(
+            self.rate,
+            tuple(self.sensor_names) or None,
+            matrix,
+            delay_s=self.delay / 1000,
+            event_sources=tuple(self.event_source),
+            stream=self.stream,
+            mask=self.mask,
+            unit=self.unit,
+            codes=(*self.target, *self.nontarget, *self.classes),
+        )
         return [
             read(source, replace(hints, events=Path(self.events[index]) if self.events else None))
             for index, source in list(enumerate([*self.train, *self.test]))[first:last]
@@ -138,7 +172,7 @@ def _check_distinct(recordings: list[Recording], n_train: int) -> None:
 def _task(data: Data, recordings: list[Recording]) -> Task:
     first = recordings[0]
     for other in recordings[1:]:
-        if not math.isclose(other.rate_hz, first.rate_hz, rel_tol=_RATE_TOLERANCE):
+        if not math.isclose(other.rate_hz, first.rate_hz, rel_tol=RATE_TOLERANCE):
             raise InputError(
                 f"{other.name}: is at {other.rate_hz:g} Hz, but {first.name} is at "
                 f"{first.rate_hz:g} Hz. Resample them to one rate."

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from edgespell.eeg.recording import Recording
+from edgespell.eeg.sensors import listing
 
 _MAX_SAMPLES = 1 << 16
 _RAILED_SHARE = 0.2
@@ -32,8 +33,10 @@ def dead_sensors(signals: Sequence[np.ndarray], sensors: Sequence[str]) -> dict[
 
 
 def signal_problems(recording: Recording) -> list[str]:
-    """An impossible scale, and gaps."""
-    problems = []
+    """What was guessed or dropped in reading, an impossible scale, gaps and bad spans."""
+    problems = list(recording.notes)
+    if recording.left_out:
+        problems.append(f"left out: {listing(recording.left_out)}")
     steps = np.median(np.abs(_steps([part.signal for part in recording.parts])[1]), axis=0)
     if recording.in_microvolts and steps.any():
         step_uv = float(np.median(steps[steps > 0]))
@@ -45,5 +48,10 @@ def signal_problems(recording: Recording) -> list[str]:
     if gaps := [gap for part in recording.parts for gap in part.gaps]:
         problems.append(
             f"{len(gaps)} gap(s) in time, the first at {gaps[0] / recording.rate_hz:.1f} s"
+        )
+    if spans := [span for part in recording.parts for span in part.bad]:
+        bad_s = sum(end - start for start, end in spans) / recording.rate_hz
+        problems.append(
+            f"{len(spans)} span(s) are marked bad or hold no values, {bad_s:.1f} s in all"
         )
     return problems

@@ -2,16 +2,21 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from edgespell.eeg.spelling import Matrix
 
+if TYPE_CHECKING:
+    from edgespell.eeg.readers.clock import Clock
+
 # In `Events.truths`: the file does not say which cell was meant.
 UNKNOWN = -2
+OPENVIBE_MARKS = {"33285": "target", "33286": "nontarget"}
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,19 @@ class Events:
 
 
 @dataclass(frozen=True)
+class EventSource:
+    """A place that holds events: the annotations, a trigger channel, a marker stream or a file.
+
+    `notes` matter only if it is used. A minor source is used only on request.
+    """
+
+    name: str
+    events: Events
+    notes: tuple[str, ...] = ()
+    is_minor: bool = False
+
+
+@dataclass(frozen=True)
 class Part:
     """A (n_samples, n_sensors) signal as it is stored, and its events.
 
@@ -65,7 +83,11 @@ class Part:
 
 @dataclass(frozen=True)
 class Recording:
-    """One file. Readers leave `rate_hz` 0 and `sensors` empty where the file does not say."""
+    """One file. Readers leave `rate_hz` 0 and `sensors` empty where the file does not say.
+
+    `notes` tell what was guessed or dropped in reading it, and `left_out` why sensors were.
+    The events are those of the `used_sources`, where the file offers several `sources`.
+    """
 
     name: str
     format: str
@@ -79,21 +101,35 @@ class Recording:
     other_channels: tuple[str, ...] = ()
     start_time_s: float = 0.0
     simulated: bool = False
+    notes: tuple[str, ...] = ()
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    sources: tuple[EventSource, ...] = ()
+    used_sources: tuple[str, ...] = ()
+    clock: "Clock | None" = None
+
+    @property
+    def duration_s(self) -> float:
+        """Of the stored samples."""
+        return sum(len(part.signal) for part in self.parts) / self.rate_hz
 
     def event_counts(self) -> dict[str, int]:
-        counts = Counter(str(code) for part in self.parts for code in part.events.codes)
-        return dict(sorted(counts.items(), key=lambda item: (len(item[0]), item[0])))
+        return code_counts(np.concatenate([part.events.codes for part in self.parts]))
 
     def code_listing(self) -> str:
         counts = list(self.event_counts().items())
         return ", ".join(f"{code!r} ({count})" for code, count in counts[:20]) or "none"
 
 
+def code_counts(codes: np.ndarray) -> dict[str, int]:
+    counts = Counter(map(str, codes.tolist()))
+    return dict(sorted(counts.items(), key=lambda item: (len(item[0]), item[0])))
+
+
 @lru_cache(4096)
 def code_key(code: str) -> str:
     """`Stimulus/S  2`, `S 2` and `2` are one code, and so are `NonTarget` and `non-target`."""
-    bare = re.sub(r"\s|_|(?<=[a-z])-", "", code.lower().removeprefix("stimulus/"))
-    return re.sub(r"^[s+](?=\d+$)", "", bare)
+    bare = re.sub(r"\s|_|(?<=[a-z])-", "", re.sub(r"^(stimulus|/marker)/", "", code.lower()))
+    return OPENVIBE_MARKS.get(bare, re.sub(r"^[s+](?=\d+$)", "", bare))
 
 
 def code_names(values: Sequence[object] | np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Sensor names: matching them across files, and where they sit on the scalp."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -20,15 +20,26 @@ COMPETITION_SENSORS = tuple(
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _DECORATION = re.compile(r"^(?:eeg|raw)[\s_:.-]+(?=[a-z])|[\s_-]+(?:ref|le|avg|[am][12])$", re.I)
 _NOT_EEG = re.compile(
-    r"(?<![a-z])(?:[hvlr]?eog|ecg|ekg|emg|aux|accel|gyro|ppg|gsr|resp|temp|stim|trig|marker)"
-    r"|^(?:trg|sti[\s_]?\d+|status|events?|acc[\s_]?[xyz]|counter|battery.*|photo.*)$",
+    # The body's other signals, motion and triggers, anywhere in a name.
+    r"(?<![a-z])(?:[hvlr]?eog|ecg|ekg|emg|aux|accel|gyro|magnet|ppg|gsr|eda\b|resp|temp|stim|trig"
+    r"|marker|s[ap]o2|pleth|pulse|heart|gaze|pupil|photo|misc)"
+    # What an amplifier or a program says about itself.
+    r"|counter|battery|interpolat|validation|quality|impedance|time[ _]?stamp|packet|(?:raw_?|^)cq"
+    r"|^(?:eeg[ ._])?(?:trg|sti[\s_]?\d+|status|events?|acc[\s_.-]?[xyz\d]|[xyz]_dir|sync|fw\w+"
+    r"|hr|dt|rssi|erg\d|plet|headbandon|flashing|running|phase\w*|trial\w*|(?:current|selected)\w+)$"
+    # Figures that a headset derives for each sensor.
+    r"|^(?:eq|mot|pow|pm|fe|mc|hsi|imp|delta|theta|alpha|beta|gamma|optics?\d*)(?:[._ -]|$)",
     re.I,
 )
 
 
 def is_sensor(name: str) -> bool:
-    """False for eye, heart, auxiliary and trigger channels."""
+    """False for the body's other signals, and for trigger, state, counter and quality channels."""
     return not _NOT_EEG.search(name.strip())
+
+
+def listing(reasons: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} ({why})" for name, why in reasons.items())
 
 
 def key(name: str) -> str:

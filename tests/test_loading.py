@@ -92,10 +92,6 @@ def unlabelled(part):
     return replace(part, events=Events(part.events.onsets, part.events.codes))
 
 
-def with_nan(part):
-    return replace(part, signal=np.where(np.arange(8) == 2, np.nan, part.signal))
-
-
 def rescaled(part):
     return replace(part, signal=part.signal[:, ::-1] * 4)
 
@@ -106,7 +102,6 @@ AB = small_speller("ABAB", 0)
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (Data(with_parts(AB, with_nan)), "Cz is NaN"),
         (Data(with_parts(AB, swapped_labels)), "swapped labels"),
         (Data(replace(with_parts(AB, unlabelled), text=None)), "is unlabelled"),
         (Data(AB, small_speller("C", 1, rate_hz=256)), "256 Hz, but"),

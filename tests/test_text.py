@@ -69,7 +69,6 @@ def test_any_text_gives_a_recording_or_an_input_error(tmp_path_factory, text):
         ("Cz;Pz\n1,234;5\n7;8\n", "line 2: the comma in '1,234' could mark decimals or thousands"),
         ("Cz;Pz\n1;5\n1.234,5;8\n", "line 3, column Cz: '1.234,5'"),
         ("Cz,Pz,Oz\n1,2,3\n1,2,3\n4,5", "line 4 has 2 values where 3"),
-        ("Cz,Pz,Oz\n1,2,3\n1,,3\n", "Pz is NaN, infinite or empty at sample 1"),
         ("1,2,3\n4,5,6\n", "no header row"),
         ("Cz,code,target\n1,1,yes\n2,0,0\n", "holds 'yes'"),
     ],

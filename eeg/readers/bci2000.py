@@ -8,11 +8,11 @@ import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.eeg import limits
+from edgespell.eeg.readers import units
 from edgespell.eeg.recording import Events, Part, Recording, channel_events
 from edgespell.eeg.spelling import Matrix
 
 _SAMPLE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
-_TO_MICROVOLTS = {"": 1.0, "muV": 1.0, "uV": 1.0, "mV": 1e3, "V": 1e6}
 _COPY_MODE = "2"
 
 
@@ -45,7 +45,10 @@ def read(path: Path) -> Recording:
     if is_calibrated:
         signal -= np.array([_quantity(offset)[0] for offset in offsets[:n_sensors]], np.float32)
         signal *= np.array(
-            [value * _TO_MICROVOLTS[unit] for value, unit in map(_quantity, gains[:n_sensors])]
+            [
+                value * (units.microvolts(unit) or 1)
+                for value, unit in map(_quantity, gains[:n_sensors])
+            ]
         )
     codes, gate = state("StimulusCode"), state("Flashing")
     events = Events() if codes is None else channel_events(codes, state("StimulusType"), gate)
@@ -67,8 +70,9 @@ def read(path: Path) -> Recording:
 def _parse_header(header: str) -> tuple[dict[str, tuple[int, int]], dict[str, list[str]]]:
     """States as (first bit, number of bits), and parameters as their words after `Name=`."""
     states, parameters = {}, {}
-    for line in header.splitlines()[1:]:
-        words = re.split(r"\s//", line)[0].split()
+    # Only ASCII separates: the bytes of UTF-8 symbols can look like other spaces and line ends.
+    for line in re.split(r"[\r\n]+", header)[1:]:
+        words = re.findall(r"[^ \t]+", re.split(r"[ \t]//", line)[0])
         if len(words) > 3 and words[2].endswith("="):
             parameters[words[2][:-1]] = words[3:]
         elif len(words) == 5 and all(word.isdigit() for word in words[1:]):
@@ -86,7 +90,11 @@ def _unpack(vectors: np.ndarray, first_bit: int, n_bits: int) -> np.ndarray:
 def _decode(word: str) -> str:
     if word in ("%", "%0", "%00"):
         return ""
-    return unquote(word.replace("%%", "%25"), encoding="latin-1")
+    encoded = unquote(word.replace("%%", "%25"), encoding="latin-1").encode("latin-1")
+    try:
+        return encoded.decode()
+    except UnicodeDecodeError:
+        return encoded.decode("latin-1")
 
 
 def _quantity(word: str) -> tuple[float, str]:

@@ -11,7 +11,9 @@ import scipy.io
 
 from edgespell.base.errors import InputError
 from edgespell.eeg import limits
-from edgespell.eeg.readers import through_mne
+from edgespell.eeg.readers import refusals, through_mne, timing
+from edgespell.eeg.readers.clock import Clock, usual_rate_hz
+from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.recording import Events, Part, Recording, channel_events
 from edgespell.eeg.sensors import COMPETITION_SENSORS
 from edgespell.eeg.spelling import COMPETITION_MATRIX, COMPETITION_PAUSE_S, MAX_LINES, Matrix
@@ -30,10 +32,10 @@ def recognises(head: bytes) -> bool:
     return head.startswith((b"MATLAB", b"\x89HDF"))
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
     variables = _load(path)
     if variables is None:
-        return through_mne.read_as(path, ".set", "EEGLAB")
+        return through_mne.read_as(path, ".set", "EEGLAB", hints)
     if "StimulusCode" in variables and variables.keys() & {"signal", "Signal"}:
         return _competition(path, variables)
     if {"y", "trig"} <= variables.keys():
@@ -44,11 +46,14 @@ def read(path: Path) -> Recording:
             return _bnci(path, structs)
         if structs and structs[0].keys() & {"train", "test"}:
             return _guger(path, [structs[0][key] for key in ("train", "test") if key in structs[0]])
-        if np.ndim(value) == 2 and len(value) == _GUGER_ROWS:
+        if np.ndim(value) == 2 and len(value) == _GUGER_ROWS and _rises(value[0]):
             return _guger(path, [value])
+    refusals.check_whole(path)
+    if any(np.ndim(value) == 3 for value in variables.values()):
+        raise refusals.cut_windows(path)
     raise InputError(
-        f"{path}: its variables ({', '.join(variables) or 'none'}) fit no known layout, or it is "
-        "cut off. docs/recordings.md lists the layouts."
+        f"{path}: its variables ({', '.join(variables) or 'none'}) fit no known layout. "
+        "docs/recordings.md lists the layouts; edgespell.from_array() takes any other."
     )
 
 
@@ -174,16 +179,22 @@ def _gtec(path: Path, variables: Variables) -> Recording:
     return Recording(str(path), "g.tec", rate_hz, (), (Part(signal, events),), in_microvolts=True)
 
 
+def _rises(row: np.ndarray) -> bool:
+    return row.dtype.kind in "iuf" and len(row) > 1 and (np.diff(row) > 0).mean() > 0.9
+
+
 def _guger(path: Path, tables: list[np.ndarray]) -> Recording:
     """Rows: time, eight sensors, stimulus code, target flag."""
     if any(np.ndim(table) != 2 or len(table) != _GUGER_ROWS for table in tables):
         raise InputError(f"{path}: `train` and `test` must each have {_GUGER_ROWS} rows.")
+    clocks = [Clock.fit(table[0]) for table in tables]
+    parts = (Part(table[1:-2].T, channel_events(table[-2], table[-1])) for table in tables)
     return Recording(
         str(path),
         "BNCI 2015-003",
-        round(float(1 / np.median(np.diff(tables[0][0]))), 2),
+        usual_rate_hz(clocks[0].rate_hz) if clocks[0] else 0.0,
         _GUGER_SENSORS,
-        tuple(Part(table[1:-2].T, channel_events(table[-2], table[-1])) for table in tables),
+        tuple(map(timing.with_gaps, parts, clocks)),
         in_microvolts=True,
         matrix=COMPETITION_MATRIX,
     )
@@ -193,17 +204,20 @@ def _bnci(path: Path, runs: list[Variables]) -> Recording:
     """`X` is the signal, `y` is 2 at a target and 1 at a non-target, `y_stim` the stimulus code."""
     parts = []
     for run in runs:
+        if np.ndim(run["X"]) == 3:
+            raise refusals.cut_windows(path)
         signal, classes = _columns(run["X"]), np.asarray(run["y"])
         if classes.shape != signal.shape[:1]:
             raise InputError(f"{path}: `y` must have one value for each row of `X`.")
         events: Events = channel_events(np.asarray(run.get("y_stim", classes)), classes == 2)
         parts.append(Part(signal, events))
     codes = {code for part in parts for code in part.events.codes}
+    is_speller = len(codes) in (COMPETITION_MATRIX.n_lines, len(COMPETITION_MATRIX.symbols))
     return Recording(
         str(path),
         "BNCI",
         _stated_rate_hz(runs[0]),
         tuple(str(name) for name in runs[0].get("channels", ())),
         tuple(parts),
-        matrix=COMPETITION_MATRIX if len(codes) == COMPETITION_MATRIX.n_lines else None,
+        matrix=COMPETITION_MATRIX if is_speller else None,
     )

@@ -1,39 +1,32 @@
-"""CSV and text: Muse, the OpenBCI GUI, BrainFlow, OpenViBE and the plain layout."""
+"""CSV and text: headsets' exports, OpenViBE and the plain layout."""
 
 import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from edgespell.base.errors import InputError
-from edgespell.eeg.readers import clock
+from edgespell.eeg import limits
+from edgespell.eeg.readers import columns, headerless, sources, timing, triggers, units
+from edgespell.eeg.readers.clock import Clock, observed_rate_hz
+from edgespell.eeg.readers.columns import CODE, TARGET, TIME
+from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.readers.table import Table, encoding_of, read_table
-from edgespell.eeg.recording import Events, Part, Recording, channel_events, code_names
+from edgespell.eeg.recording import OPENVIBE_MARKS, Events, EventSource, Part, Recording, code_names
 from edgespell.eeg.sensors import is_sensor
 
-_TIME = r"time[ _]?(stamps?)?([ _]?[(\[]?m?s[)\]]?)?|time:\d+hz"
-_CODE = r"markers?\d?( channel)?|code|stimulus[ _]?code|event[ _]?id|events?|trig(ger)?|stim"
-_TARGET = r"target|label|is_?target|stimulus[ _]?type"
-_BOOKKEEPING = (
-    r"|(sample[ _]?)?(index|number)?|sample|epoch|other|(analog|digital|not used).*"
-    r"|event (date|duration)|timestamp.+|sampling rate|remarks?|comments?|notes?"
+_STATED_RATE = re.compile(
+    r"(?:sampl\w+ rate\s*[=:]|time:)\s*(\d+(?:\.\d+)?)\s*hz|sampling rate:\s*eeg_(\d+)", re.I
 )
-_OPENVIBE_CODES = {"33285": "target", "33286": "nontarget"}
-_SMALLEST_UNIX_TIME_S = 1e8
-_SMALLEST_UNIX_TIME_MS = 1e11
-
-# BrainFlow writes no header. Its number of columns tells the board, and so where the EEG is.
-# In all of these the last two columns are the timestamp and the marker.
-_BRAINFLOW = {
-    7: ("Muse 2016 or Enophone", range(1, 5)),
-    8: ("Muse or Explore", range(1, 5)),
-    12: ("Crown, Notion or Explore", range(1, 9)),
-    15: ("Ganglion", range(1, 5)),
-    19: ("Unicorn", range(8)),
-    24: ("Cyton", range(1, 9)),
-    32: ("Cyton with Daisy", range(1, 17)),
-    35: ("FreeEEG32", range(1, 33)),
+# Programs that write microvolts without saying so, and what gives each away in a file's top.
+_MAKERS = {
+    "OpenBCI GUI": r"OpenBCI",
+    "EmotivPRO": r"^EEG\.Counter$",
+    "Mind Monitor": r"^RAW_TP9$",
+    "Unicorn Recorder": r"^Validation ?Indicator$",
+    "Muse": r"^TP9\nAF7\nAF8\nTP10$",
 }
 
 
@@ -41,105 +34,135 @@ def recognises(head: bytes) -> bool:
     return encoding_of(head) is not None
 
 
-def read(path: Path) -> Recording:
-    table = read_table(path, lambda name: _is_eeg(name) or bool(re.fullmatch(_TIME, name, re.I)))
-    return _with_header(str(path), table) if table.header else _without_header(str(path), table)
-
-
-def _is_eeg(name: str) -> bool:
-    return is_sensor(name) and not re.fullmatch(
-        f"{_TIME}|{_CODE}|{_TARGET}{_BOOKKEEPING}", name, re.I
-    )
-
-
-def _without_header(name: str, table: Table) -> Recording:
-    columns = table.columns
-    if len(columns) > 2 and np.median(columns[-2]) > _SMALLEST_UNIX_TIME_S:
-        if len(columns) not in _BRAINFLOW:
-            raise InputError(
-                f"{name}: no known BrainFlow board writes {len(columns)} columns. "
-                "Add a header row that names them, as docs/recordings.md shows."
-            )
-        board, eeg = _BRAINFLOW[len(columns)]
-        signal = np.column_stack([columns[index] for index in eeg])
-        recording = _timed(name, signal, channel_events(columns[-1]), columns[-2])
-        return replace(recording, format=f"BrainFlow ({board})", in_microvolts=True)
-    raise InputError(
-        f"{name}: has no header row, so its columns are unknown. "
-        "Add one that names them, as docs/recordings.md shows."
-    )
-
-
-def _with_header(name: str, table: Table) -> Recording:
-    eeg = [index for index, column in enumerate(table.header) if _is_eeg(column)]
+def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
+    name, maker = str(path), None
+    table = read_table(path, lambda c: columns.is_eeg(c) or bool(re.fullmatch(TIME, c, re.I)))
+    if not table.header:
+        table, maker = headerless.named(name, table)
+    eeg = [index for index, column in enumerate(table.header) if columns.is_eeg(column)]
     if not eeg:
         raise InputError(f"{name}: has no EEG column. docs/recordings.md shows the layout.")
-    times_s = _times_s(name, table)
-    is_openvibe = table.index("event date") is not None and times_s is not None
-    events = _openvibe_events(table) if is_openvibe else _column_events(name, table)
-    recording = _timed(name, np.column_stack([table.columns[i] for i in eeg]), events, times_s)
-    described = "\n".join(table.titles + table.header)
-    stated = re.search(r"(?:sampl\w+ rate\s*[=:]|time:)\s*(\d+(?:\.\d+)?)\s*hz", described, re.I)
-    maker = "OpenBCI GUI" if "OpenBCI" in described else "Muse" if table.index("tp9") else None
-    return replace(
-        recording,
-        format="OpenViBE" if is_openvibe else maker or "text",
-        rate_hz=float(stated[1]) if stated else recording.rate_hz,
-        sensors=tuple(table.header[index] for index in eeg),
-        in_microvolts=maker is not None,
+    top = "\n".join(table.titles + table.header)
+    maker = maker or next((m for m, sign in _MAKERS.items() if re.search(sign, top, re.M)), None)
+    names, stated = zip(*(units.split(table.header[index]) for index in eeg), strict=True)
+    stated = tuple(
+        u or (table.units[i] if table.units else "") for u, i in zip(stated, eeg, strict=True)
+    )
+    signal = np.column_stack([table.columns[index] for index in eeg])
+    # Some programs give a marker a row of its own, with a time but no signal.
+    is_sample = ~np.isnan(signal).all(1)
+    if not is_sample.all():
+        is_sample |= ~_has_marker(table)
+    signal, in_microvolts = units.converted(
+        signal if is_sample.all() else signal[is_sample], stated
+    )
+    rate = _STATED_RATE.search(top)
+    is_openvibe = table.index("event date") is not None and table.index(TIME) is not None
+    recording = Recording(
+        name,
+        "OpenViBE" if is_openvibe else maker or "text",
+        float(rate[1] or rate[2]) if rate else 0.0,
+        names,
+        (Part(signal),),
+        in_microvolts=in_microvolts or maker is not None,
         other_channels=tuple(
-            c for c in table.header if not is_sensor(c) and not re.fullmatch(_CODE, c, re.I)
+            c
+            for c in table.header
+            if not is_sensor(c) and not re.fullmatch(f"{CODE}|{TIME}", c, re.I)
         ),
     )
+    recording, times_s = _timed(recording, table, is_sample, hints.rate_hz or recording.rate_hz)
+    if is_openvibe:
+        return sources.offered(recording, [_openvibe_events(recording, table)])
+    found = _column_events(name, table, recording.rate_hz or hints.rate_hz or 0, hints.mask)
+    if not is_sample.all():
+        found = [_among_samples(recording, source, is_sample, times_s) for source in found]
+    return sources.offered(recording, found)
 
 
-def _times_s(name: str, table: Table) -> np.ndarray | None:
-    index = table.index(_TIME)
-    if index is None:
-        return None
-    times = table.columns[index]
-    if not np.isfinite(times).all():
-        raise InputError(
-            f"{name}: sample {np.isfinite(times).argmin()} has no time. Fill it in or remove it."
+def _has_marker(table: Table) -> np.ndarray:
+    marked = [columns.codes(table.columns[i]) != "0" for i in table.indices(CODE)]
+    return np.asarray(np.any(marked, 0) if marked else False)
+
+
+def _timed(
+    recording: Recording, table: Table, is_sample: np.ndarray, rate_hz: float
+) -> tuple[Recording, np.ndarray | None]:
+    """The recording on the clock of its time column or its counter, and each row's time."""
+    times_s = columns.times_s(table, TIME)
+    is_timed = is_sample & (False if times_s is None else np.isfinite(times_s))
+    if times_s is None or is_timed.sum() < 2:
+        counts = columns.counted(table, is_sample)
+        if counts is None or not rate_hz > 0:
+            return recording, None
+        return timing.on_clock(recording, Clock.fit(counts / rate_hz)), None
+    stamps_s = times_s[is_sample]
+    if (is_timed != is_sample).any():  # Some programs stamp one sample of each packet.
+        stamped = np.flatnonzero(is_timed[is_sample])
+        stamps_s = make_interp_spline(stamped, stamps_s[stamped], 1)(np.arange(len(stamps_s)))
+    ticks_hz = observed_rate_hz(stamps_s)
+    if rate_hz > 0 and 0 < ticks_hz < limits.MIN_RATE_HZ / 10:
+        unit_s = 1e-3 if abs(1e3 * ticks_hz / rate_hz - 1) < 0.1 else ticks_hz / rate_hz
+        stamps_s, times_s = stamps_s * unit_s, times_s * unit_s
+        note = f"at {rate_hz:g} Hz its time column is not in seconds, but in {1e3 * unit_s:.3g} ms"
+        recording = replace(recording, notes=(note,))
+    return timing.on_clock(recording, Clock.fit(stamps_s)), times_s
+
+
+def _column_events(name: str, table: Table, rate_hz: float, mask: int | None) -> list[EventSource]:
+    """The events of each marker column, at their rows."""
+    flags, found = table.column(TARGET), []
+    for index in table.indices(CODE):
+        codes = columns.codes(table.columns[index])
+        # Mind Monitor writes the headset's own reports among the user's markers.
+        is_report = np.char.startswith(codes, "/muse/")
+        reports = Events(np.flatnonzero(is_report), codes[is_report])
+        found += triggers.from_text(
+            table.header[index], np.where(is_report, "0", codes), rate_hz, mask
         )
-    in_ms = "ms" in table.header[index].lower() or times[0] > _SMALLEST_UNIX_TIME_MS
-    return times / 1000 if in_ms else times
+        found.append(EventSource("headset", reports, is_minor=True))
+    for index in table.indices(columns.UNNAMED):
+        codes, label = columns.codes(table.columns[index]), f"column {index + 1}"
+        if (codes == "0").mean() > 0.5:
+            note = f"{label} has no name, and is taken for the markers"
+            marked = triggers.from_text(label, codes, rate_hz, mask)
+            found += [replace(s, notes=(*s.notes, note)) for s in marked if len(s.events)]
+        elif index == len(table.header) - 1:
+            raise InputError(
+                f"{name}: its rows have one value more than its header has names, and the last "
+                "does not look like markers. Name every column."
+            )
+    if flags is None:
+        return found
+    if not any(len(source.events) for source in found):
+        return triggers.from_text("target", columns.codes(flags), rate_hz, mask)
+    return [
+        s
+        if s.is_minor
+        else replace(s, events=columns.labelled(name, s.events, flags[s.events.onsets]))
+        for s in found
+    ]
 
 
-def _timed(name: str, signal: np.ndarray, events: Events, times_s: np.ndarray | None) -> Recording:
-    if times_s is None:
-        return Recording(name, "text", 0, (), (Part(signal, events),))
-    part = Part(signal, events, clock.gaps(times_s))
-    rate_hz = clock.nominal_rate_hz(times_s)
-    return Recording(name, "text", rate_hz, (), (part,), start_time_s=float(times_s[0]))
+def _among_samples(
+    recording: Recording, source: EventSource, is_sample: np.ndarray, times_s: np.ndarray | None
+) -> EventSource:
+    """Rows as samples. A marker in a row of its own goes by its time, or else to the next sample."""
+    rows = source.events.onsets
+    onsets = timing.inside(recording, np.cumsum(is_sample)[rows] - is_sample[rows])
+    if times_s is not None:
+        is_timed = ~is_sample[rows] & np.isfinite(times_s[rows])
+        onsets[is_timed] = timing.samples_at(recording, times_s[rows][is_timed])
+    placed = timing.found(source.name, replace(source.events, onsets=onsets))
+    return replace(source, events=placed.events, notes=source.notes + placed.notes)
 
 
-def _codes(column: np.ndarray) -> np.ndarray:
-    return code_names(np.char.replace(np.where(column == "", "0", column), ",", "."))
-
-
-def _column_events(name: str, table: Table) -> Events:
-    code_column, target_column = table.column(_CODE), table.column(_TARGET)
-    if code_column is None:
-        code_column, target_column = target_column, None
-    if code_column is None:
-        return Events()
-    codes = _codes(code_column)
-    onsets = np.flatnonzero((codes != np.r_[["0"], codes[:-1]]) & (codes != "0"))
-    if target_column is None:
-        return Events(onsets, codes[onsets])
-    flags = np.char.lower(_codes(target_column)[onsets])
-    if unknown := set(flags.tolist()) - {"0", "1", "true", "false"}:
-        raise InputError(f"{name}: the target column holds {min(unknown)!r}. Use 1 and 0.")
-    labels = np.isin(flags, ("1", "true")).astype(np.int8)
-    return Events(onsets, codes[onsets], labels if labels.any() else None)
-
-
-def _openvibe_events(table: Table) -> Events:
+def _openvibe_events(recording: Recording, table: Table) -> EventSource:
     """A row lists its events with colons between, each with a time of its own."""
-    ids, dates, times_s = table.column(_CODE), table.column("event date"), table.column(_TIME)
-    assert ids is not None and dates is not None and times_s is not None
-    codes = [code for cell in ids[ids != ""] for code in cell.split(":")]
+    ids, dates = table.column(CODE), table.column("event date")
+    assert ids is not None and dates is not None
+    codes = code_names([code for cell in ids[ids != ""] for code in cell.split(":")])
     dates_s = [float(d.replace(",", ".")) for cell in dates[ids != ""] for d in cell.split(":")]
-    onsets = np.interp(dates_s, times_s, np.arange(len(times_s))).round().astype(np.int64)
-    return Events(onsets, np.array([_OPENVIBE_CODES.get(c, c) for c in code_names(codes)], str))
+    named = np.array([OPENVIBE_MARKS.get(code, code) for code in codes], str)
+    events = Events(np.zeros(len(named), np.int64), named)
+    return timing.placed(recording, "Event Id", np.array(dates_s), events)

@@ -28,6 +28,13 @@ def _sensor_names(text: str) -> list[str]:
     return [line.split()[-1] for line in lines] if lines else name_list(text)
 
 
+def _bits(text: str) -> int:
+    try:
+        return int(text, 0)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 255 or 0xFF") from None
+
+
 SPLIT: Flags = {
     "--train": many("FILE", "recordings to learn from"),
     "--test": many("FILE", "recordings to test on (default: the end of --train)"),
@@ -38,11 +45,16 @@ HINTS: Flags = {
     "--target": many("CODE", "event codes of targets"),
     "--nontarget": many("CODE", "event codes of non-targets (default: all others)"),
     "--rate": flag("HZ", "the sampling rate", float),
+    "--unit": flag("V|mV|uV|nV", "the unit of recordings that state none"),
     "--sensor-names": flag("A,B,...", "a name for each sensor, or a .txt file", _sensor_names),
-    "--matrix": flag("ROWS", "the speller's symbols, as 'ABC DEF', or a size such as 6x6"),
+    "--matrix": flag("ROWS", "the speller's symbols, as 'ABC DEF' or 'Yes,No Up,Down', or 6x6"),
     "--rows-first": switch("with --matrix: the low codes are rows, not columns"),
     "--repetitions": flag("N", "repetitions a character, if no pause separates them", int),
     "--events": many("FILE", "an events file for each recording, in order"),
+    "--event-source": many("NAME", "which of the sources that `inspect` lists holds the events"),
+    "--stream": flag("NAME", "XDF: the EEG stream, if there are several"),
+    "--mask": flag("BITS", "the bits of a trigger channel that count, such as 0xFF", _bits),
+    "--delay": flag("MS", "how long after its marker a stimulus appears", float),
     "--classes": flag("A,B,...", "motor imagery: the event codes to tell apart", name_list),
     "--window": flag("S", "motor imagery: seconds a window (default: 0.5)", float),
 }

@@ -1,0 +1,121 @@
+"""From what a reader found to a recording that can be used, with a note on all that was dropped."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from edgespell.base.errors import InputError
+from edgespell.eeg import limits, sensors
+from edgespell.eeg.recording import Part, Recording
+
+_GENERIC_NAME = re.compile(r"(ch(an(nel)?)?|eeg|exg( channel)?|[a-z])?[ _#-]*\d+", re.I)
+_JUDGED_SAMPLES = 1 << 14
+
+
+def named(recording: Recording, given: tuple[str, ...] | None) -> Recording:
+    """Apply the given names, and set aside the channels that are not EEG or not usable."""
+    n_samples, n_channels = recording.parts[0].signal.shape
+    limits.check_size(recording.name, n_samples, n_channels)
+    if min(len(part.signal) for part in recording.parts) < 2:
+        raise InputError(f"{recording.name}: holds no samples. Copy or export it again.")
+    own = recording.sensors or sensors.numbered(n_channels)
+    names = given or own
+    if len(names) != n_channels:
+        raise InputError(
+            f"{recording.name}: has {n_channels} sensors, but {len(names)} names are given. "
+            "Give one name for each with --sensor-names."
+        )
+    start = recording.parts[0].signal[:_JUDGED_SAMPLES]
+    eeg = [i for i, name in enumerate(names) if _is_eeg(name, start[:, i])]
+    if not eeg:
+        raise InputError(f"{recording.name}: has no EEG channel. Name them with --sensor-names.")
+    keys = [sensors.key(names[index]) for index in eeg]
+    if len(set(keys)) < len(keys):
+        twice = next(key for key in keys if keys.count(key) > 1)
+        raise InputError(
+            f"{recording.name}: two sensors are named {twice!r}. Rename them with --sensor-names."
+        )
+    reasons = {i: recording.left_out[own[i]] for i in eeg if own[i] in recording.left_out}
+    reasons |= _with_holes(recording, [index for index in eeg if index not in reasons])
+    left_out = {sensors.tidy(names[index]): why for index, why in reasons.items()}
+    kept = [index for index in eeg if index not in reasons]
+    if not kept:
+        raise InputError(
+            f"{recording.name}: has no usable sensor: {sensors.listing(left_out)}. "
+            "Use another recording."
+        )
+    parts = recording.parts
+    if len(kept) < n_channels:
+        parts = tuple(replace(part, signal=part.signal[:, kept]) for part in parts)
+    others = tuple(name for index, name in enumerate(names) if index not in eeg)
+    return replace(
+        recording,
+        sensors=tuple(sensors.tidy(names[index]) for index in kept),
+        other_channels=recording.other_channels + others,
+        left_out={n: why for n, why in recording.left_out.items() if n not in own} | left_out,
+        parts=tuple(_filled(part) for part in parts),
+    )
+
+
+def _is_eeg(name: str, values: np.ndarray) -> bool:
+    """By its name or, if that tells nothing, unless it counts or holds a state."""
+    if not sensors.is_sensor(name):
+        return False
+    if len(values) < 100 or _GENERIC_NAME.fullmatch(name) or sensors.position(name) is not None:
+        return True
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(values.astype(float))
+        is_even = np.isclose(steps, np.median(steps), rtol=1e-3, atol=0).mean() > 0.9
+    return not (is_even and steps.any())
+
+
+def _with_holes(recording: Recording, columns: list[int]) -> dict[int, str]:
+    """The sensors that lack values which others have, unless they all do."""
+    n_missing, n_blank = np.zeros(len(columns), int), 0
+    for part in recording.parts:
+        if columns and not np.isfinite(part.signal).all():
+            is_missing = ~np.isfinite(part.signal)[:, columns]
+            n_missing += is_missing.sum(0)
+            n_blank += int(is_missing.all(1).sum())
+    is_holed = n_missing > n_blank
+    if is_holed.all():
+        is_holed = 2 * n_missing > sum(len(part.signal) for part in recording.parts)
+    is_holed |= n_missing == sum(len(part.signal) for part in recording.parts)
+    return {
+        columns[i]: f"NaN, infinite or empty in {n_missing[i]} sample(s)"
+        for i in np.flatnonzero(is_holed).tolist()
+    }
+
+
+def _filled(part: Part) -> Part:
+    """Samples without a value become a bad span. They are bridged, to keep the filter calm."""
+    is_whole = np.isfinite(part.signal).all(1)
+    if is_whole.all():
+        return part
+    signal, whole, holes = part.signal.copy(), np.flatnonzero(is_whole), np.flatnonzero(~is_whole)
+    for column in signal.T:
+        column[holes] = np.interp(holes, whole, column[whole]) if len(whole) else 0
+    edges = np.flatnonzero(np.diff(~is_whole, prepend=False, append=False)).tolist()
+    spans = zip(edges[::2], edges[1::2], strict=True)
+    return replace(part, signal=signal, bad=tuple(sorted((*part.bad, *spans))))
+
+
+def ordered(recording: Recording, delay_s: float) -> Recording:
+    """Events in time order and `delay_s` later, without those that then have no sample."""
+    delay, parts, n_lost = round(delay_s * recording.rate_hz), [], 0
+    for part in recording.parts:
+        events = part.events.only(np.argsort(part.events.onsets, kind="stable"))
+        onsets, edges = events.onsets + delay, [0, *part.gaps, len(part.signal)]
+        stretches = np.searchsorted(edges, onsets, "right")
+        has_place = (onsets >= 0) & (onsets < len(part.signal))
+        has_place &= stretches == np.searchsorted(edges, events.onsets, "right")
+        if len(events) and not has_place.any() and len(recording.parts) == 1:
+            raise InputError(
+                f"{recording.name}: every event lies outside its {len(part.signal)} samples, the "
+                f"first at {onsets[0]}. Check that the events are this recording's."
+            )
+        n_lost += int((~has_place).sum())
+        parts.append(replace(part, events=replace(events, onsets=onsets).only(has_place)))
+    notes = (f"{n_lost} event(s) lie outside the signal, and are left out",) * bool(n_lost)
+    return replace(recording, parts=tuple(parts), notes=recording.notes + notes)

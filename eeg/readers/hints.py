@@ -1,0 +1,29 @@
+"""What the user says about a recording."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from edgespell.eeg.spelling import Matrix
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a file lacks. Whatever is given here overrides the file.
+
+    `codes` are those that the task needs: they decide between a file's sources of events.
+    `unit` is that of a file which states none.
+    """
+
+    rate_hz: float | None = None
+    sensor_names: tuple[str, ...] | None = None
+    matrix: Matrix | None = None
+    events: Path | None = None
+    delay_s: float = 0.0
+    event_sources: tuple[str, ...] = ()
+    stream: str | None = None
+    mask: int | None = None
+    codes: tuple[str, ...] = ()
+    unit: str | None = None
+
+
+NO_HINTS = Hints()

@@ -1,0 +1,66 @@
+"""What `edgespell live` records: a speller described wholly by its markers (docs/live.md)."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from edgespell.base.errors import InputError
+from edgespell.eeg.recording import Events, Recording
+from edgespell.eeg.spelling import NOBODY, Matrix
+
+PREFIX = "Comment/"
+_OPENING = PREFIX + "speller {"
+
+
+def recognises(texts: Sequence[str]) -> bool:
+    return any(text.startswith(_OPENING) for text in texts)
+
+
+def speller(recording: Recording, onsets: np.ndarray, texts: Sequence[str]) -> Recording:
+    """The recording with the flashes of its finished trials, from its markers in time order."""
+    try:
+        return _speller(recording, onsets, texts)
+    except (ValueError, KeyError, TypeError, IndexError) as error:
+        raise InputError(
+            f"{recording.name}: a marker is not as `edgespell live` writes it ({error}). "
+            "Use the marker file as it was recorded."
+        ) from error
+
+
+def _speller(recording: Recording, onsets: np.ndarray, texts: Sequence[str]) -> Recording:
+    opening = next(text for text in texts if text.startswith(_OPENING))
+    header = json.loads(opening[len(_OPENING) - 1 :])
+    matrix = Matrix(tuple(map(str, header["symbols"])), int(header["columns"]))
+    marks: dict[str, list[list[int]]] = {
+        k: [] for k in ("flash", "target", "typed", "lost", "late")
+    }
+    for onset, text in zip(onsets.tolist(), texts, strict=True):
+        kind, _, numbers = text.removeprefix(PREFIX).partition(" ")
+        if kind in marks:
+            marks[kind].append([onset, *map(int, numbers.split())])
+    typed, asked = ({m[1]: m[2] for m in marks[kind] if len(m) > 2} for kind in ("typed", "target"))
+    meant = typed | asked
+    flashes = [mark for mark in marks["flash"] if len(mark) > 2 and mark[1] in meant]
+    cells = np.zeros((len(flashes), len(matrix.symbols)), bool)
+    for row, flash in zip(cells, flashes, strict=True):
+        row[flash[2:]] = True
+    starts, trials = np.array([flash[:2] for flash in flashes], np.int64).reshape(-1, 2).T
+    truths = np.array([meant[trial] for trial in trials.tolist()], np.int64)
+    labels = (cells[np.arange(len(cells)), truths] & (truths != NOBODY)).astype(np.int8)
+    codes = np.full(len(cells), "flash")
+    events = Events(starts, codes, labels, cells=cells, trials=trials, truths=truths)
+    counts = {
+        "character(s) had no target, so what was typed counts as meant": len(meant) - len(asked),
+        "lost sample(s) were filled in": sum(sum(mark[1:]) for mark in marks["lost"]),
+        "flash(es) were drawn late": len(marks["late"]),
+    }
+    return replace(
+        recording,
+        format=f"{recording.format} (edgespell live)",
+        parts=(replace(recording.parts[0], events=events),),
+        matrix=matrix,
+        simulated=bool(header.get("simulated")),
+        notes=recording.notes + tuple(f"{n} {what}" for what, n in counts.items() if n),
+    )
