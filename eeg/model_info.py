@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from edgespell.base.storage import FORMAT, parse_versioned
 from edgespell.eeg.event_set import Task
@@ -10,6 +11,47 @@ from edgespell.eeg.preprocessing import Preprocessing
 from edgespell.eeg.spelling import Matrix
 
 METADATA_KEY = "edgespell"
+# The running mean square of low scores moves by 2^-this of the way, and no score counts for more
+# than `MAX_SPREAD` times the limit.
+SPREAD_SHIFT = 3
+MAX_SPREAD = 4
+# With `idle`, log odds: nobody's against the best cell that end a trial, and the best cell's
+# against nobody that it needs at the last flash.
+GIVE_UP_LEAD = 12.0
+LAST_FLASH_LEAD = 2.0
+
+
+@dataclass(frozen=True)
+class Caution:
+    """What keeps bad signal and lapses from passing as evidence: see docs/deciding.md.
+
+    A flash's evidence e is held between `least` and `most`. Nobody attending starts with
+    `nobody_odds` against all cells together, and gains `nobody_share` e + `nobody_offset` from
+    each flash. Both gains are divided by the larger of two ratios, where it exceeds 1: the
+    window's power to `power_limit`, and the mean square by which recent scores fell below
+    `usual_score` to the square of `spread_limit`.
+    """
+
+    least: float
+    most: float
+    nobody_odds: float
+    nobody_share: float
+    nobody_offset: float
+    power_limit: float
+    usual_score: float
+    spread_limit: float
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """How the rule did on held-out training characters. So few of them cannot rule out an error
+    rate up to `error_rate_bound` (Wilson, 95%). `idle_typed` is a share of idle trials."""
+
+    n_characters: int
+    error_rate: float
+    error_rate_bound: float
+    flashes: float
+    idle_typed: float | None
 
 
 @dataclass(frozen=True)
@@ -17,13 +59,22 @@ class Stopping:
     """A score s gives the log-likelihood ratio `slope` s + `intercept` for a target.
 
     The device decides once a character's posterior is at least 1 - `doubt`, which was set to
-    keep errors within `error_rate`.
+    keep errors within `error_rate`. At a `doubt` of 0 it waits for the last flash. With `idle`,
+    it may decide on nobody.
     """
 
     slope: float
     intercept: float
     doubt: float
     error_rate: float
+    caution: Caution | None = None
+    idle: bool = False
+    expected: Expectation | None = None
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "Stopping":
+        parts = {"caution": Caution, "expected": Expectation}
+        return cls(**fields | {k: kind(**fields[k]) for k, kind in parts.items() if fields.get(k)})
 
 
 @dataclass(frozen=True)
@@ -54,7 +105,7 @@ class ModelInfo:
             tuple(fields["sensors"]),
             Task(task["kind"], matrix, tuple(task["classes"]), task["window_s"]),
             Preprocessing.from_json(fields["preprocessing"]),
-            Stopping(**fields["stopping"]) if fields["stopping"] else None,
+            Stopping.from_json(fields["stopping"]) if fields["stopping"] else None,
             fields["simulated"],
             fields.get("in_microvolts", False),
             language and Language(**language | {"letters": tuple(language["letters"])}),

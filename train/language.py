@@ -58,9 +58,7 @@ def _alphabet(symbols: Sequence[str]) -> tuple[dict[str, int], _Letters]:
     """The letter of each character that has a key, and of each cell. Case is ignored."""
     special = dict.fromkeys(prior.space_cells(symbols), BREAK)
     special |= dict.fromkeys(prior.backspace_cells(symbols), BACKSPACE)
-    keys = [
-        unicodedata.normalize("NFC", symbol).lower()[:1] * (len(symbol) == 1) for symbol in symbols
-    ]
+    keys = [symbol.lower()[0] if len(symbol) == 1 else "" for symbol in symbols]
     plain = dict.fromkeys(key for cell, key in enumerate(keys) if key and cell not in special)
     alphabet = dict(zip(plain, range(BREAK + 1, FOREIGN), strict=False))
     return alphabet, tuple(special.get(c, alphabet.get(key, FOREIGN)) for c, key in enumerate(keys))

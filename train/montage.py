@@ -1,8 +1,8 @@
 """From a ranking to a montage, and `--sensors auto`."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,39 +10,25 @@ from edgespell.base.errors import InputError
 from edgespell.base.progress import progress
 from edgespell.eeg import sensors
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.metrics import lower_bound, target_score
-from edgespell.eeg.preprocessing import RECIPES, design
-from edgespell.eeg.spelling import accuracy_interval
-from edgespell.train import stopping, validation
+from edgespell.eeg.preprocessing import RECIPES
+from edgespell.train import goals, stopping, validation
 from edgespell.train.examples import Examples
+from edgespell.train.goals import Candidate as Candidate
 from edgespell.train.options import Training
-from edgespell.train.selectors import default_selector, rank
+from edgespell.train.selectors import default_selector, rank_parts
 from edgespell.train.selectors.base import Ranking
 
-_SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128)
+_SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 64)
 _IMAGERY_SIZES = (2, 4, 8, 12, 16, 20)
-# A montage holds the full set's performance if its AUC is no further below than this.
-_HOLD_TOLERANCE = 0.01
-# Predicted accuracies this close count as equal.
-_PREDICTION_TOLERANCE = 0.05
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """One sensor count on held-out training events. The rest is known where stopping is on."""
-
-    n_sensors: int
-    quality: float
-    accuracy: float | None = None
-    seconds: float | None = None
-    joules: float | None = None
-    predicted_accuracy: float = 0.0
-    by_character: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
 class Selection:
-    """`frequency` is the share of resamples that rank a sensor as high as this montage is large."""
+    """`frequency` says how stable each sensor's place in a montage of this size is.
+
+    `fold_sensors` are the montages that the same method chose in each fold, without the fold's
+    held-out events. Cross-validating on `sensors` instead would flatter them.
+    """
 
     sensors: tuple[str, ...]
     available: tuple[str, ...]
@@ -51,6 +37,15 @@ class Selection:
     frequency: dict[str, float] = field(default_factory=dict)
     candidates: tuple[Candidate, ...] = ()
     notes: tuple[str, ...] = ()
+    fold_sensors: tuple[tuple[str, ...], ...] = ()
+
+    @classmethod
+    def from_json(cls, record: dict[str, Any]) -> "Selection":
+        """From a record that may hold more than these fields, or lack the newer ones."""
+        known = {f.name: record[f.name] for f in fields(cls) if f.name in record}
+        known["candidates"] = [Candidate(**candidate) for candidate in record["candidates"]]
+        known["fold_sensors"] = list(map(tuple, record.get("fold_sensors", ())))
+        return cls(**{k: tuple(v) if isinstance(v, list) else v for k, v in known.items()})  # type: ignore[arg-type]
 
 
 def allowed(train: EventSet, options: Training) -> EventSet:
@@ -73,8 +68,44 @@ def check_count(n_sensors: int, train: EventSet, options: Training) -> None:
 
 
 def rank_sensors(train: EventSet, options: Training) -> Ranking:
+    return _rank(train, options, [np.arange(len(train))])[0]
+
+
+def rank_nested(train: EventSet, options: Training) -> tuple[Ranking, list[Ranking]]:
+    """The ranking, and each fold's own where training will cross-validate."""
+    folds = validation.checked_folds(train) if options.cross_validates(train) else []
+    ranking, *by_fold = _rank(train, options, [np.arange(len(train)), *(fit for fit, _ in folds)])
+    return ranking, by_fold
+
+
+def _rank(train: EventSet, options: Training, parts: Sequence[np.ndarray]) -> list[Ranking]:
     name = options.select or default_selector(train)
-    return rank(name, train, options.seed, options.require, options.sles_step)
+    settings = (options.seed, options.require, options.sles_step, options.recipe)
+    return rank_parts(name, train, parts, *settings)
+
+
+def _rank_folds(train: EventSet, options: Training) -> list[Ranking]:
+    return _rank(train, options, [fit for fit, _ in validation.checked_folds(train)])
+
+
+def fold_sensors(
+    train: EventSet, options: Training, selection: Selection
+) -> tuple[tuple[str, ...], ...]:
+    """Each fold's montage, or none if the data had no say in the selection.
+
+    A selection that was made with no cross-validation in view has its folds ranked now.
+    """
+    if not selection.selector or len(selection.sensors) == len(selection.available):
+        return ()
+    if selection.fold_sensors:
+        return selection.fold_sensors
+    train = train.pick(selection.available)
+    rankings = _rank_folds(train, replace(options, select=selection.selector))
+    return tuple(_names(train, ranking.best(len(selection.sensors))) for ranking in rankings)
+
+
+def _names(train: EventSet, indices: Sequence[int]) -> tuple[str, ...]:
+    return tuple(train.sensors[index] for index in indices)
 
 
 def from_ranking(
@@ -84,16 +115,18 @@ def from_ranking(
     n_sensors: int,
     candidates: tuple[Candidate, ...] = (),
     notes: tuple[str, ...] = (),
+    by_fold: Sequence[Ranking] = (),
 ) -> Selection:
     shares = ranking.frequency(n_sensors)
     return Selection(
-        tuple(train.sensors[index] for index in ranking.best(n_sensors)),
+        _names(train, ranking.best(n_sensors)),
         train.sensors,
         options.select or default_selector(train),
-        tuple(train.sensors[index] for index in ranking.order),
+        _names(train, ranking.order),
         {} if shares is None else dict(zip(train.sensors, shares.tolist(), strict=True)),
         candidates,
         notes,
+        tuple(_names(train, fold.best(n_sensors)) for fold in by_fold),
     )
 
 
@@ -110,81 +143,55 @@ def select(train: EventSet, options: Training, power_mw: Callable[[int], float])
         return Selection(named, train.sensors)
     if isinstance(wanted, int):
         check_count(wanted, train, options)
-        return from_ranking(train, options, rank_sensors(train, options), wanted)
-    folds = validation.checked_folds(train)
-    ranking = rank_sensors(train, options)
-    if ranking.automatic:
-        return from_ranking(train, options, ranking, ranking.automatic)
-    candidates = _candidates(train, options, folds, power_mw)
-    n_sensors, notes = _choose(candidates, options.accuracy, len(np.unique(train.trial)))
-    return from_ranking(train, options, ranking, n_sensors, candidates, notes)
+        if wanted == len(train.sensors):
+            return from_ranking(train, options, rank_sensors(train, options), wanted)
+    ranking, by_fold = rank_nested(train, options)
+    most = max(len(options.require), len(train.sensors[: options.most_sensors]))
+    if isinstance(wanted, int) or ranking.automatic:
+        count = wanted if isinstance(wanted, int) else min(ranking.automatic or most, most)
+        return from_ranking(train, options, ranking, count, by_fold=by_fold)
+    by_fold = by_fold or _rank_folds(train, options)
+    candidates = _candidates(train, options, by_fold, most, power_mw)
+    count, notes = goals.choose(candidates, options.goal, options.accuracy)
+    return from_ranking(train, options, ranking, count, candidates, notes, by_fold)
 
 
 def _candidates(
-    train: EventSet, options: Training, folds: validation.Folds, power_mw: Callable[[int], float]
+    train: EventSet,
+    options: Training,
+    by_fold: Sequence[Ranking],
+    most: int,
+    power_mw: Callable[[int], float],
 ) -> tuple[Candidate, ...]:
-    """Each fold ranks the sensors anew: one from all characters would flatter small sets."""
+    """Each fold uses its own ranking: one from all characters would flatter small sets."""
     name = validation.default_model(train) if options.model == "auto" else options.model
-    model = validation.suitable_model(name, train)
-    recipe = model.adapt(RECIPES[options.recipe])
-    rankings = [rank_sensors(train.only(fit), options) for fit, _ in progress(folds, "folds")]
-    examples, fewest = Examples.cut(train, recipe), max(1, len(options.require))
+    model, folds = validation.suitable_model(name, train), validation.checked_folds(train)
+    examples = Examples.cut(train, model.adapt(RECIPES[options.recipe]))
+    assert examples.chain
+    fewest, window_s = max(1, len(options.require)), examples.chain.window_s
     ladder = _IMAGERY_SIZES if train.task.kind == "imagery" else (fewest, *_SIZES)
-    sizes = {len(train.sensors), *(n for n in ladder if fewest <= n < len(train.sensors))}
+    sizes = sorted({most, *(n for n in ladder if fewest <= n < most)})
+    pieces = [
+        validation.held_out(model, examples, fold, [*map(ranking.best, sizes)], options.seed)
+        for fold, ranking in progress(list(zip(folds, by_fold, strict=True)), "folds")
+    ]
     candidates = []
-    for size in progress(sorted(sizes), "sensor counts"):
-        outputs = np.concatenate(
-            [
-                validation.out_of_fold(model, examples.on(ranking.best(size)), [fold], options.seed)
-                for ranking, fold in zip(rankings, folds, strict=True)
-            ]
-        )
-        quality = validation.quality(train, outputs)
-        if not train.task.matrix or options.stop == "never":
-            candidates.append(Candidate(size, quality))
-            continue
-        forecast = stopping.calibrate(train, target_score(outputs), options.error_rate)
-        window_s = design(recipe, train.rate_hz).window_s
-        seconds = train.timing.stopped_s(forecast.mean_flashes, window_s)
-        joules = power_mw(size) / 1000 * seconds / forecast.accuracy if forecast.accuracy else None
-        predicted = stopping.predicted_accuracy(train, target_score(outputs))
-        shares = tuple(forecast.by_character.tolist())
-        candidates.append(
-            Candidate(size, quality, forecast.accuracy, seconds, joules, predicted, shares)
-        )
+    for index, size in enumerate(progress(sizes, "sensor counts")):
+        outputs = np.concatenate([fold[index] for fold in pieces])
+        candidate = Candidate(size, validation.quality(train, outputs), power_mw=power_mw(size))
+        if train.task.matrix and options.stop == "auto":
+            held = validation.scored(examples, outputs, folds, [r.best(size) for r in by_fold])
+            forecast = stopping.comparable(held, options.error_rate)
+            each_s = [train.timing.stopped_s(n, window_s) for n in forecast.flashes_by_character]
+            seconds, accuracy = float(np.mean(each_s)), forecast.accuracy
+            candidate = replace(
+                candidate,
+                accuracy=accuracy,
+                seconds=seconds,
+                joules=power_mw(size) / 1000 * seconds / accuracy if accuracy else None,
+                predicted_accuracy=stopping.predicted_accuracy(train, held.scores),
+                by_character=tuple(forecast.by_character.tolist()),
+                seconds_by_character=tuple(each_s),
+            )
+        candidates.append(candidate)
     return tuple(candidates)
-
-
-def _choose(
-    candidates: tuple[Candidate, ...], target: float, n_characters: int
-) -> tuple[int, tuple[str, ...]]:
-    if candidates[0].accuracy is None:
-        floor = candidates[-1].quality - _HOLD_TOLERANCE
-        return next(c.n_sensors for c in candidates if c.quality >= floor), ()
-    if meeting := [c for c in candidates if min(c.accuracy or 0, c.predicted_accuracy) >= target]:
-        best = min(meeting, key=lambda c: c.joules or math.inf)
-        low, _ = accuracy_interval(round((best.accuracy or 0) * n_characters), n_characters)
-        note = (
-            f"The recording is too short to confirm {target:.0%} accuracy: the chosen montage met "
-            f"it on {n_characters} held-out training characters, which shows only {low:.0%} or "
-            "more with 95% confidence."
-        )
-        return best.n_sensors, (note,) * (low < target)
-    top = max(candidates, key=lambda c: (c.accuracy or 0, c.quality))
-
-    def is_as_good(candidate: Candidate) -> bool:
-        losses = np.subtract(top.by_character, candidate.by_character)
-        return bool(lower_bound(losses) <= 0)
-
-    peers = list(filter(is_as_good, candidates))
-    floor = max(c.predicted_accuracy for c in peers) - _PREDICTION_TOLERANCE
-    best = min(
-        (c for c in peers if c.predicted_accuracy >= floor), key=lambda c: c.joules or math.inf
-    )
-    return best.n_sensors, (
-        f"No montage can be expected to reach {target:.0%} accuracy: the recording is too weak or "
-        f"too short. The cheapest that is not clearly worse than the best is used. Its "
-        f"{best.n_sensors} sensor(s) spelled {best.accuracy:.0%} of {n_characters} held-out "
-        f"training characters, by margins that predict {best.predicted_accuracy:.0%} for new ones. "
-        "Record more characters or repetitions.",
-    )

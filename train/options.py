@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edgespell.base.errors import InputError, look_up
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import RECIPES
+from edgespell.train.goals import GOALS
 from edgespell.train.models import MODELS
 from edgespell.train.selectors import SELECTORS
+from edgespell.train.selectors.base import Request
 from edgespell.train.vocabulary import is_code
 
 _MIN_ERROR_RATE = 1e-4
@@ -15,22 +18,26 @@ _MIN_ERROR_RATE = 1e-4
 
 @dataclass(frozen=True)
 class Training:
-    """Fields match the command line's flags. `sensors` is "auto", "all", a count, or names."""
+    """Fields match the command line's flags. `sensors` is "auto", "all", a count, or names.
+
+    `most_sensors` has no flag: it is what the front end can take, and bounds "auto".
+    """
 
     sensors: str | int | Sequence[str] = "auto"
     select: str | None = None
     require: Sequence[str] = ()
     forbid: Sequence[str] = ()
-    sles_step: int = 4
+    sles_step: int = Request.sles_step
     model: str = "auto"
-    recipe: str = "edge"
+    recipe: str = Request.recipe
     stop: str = "auto"
     error_rate: float = 0.01
     accuracy: float = 0.95
-    seed: int = 0
+    seed: int = Request.seed
     goal: str = "minimal"
     language: str = "none"
     idle: bool = False
+    most_sensors: int | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.sensors, str) and self.sensors.lstrip("-").isdecimal():
@@ -42,7 +49,7 @@ class Training:
         look_up(RECIPES, self.recipe, "--recipe")
         look_up(dict.fromkeys(("auto", *MODELS)), self.model, "--model")
         look_up(dict.fromkeys(("auto", "never")), self.stop, "--stop")
-        look_up(dict.fromkeys(("minimal", "energy", "speed")), self.goal, "--goal")
+        look_up(GOALS, self.goal, "--goal")
         if not is_code(str(self.language)):
             # Later stages may run from another folder.
             object.__setattr__(self, "language", str(Path(self.language).absolute()))
@@ -56,3 +63,17 @@ class Training:
             raise InputError("--sles-step: must be at least 1.")
         if not 0 <= self.seed < 2**32:
             raise InputError("--seed: must be from 0 to 2^32 - 1.")
+
+    def weighs_evidence(self, data: EventSet) -> bool:
+        """Whether the device must know what a score is worth, and not only which is larger."""
+        wishes = {"--language": self.language != "none", "--idle": self.idle}
+        for flag in filter(wishes.get, wishes):
+            if not data.task.matrix:
+                raise InputError(
+                    f"{flag}: these recordings have no matrix. Drop it, or add --matrix."
+                )
+        return bool(data.task.matrix) and (self.stop == "auto" or any(wishes.values()))
+
+    def cross_validates(self, data: EventSet) -> bool:
+        """Whether training needs held-out scores."""
+        return self.weighs_evidence(data) or (self.model == "auto" and data.task.kind != "imagery")

@@ -1,18 +1,27 @@
 """Calibrating when to stop flashing, from out-of-fold scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, logsumexp, stdtr
-from sklearn.linear_model import LogisticRegression
+from scipy.special import stdtr
 
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.metrics import lower_bound
+from edgespell.eeg.metrics import standard_error
 from edgespell.eeg.model_info import Stopping
-from edgespell.eeg.spelling import running_totals
+from edgespell.eeg.spelling import NOBODY
+from edgespell.train import evidence
+from edgespell.train.evidence import Scored
+from edgespell.train.language import Rehearsal
+from edgespell.train.replay import Replays, replay
 
-_N_REPLAYS = 2000
+_N_REPLAYS = 1500
+_N_REPLAYS_TO_COMPARE = 600
 _N_HALVINGS = 10
+# One character may be mislabelled, so any further halving needs others to ask for it.
+_N_HALVINGS_FOR_ONE = 3
+# With this many held-out characters, the doubt starts at half of the error rate.
+_FEW_CHARACTERS = 6
+_IDLE_ODDS = 2.0 ** np.arange(7)
 
 
 @dataclass(frozen=True)
@@ -20,12 +29,16 @@ class Forecast:
     """What a stopping rule did on the held-out training characters.
 
     `by_character` is (n_characters,): the share of each one's replays that ended right.
+    `flashes_by_character` is their mean length, and `idle_typed` the share of idle trials that
+    typed something.
     """
 
     stopping: Stopping
     by_character: np.ndarray
     mean_flashes: float
     accuracy_without_stopping: float
+    flashes_by_character: tuple[float, ...] = ()
+    idle_typed: float | None = None
 
     @property
     def accuracy(self) -> float:
@@ -33,82 +46,87 @@ class Forecast:
 
 
 def calibrate(data: EventSet, scores: np.ndarray, error_rate: float) -> Forecast:
-    """The loosest rule, no looser than the posterior itself allows, that keeps to `error_rate`.
+    """`calibrate_on` for bare (n_events,) scores, with no prior."""
+    return calibrate_on(Scored(data, scores, np.ones(len(data))), error_rate)
 
-    Flashes are not independent, so the posterior alone can be too sure. Each character is
-    therefore replayed with its repetitions in many orders, and the doubt is halved while stopping
-    adds significantly more errors than was asked for. Characters that come out wrong even with
-    every repetition do not count against it: waiting would not mend them.
+
+def calibrate_on(
+    held: Scored,
+    error_rate: float,
+    rehearsal: Rehearsal | None = None,
+    idle: Scored | None = None,
+    stops_early: bool = True,
+) -> Forecast:
+    """The loosest rule that can be trusted to keep to `error_rate`.
+
+    The posterior alone is too sure, and a few characters cannot show by how much. So the doubt
+    starts lower the fewer they are, and is halved until the errors that stopping adds in their
+    replays stay within the rate by a standard error. Characters that come out wrong even with
+    every repetition do not count against it: waiting would not mend them. With `idle` trials,
+    the odds of nobody are then doubled until those type no more often than that either.
     """
-    slope, intercept = _likelihood_ratio(data.label, scores)
-    doubts = error_rate / 2.0 ** np.arange(_N_HALVINGS)
-    accuracies, n_flashes = _replay(data, slope * scores + intercept, np.r_[doubts, -1])
-    added = accuracies[:, -1:] - accuracies[:, :-1]
-    within = np.flatnonzero(lower_bound(added) <= error_rate)
-    chosen = within[0] if len(within) else len(doubts) - 1
+    rule, truths = _loosest(held, error_rate), held.data.trial_truths()[:, None]
+    replays = replay(held, rule, rehearsal, _N_REPLAYS)
+    is_right_at_last = replays.best[..., -1] == truths
+    rule = replace(rule, doubt=rule.doubt * stops_early)
+    for n_halvings in range(_N_HALVINGS):
+        added = np.sort(((replays.decide(rule)[0] != truths) & is_right_at_last).mean(1))
+        added[-1] *= n_halvings < _N_HALVINGS_FOR_ONE
+        if added.mean() + standard_error(added) <= error_rate:
+            break
+        rule = replace(rule, doubt=rule.doubt / 2)
+    idle_typed = None
+    if idle:
+        rule, idle_typed = _with_idle(rule, replay(idle, rule, rehearsal, _N_REPLAYS))
+    return replace(_forecast(rule, replays, truths), idle_typed=idle_typed)
+
+
+def comparable(held: Scored, error_rate: float) -> Forecast:
+    """Under a doubt that is the same for every montage, so that luck in halving decides nothing."""
+    rule = _loosest(held, error_rate)
+    replays = replay(held, rule, None, _N_REPLAYS_TO_COMPARE)
+    return _forecast(rule, replays, held.data.trial_truths()[:, None])
+
+
+def _loosest(held: Scored, error_rate: float) -> Stopping:
+    n_characters = len(held.data.trial_truths())
+    doubt = error_rate * n_characters / (n_characters + _FEW_CHARACTERS)
+    return replace(evidence.fit(held, error_rate), doubt=doubt)
+
+
+def _forecast(rule: Stopping, replays: Replays, truths: np.ndarray) -> Forecast:
+    choices, n_flashes = replays.decide(rule)
     return Forecast(
-        Stopping(slope, intercept, float(doubts[chosen]), error_rate),
-        accuracies[:, chosen],
-        float(n_flashes[:, chosen].mean()),
-        float(accuracies[:, -1].mean()),
+        rule,
+        (choices == truths).mean(1),
+        float(n_flashes.mean()),
+        float((replays.best[..., -1] == truths).mean()),
+        tuple(n_flashes.mean(1).tolist()),
     )
+
+
+def _with_idle(rule: Stopping, replays: Replays) -> tuple[Stopping, float]:
+    for odds in _IDLE_ODDS.tolist():
+        assert rule.caution
+        rule = replace(rule, caution=replace(rule.caution, nobody_odds=odds), idle=True)
+        typed = float((replays.decide(rule)[0] != NOBODY).mean())
+        if typed <= rule.error_rate:
+            break
+    return rule, typed
 
 
 def predicted_accuracy(data: EventSet, scores: np.ndarray) -> float:
     """The chance that a new character comes out right with every repetition.
 
-    A handful of characters can all be right by luck. This looks at how far each one's row and
-    column led their best rivals, and takes Student's prediction for one more.
+    A handful of characters can all be right by luck. This looks at how far each one led its best
+    rival, and takes Student's prediction for one more.
     """
-    matrix, leads = data.task.matrix, []
-    assert matrix
+    leads = []
     for trial, cell in zip(np.unique(data.trial), data.trial_truths(), strict=True):
         events = data.trial == trial
-        totals = np.bincount(data.line[events], scores[events], matrix.n_lines) / events.sum()
-        halves = zip(np.split(totals, [matrix.n_rows]), divmod(cell, matrix.n_columns), strict=True)
-        leads.append(min(h[true] - np.delete(h, true).max() for h, true in halves if len(h) > 1))
+        totals = (scores[events] - scores.mean()) @ data.cells[events] / events.sum()
+        leads.append(totals[cell] - np.delete(totals, cell).max())
     if len(leads) < 2:
         return 0.0
     spread = np.std(leads, ddof=1) * np.sqrt(1 + 1 / len(leads))
     return float(stdtr(len(leads) - 1, np.mean(leads) / max(spread, 1e-12)))
-
-
-def _likelihood_ratio(labels: np.ndarray, scores: np.ndarray) -> tuple[float, float]:
-    """A logistic fit without the prior odds, flattened by the standard error of its slope."""
-    spread = float(scores.std()) or 1.0
-    x = scores.astype(float) / spread
-    fit = LogisticRegression().fit(x[:, None], labels)
-    slope, intercept = float(fit.coef_[0, 0]), float(fit.intercept_[0])
-    probabilities = expit(slope * x + intercept)
-    weights = probabilities * (1 - probabilities)
-    information = weights @ np.square(x - np.average(x, weights=weights)) + 1
-    # Never 0 or negative: an uninformative model still ranks characters, it just never stops.
-    cautious = max(slope - information**-0.5, 0.01)
-    ratio_at_zero = intercept - np.log(labels.mean() / (1 - labels.mean()))
-    return float(cautious / spread), float(ratio_at_zero * cautious / max(slope, cautious))
-
-
-def _replay(data: EventSet, evidence: np.ndarray, doubts: np.ndarray) -> tuple[np.ndarray, ...]:
-    """(n_characters, n_doubts): the share of replays that end right, and their mean flashes."""
-    matrix = data.task.matrix
-    assert matrix
-    rng, trials = np.random.default_rng(0), np.unique(data.trial)
-    accuracies, n_flashes = [], []
-    for trial in trials:
-        events = np.flatnonzero(data.trial == trial)
-        repetitions = np.split(events, range(matrix.n_lines, len(events), matrix.n_lines))
-        orders = [
-            np.concatenate([repetitions[i] for i in rng.permutation(len(repetitions))])
-            for _ in range(1 + _N_REPLAYS // len(trials))
-        ]
-        totals = np.array(
-            [running_totals(evidence[o], data.line[o], matrix.n_lines) for o in orders]
-        )
-        halves = np.split(totals, [matrix.n_rows], axis=-1)
-        doubt = -np.expm1(sum(half.max(-1) - logsumexp(half, -1) for half in halves))
-        doubt[:, -1] = -np.inf  # The last flash always ends the character.
-        stops = (doubt[:, :, None] <= doubts).argmax(1)
-        cells = np.take_along_axis(matrix.best_cell(totals), stops, 1)
-        accuracies.append((cells == data.truth[events[0]]).mean(0))
-        n_flashes.append(stops.mean(0) + 1)
-    return np.array(accuracies), np.array(n_flashes)

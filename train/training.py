@@ -1,21 +1,28 @@
 """The train stage: from a training set on its final sensors to `model.onnx`."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.metrics import standard_error, target_score
-from edgespell.eeg.model_info import ModelInfo
-from edgespell.eeg.preprocessing import RECIPES, prepare
-from edgespell.train import stopping, validation
+from edgespell.eeg.model_info import Expectation, ModelInfo, Stopping
+from edgespell.eeg.preprocessing import RECIPES
+from edgespell.eeg.spelling import accuracy_interval
+from edgespell.train import montage, stopping, validation, vocabulary
+from edgespell.train.evidence import Scored, window_powers
 from edgespell.train.examples import Examples
-from edgespell.train.models.base import Model
+from edgespell.train.language import build
+from edgespell.train.models.base import Fitted, Model
+from edgespell.train.montage import Selection
 from edgespell.train.onnx_file import to_onnx
 from edgespell.train.options import Training
+from edgespell.train.stopping import Forecast
 
 _N_CALIBRATION_WINDOWS = 400
+_CHANCE_STANDARD_ERRORS = 2.5
 
 
 @dataclass(frozen=True)
@@ -41,40 +48,112 @@ def deployable_model(data: EventSet, options: Training) -> tuple[str, Model]:
     return name, model
 
 
-def train(data: EventSet, options: Training) -> Trained:
+def check(data: EventSet, options: Training) -> None:
+    """Refuse now what `train` would refuse only after the selection."""
+    deployable_model(data, options)
+    if options.weighs_evidence(data) and options.language != "none":
+        vocabulary.read(options.language)
+
+
+def train(data: EventSet, options: Training, selection: Selection | None = None) -> Trained:
+    """With a `selection`, `data` has all the sensors that it was made from. Without one, it has
+    the final sensors, and they are taken to owe nothing to these events."""
     name, model = deployable_model(data, options)
-    chain = prepare(model.adapt(RECIPES[options.recipe]), data)
-    examples = Examples(chain.windows(data), data)
-    held_out, auc_by_model = None, dict[str, float]()
-    if options.model == "auto" and data.task.kind != "imagery":
-        name, held_out, auc_by_model = validation.choose_model(examples, options.seed)
-        model = validation.suitable_model(name, data)
-    rule, notes = None, []
-    if options.stop == "auto" and data.task.matrix:
-        if held_out is None:
-            folds = validation.checked_folds(data)
-            held_out = validation.out_of_fold(model, examples, folds, options.seed)
-        forecast = stopping.calibrate(data, target_score(held_out), options.error_rate)
-        rule = forecast.stopping
-        if 1 - forecast.accuracy - standard_error(forecast.by_character) > options.error_rate:
-            notes.append(
-                f"An error rate of {options.error_rate:.1%} is out of reach: held-out training "
-                f"characters erred {1 - forecast.accuracy:.1%} of the time, and "
-                f"{1 - forecast.accuracy_without_stopping:.1%} with every repetition."
-            )
-    fitted = model.fit(examples, options.seed)
-    assert fitted.network
+    final = data.pick(selection.sensors) if selection else data
+    examples = Examples.cut(final, model.adapt(RECIPES[options.recipe]))
+    language = rehearsal = None
+    if options.weighs_evidence(data) and data.task.matrix and options.language != "none":
+        language, rehearsal = build(vocabulary.read(options.language), data.task.matrix.symbols)
+    held, auc_by_model, notes = None, dict[str, float](), list[str]()
+    if options.cross_validates(data):
+        by_fold = montage.fold_sensors(data, options, selection) if selection else ()
+        name, held, auc_by_model = _cross_validate(data, examples, by_fold, options)
+        notes += _chance_notes(data, auc_by_model[name])
+    fitted = validation.suitable_model(name, data).fit(examples, options.seed)
+    assert fitted.network and examples.chain
+    forecast = None
+    if held and options.weighs_evidence(data):
+        idle = _idle(held, examples, fitted) if options.idle else None
+        stops_early = options.stop == "auto"
+        forecast = stopping.calibrate_on(held, options.error_rate, rehearsal, idle, stops_early)
+        notes += _forecast_notes(forecast)
     info = ModelInfo(
         name,
         fitted.n_parameters,
-        data.sensors,
+        final.sensors,
         data.task,
-        chain,
-        rule,
+        examples.chain,
+        _with_expectation(forecast) if forecast else None,
         data.simulated,
         data.in_microvolts,
+        language,
     )
     drawn = np.random.default_rng(options.seed).permutation(len(data))[:_N_CALIBRATION_WINDOWS]
-    return Trained(
-        name, to_onnx(fitted.network, info), examples.windows[drawn], auc_by_model, tuple(notes)
+    onnx = to_onnx(fitted.network, info)
+    return Trained(name, onnx, examples.windows[drawn], auc_by_model, tuple(notes))
+
+
+def _cross_validate(
+    data: EventSet, examples: Examples, by_fold: Sequence[Sequence[str]], options: Training
+) -> tuple[str, Scored, dict[str, float]]:
+    """The model's name, its held-out scores, and the AUC of each model tried."""
+    (name, model), folds = deployable_model(data, options), validation.checked_folds(data)
+    used = list(dict.fromkeys(sensor for names in by_fold for sensor in names))
+    montages = [[used.index(sensor) for sensor in names] for names in by_fold]
+    if used:
+        examples = Examples.cut(data.pick(used), model.adapt(RECIPES[options.recipe]))
+    if options.model == "auto":
+        name, outputs, areas = validation.choose_model(examples, options.seed, montages)
+    else:
+        outputs = validation.out_of_fold(model, examples, folds, options.seed, montages)
+        areas = {name: validation.quality(data, outputs)}
+    return name, validation.scored(examples, outputs, folds, montages), areas
+
+
+def _idle(held: Scored, examples: Examples, fitted: Fitted) -> Scored:
+    """The recorded idle trials, on which no model was fitted, or else an imitation of some."""
+    recorded = examples.data.idle
+    if not recorded:
+        return held.without_response()
+    assert examples.chain
+    windows = examples.chain.windows(recorded)
+    return Scored(recorded, target_score(fitted.outputs(windows)), window_powers(windows))
+
+
+def _with_expectation(forecast: Forecast) -> Stopping:
+    n_characters = len(forecast.by_character)
+    least_right, _ = accuracy_interval(round(forecast.accuracy * n_characters), n_characters)
+    expected = Expectation(
+        n_characters,
+        1 - forecast.accuracy,
+        1 - least_right,
+        forecast.mean_flashes,
+        forecast.idle_typed,
     )
+    return replace(forecast.stopping, expected=expected)
+
+
+def _chance_notes(data: EventSet, area: float) -> list[str]:
+    n_others, n_targets = np.bincount(data.label)
+    by_chance = np.sqrt((len(data) + 1) / (12 * n_others * n_targets))  # Mann and Whitney.
+    note = (
+        f"No response to targets was found: held-out training flashes score an AUC of {area:.2f}, "
+        "which chance explains. Check the sensors, the labels and the timing of the flashes."
+    )
+    return [note] * int(area < 0.5 + _CHANCE_STANDARD_ERRORS * by_chance)
+
+
+def _forecast_notes(forecast: Forecast) -> list[str]:
+    notes, error_rate = [], forecast.stopping.error_rate
+    if 1 - forecast.accuracy - standard_error(forecast.by_character) > error_rate:
+        notes.append(
+            f"An error rate of {error_rate:.1%} is out of reach: held-out training characters "
+            f"erred {1 - forecast.accuracy:.1%} of the time, and "
+            f"{1 - forecast.accuracy_without_stopping:.1%} with every repetition."
+        )
+    if (forecast.idle_typed or 0) > error_rate:
+        notes.append(
+            f"--idle: expect {forecast.idle_typed:.0%} of the trials in which nobody attends to "
+            "type something. Record more characters, with less movement."
+        )
+    return notes

@@ -1,5 +1,7 @@
 """Scores on held-out training events, and `--model auto`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from edgespell.base.errors import InputError
@@ -12,20 +14,25 @@ from edgespell.eeg.metrics import (
     standard_error,
     target_score,
 )
+from edgespell.train.evidence import Scored, window_powers
 from edgespell.train.examples import Examples
 from edgespell.train.models import get_model
-from edgespell.train.models.base import Model
+from edgespell.train.models.base import Model, Montages
 
 N_FOLDS = 4
-# The first is kept unless another is clearly better: it is the cheapest and the steadiest.
-_CANDIDATES = ("lda", "xdawn-blda", "oclnn")
+# Kept unless another is clearly better: it is the cheapest and the steadiest.
+_DEFAULT = "lda"
 _CLEAR_STANDARD_ERRORS = 2
+_WORTHWHILE_GAIN = 0.005
+# On fewer target flashes a network cannot pass the linear model, and only costs time.
+NETWORK_TARGETS = 1000
 
-Folds = list[tuple[np.ndarray, np.ndarray]]
+Fold = tuple[np.ndarray, np.ndarray]
+Folds = list[Fold]
 
 
 def default_model(data: EventSet) -> str:
-    return "imagery-cnn" if data.task.kind == "imagery" else _CANDIDATES[0]
+    return "imagery-cnn" if data.task.kind == "imagery" else _DEFAULT
 
 
 def suitable_model(name: str, data: EventSet) -> Model:
@@ -47,12 +54,40 @@ def checked_folds(data: EventSet) -> Folds:
     return folds
 
 
-def out_of_fold(model: Model, examples: Examples, folds: Folds, seed: int) -> np.ndarray:
-    """(n_events, n_outputs), each from a model that saw no sample of that event's window."""
-    pieces = [
-        model.fit(examples.only(fit), seed).outputs(examples.windows[held]) for fit, held in folds
+def out_of_fold(
+    model: Model, examples: Examples, folds: Folds, seed: int, montages: Montages = ()
+) -> np.ndarray:
+    """(n_events, n_outputs), each from a model that saw no sample of that event's window.
+
+    `montages` gives each fold the sensors that were chosen without its held-out events.
+    """
+    pairs = progress(_paired(examples, folds, montages), "folds")
+    return np.concatenate([held_out(model, examples, fold, [m], seed)[0] for fold, m in pairs])
+
+
+def held_out(
+    model: Model, examples: Examples, fold: Fold, montages: Montages, seed: int
+) -> list[np.ndarray]:
+    """One fold's (n_held, n_outputs) outputs on each montage."""
+    fit, held = map(examples.only, fold)
+    fits = zip(model.fit_each(fit, montages, seed), montages, strict=True)
+    return [fitted.outputs(held.on(montage).windows) for fitted, montage in fits]
+
+
+def scored(examples: Examples, outputs: np.ndarray, folds: Folds, montages: Montages) -> Scored:
+    """Out-of-fold outputs, beside the power of the windows that they came from."""
+    powers = [
+        window_powers(examples.windows[held[:, None], :, list(montage)])
+        for (_, held), montage in _paired(examples, folds, montages)
     ]
-    return np.concatenate(pieces)
+    return Scored(examples.data, target_score(outputs), np.concatenate(powers))
+
+
+def _paired(
+    examples: Examples, folds: Folds, montages: Montages
+) -> list[tuple[Fold, Sequence[int]]]:
+    everything = [range(examples.windows.shape[2])] * len(folds)
+    return list(zip(folds, montages or everything, strict=True))
 
 
 def quality(data: EventSet, outputs: np.ndarray) -> float:
@@ -62,21 +97,33 @@ def quality(data: EventSet, outputs: np.ndarray) -> float:
     return auc(data.label, target_score(outputs))
 
 
-def choose_model(examples: Examples, seed: int) -> tuple[str, np.ndarray, dict[str, float]]:
-    """The name of the best candidate, its out-of-fold outputs, and each candidate's AUC."""
+def choose_model(
+    examples: Examples, seed: int, montages: Montages = ()
+) -> tuple[str, np.ndarray, dict[str, float]]:
+    """The name of the best candidate, its out-of-fold outputs, and each candidate's AUC.
+
+    A challenger goes on to the next fold only while it leads. One that drops out is given the
+    default's AUC plus its own gain on the folds that it ran.
+    """
     data, folds = examples.data, checked_folds(examples.data)
-    outputs = {
-        name: out_of_fold(get_model(name), examples, folds, seed)
-        for name in progress(_CANDIDATES, "models")
-    }
-    by_fold = {
-        name: np.array([quality(data.only(held), values[held]) for _, held in folds])
-        for name, values in outputs.items()
-    }
 
-    def sure_gain(name: str) -> float:
-        gains = by_fold[name] - by_fold[_CANDIDATES[0]]
-        return float(gains.mean() - _CLEAR_STANDARD_ERRORS * standard_error(gains))
+    def by_fold(pieces: list[np.ndarray]) -> np.ndarray:
+        return np.array([quality(data.only(f[1]), p) for f, p in zip(folds, pieces, strict=False)])
 
-    best = max(_CANDIDATES, key=sure_gain)
-    return best, outputs[best], {name: float(values.mean()) for name, values in by_fold.items()}
+    best, outputs = _DEFAULT, out_of_fold(get_model(_DEFAULT), examples, folds, seed, montages)
+    to_beat = by_fold([outputs[held] for _, held in folds])
+    areas, best_gain = {best: float(to_beat.mean())}, 0.0
+    challengers = ["xdawn-blda"] + ["oclnn"] * int(data.label.sum() >= NETWORK_TARGETS)
+    for name in progress(challengers, "models"):
+        pieces: list[np.ndarray] = []
+        for fold, montage in _paired(examples, folds, montages):
+            pieces += held_out(get_model(name), examples, fold, [montage], seed)
+            gains = by_fold(pieces) - to_beat[: len(pieces)]
+            if gains.mean() < _WORTHWHILE_GAIN:
+                break
+        else:
+            sure_gain = gains.mean() - _CLEAR_STANDARD_ERRORS * standard_error(gains)
+            if sure_gain > best_gain:
+                best, outputs, best_gain = name, np.concatenate(pieces), float(sure_gain)
+        areas[name] = min(1.0, areas[_DEFAULT] + float(gains.mean()))
+    return best, outputs, areas

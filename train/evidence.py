@@ -1,0 +1,95 @@
+"""From held-out scores to evidence, in floating point. `export.decision` is the integer twin."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.signal import lfilter
+from scipy.special import expit
+
+from edgespell.eeg.event_set import EventSet
+from edgespell.eeg.model_info import MAX_SPREAD, SPREAD_SHIFT, Caution, Stopping
+
+# People miss about one target in twenty, and one other flash in a few hundred looks like one.
+_LEAST, _MOST = -3.0, 6.0
+# The odds that a trial's flashes so far all fell into a lapse.
+_LAPSE_ODDS = 1 / 16
+# Scaled windows have a power of about 1.
+_POWER_LIMIT = 2.0
+_SPREAD_LIMIT = 1.15
+_MAD_TO_SIGMA = 1.4826
+_N_NEWTON_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Scored:
+    """(n_events,) scores of models that never saw these events, and their windows' mean squares."""
+
+    data: EventSet
+    scores: np.ndarray
+    powers: np.ndarray
+
+    def without_response(self) -> "Scored":
+        """As if nobody had attended. The high-pass filter keeps the mean of all scores the same.
+
+        The scores move to other flashes, since no one size takes all of a response away.
+        """
+        labels, shift = self.data.label, len(self.data) // 2 + 1
+        size = self.scores[labels == 1].mean() - self.scores[labels == 0].mean()
+        scores = self.scores - size * (labels - labels.mean())
+        return Scored(self.data, np.roll(scores, shift), np.roll(self.powers, shift))
+
+
+def window_powers(windows: np.ndarray) -> np.ndarray:
+    """(n_events, ..., ...) scaled windows to (n_events,) mean squares."""
+    return np.asarray(np.einsum("ets,ets->e", windows, windows) / windows[0].size)
+
+
+def fit(held: Scored, error_rate: float) -> Stopping:
+    """A rule whose evidence suits these scores. Its doubt is still that of the plain posterior."""
+    labels, scores = held.data.label, held.scores.astype(float)
+    usual = float(np.median(scores[labels == 0]))
+    spread = _MAD_TO_SIGMA * float(np.median(np.abs(scores[labels == 0] - usual))) or 1.0
+    share = float(labels.mean())
+    caution = Caution(
+        _LEAST, _MOST, _LAPSE_ODDS, share, 0.0, _POWER_LIMIT, usual, _SPREAD_LIMIT * spread
+    )
+    slope, at_usual = _likelihood_ratio(labels, (scores - usual) / spread, _weights(held, caution))
+    intercept = at_usual - slope * usual / spread
+    others = np.clip(slope / spread * scores[labels == 0] + intercept, _LEAST, _MOST)
+    caution = replace(caution, nobody_offset=-float(np.log(np.exp(share * others).mean())))
+    return Stopping(slope / spread, intercept, error_rate, error_rate, caution)
+
+
+def gains(rule: Stopping, held: Scored) -> tuple[np.ndarray, np.ndarray]:
+    """(n_events,) log-likelihood ratios: for the cells that a flash lights, and for nobody."""
+    caution = rule.caution
+    assert caution
+    weights = _weights(held, caution)
+    evidence = np.clip(rule.slope * held.scores + rule.intercept, caution.least, caution.most)
+    return weights * evidence, weights * (caution.nobody_share * evidence + caution.nobody_offset)
+
+
+def _weights(held: Scored, caution: Caution) -> np.ndarray:
+    """Only low scores measure the noise, since a high one may be a target's."""
+    below = np.minimum((caution.usual_score - held.scores) / caution.spread_limit, MAX_SPREAD)
+    rate = 2.0**-SPREAD_SHIFT
+    running = 1 + lfilter([rate], [1, rate - 1], np.square(below[below > 0]) - 1)
+    spreads = np.r_[1, running][np.cumsum(below > 0)]
+    return np.asarray(1 / np.maximum(np.maximum(spreads, held.powers / caution.power_limit), 1))
+
+
+def _likelihood_ratio(
+    labels: np.ndarray, scores: np.ndarray, weights: np.ndarray
+) -> tuple[float, float]:
+    """A logistic fit beside the prior odds, flattened by the standard error of its slope."""
+    inputs = weights[:, None] * np.column_stack([scores, np.ones(len(scores))])
+    prior, line = np.log(labels.mean() / (1 - labels.mean())), np.zeros(2)
+    ridge = np.diag([1, 0.1])
+    for _ in range(_N_NEWTON_STEPS):
+        chances = expit(inputs @ line + prior)
+        variance = np.linalg.inv(inputs.T * chances * (1 - chances) @ inputs + ridge)
+        step = variance @ (inputs.T @ (labels - chances) - ridge @ line)
+        line += step / max(1, np.abs(step).max())
+    # Never 0 or negative: an uninformative model still ranks characters, it just never stops.
+    cautious = max(line[0] - np.sqrt(variance[0, 0]), 0.01)
+    return float(cautious), float(line[1] * cautious / max(abs(line[0]), cautious))

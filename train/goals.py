@@ -1,0 +1,119 @@
+"""Which of the sensor counts `--goal` takes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from edgespell.eeg.metrics import lower_bound
+from edgespell.eeg.spelling import accuracy_interval
+
+# A montage holds the full set's performance if its AUC is no further below than this.
+_HOLD_TOLERANCE = 0.01
+# Predicted accuracies this close count as equal.
+_PREDICTION_TOLERANCE = 0.05
+_ACCURACY_TOLERANCE = 0.005
+# `minimal` may take this many times the best montage's seconds.
+_SLOWEST = 1.15
+# A few characters can agree by luck. Their log ratios of seconds usually spread by this or more.
+_LEAST_RATIO_SPREAD = 0.06
+# Where the recording cannot decide, `minimal` fills one front-end chip.
+_AMPLE_SENSORS = 8
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One sensor count on held-out training events. The rest is known where stopping is on."""
+
+    n_sensors: int
+    quality: float
+    accuracy: float | None = None
+    seconds: float | None = None
+    joules: float | None = None
+    predicted_accuracy: float = 0.0
+    by_character: tuple[float, ...] = ()
+    power_mw: float | None = None
+    seconds_by_character: tuple[float, ...] = ()
+
+
+def choose(
+    candidates: Sequence[Candidate], goal: str, target: float
+) -> tuple[int, tuple[str, ...]]:
+    """The count for a goal and an accuracy `target`, and what the user should know of it.
+
+    Candidates come smallest first.
+    """
+    if candidates[0].accuracy is None:
+        top = max(c.quality for c in candidates)
+        floor = top if goal == "speed" else candidates[-1].quality - _HOLD_TOLERANCE
+        return next(c.n_sensors for c in candidates if c.quality >= floor), ()
+    chosen = GOALS[goal](candidates, target)
+    return chosen.n_sensors, _notes(chosen, target)
+
+
+def _speed(candidates: Sequence[Candidate], target: float) -> Candidate:
+    return max(candidates, key=lambda c: ((c.accuracy or 0) / (c.seconds or math.inf), c.quality))
+
+
+def _minimal(candidates: Sequence[Candidate], target: float) -> Candidate:
+    """A small montage has to show that it keeps up, so thin evidence leads to a larger one."""
+    best = _speed(candidates, target)
+    ample = min(_AMPLE_SENSORS, candidates[-1].n_sensors)
+    fewest = 1 if (best.accuracy or 0) >= target else ample
+    floor = min(target, max(c.predicted_accuracy for c in candidates) - _PREDICTION_TOLERANCE)
+    for candidate in candidates:
+        is_accurate = candidate.predicted_accuracy >= floor and _is_as_good(candidate, best)
+        if candidate.n_sensors >= fewest and is_accurate and _keeps_up(candidate, best):
+            return candidate
+    return next(c for c in candidates if c.n_sensors >= max(ample, best.n_sensors))
+
+
+def _energy(candidates: Sequence[Candidate], target: float) -> Candidate:
+    peers = [c for c in candidates if _meets(c, target)]
+    if not peers:
+        top = max(candidates, key=lambda c: (c.accuracy or 0, c.quality))
+        peers = [c for c in candidates if _is_as_good(c, top)]
+        floor = max(c.predicted_accuracy for c in peers) - _PREDICTION_TOLERANCE
+        peers = [c for c in peers if c.predicted_accuracy >= floor]
+    return min(peers, key=lambda c: c.joules or math.inf)
+
+
+GOALS = {"minimal": _minimal, "energy": _energy, "speed": _speed}
+
+
+def _meets(candidate: Candidate, target: float) -> bool:
+    return min(candidate.accuracy or 0, candidate.predicted_accuracy) >= target
+
+
+def _is_as_good(candidate: Candidate, best: Candidate) -> bool:
+    losses = np.subtract(best.by_character, candidate.by_character)
+    return bool(lower_bound(losses) <= _ACCURACY_TOLERANCE)
+
+
+def _keeps_up(candidate: Candidate, best: Candidate) -> bool:
+    """By Student's one-sided 95% bound on the characters' ratios of seconds."""
+    ratios = np.log(np.divide(candidate.seconds_by_character, best.seconds_by_character))
+    if len(ratios) < 2:
+        return False
+    error = max(ratios.std(ddof=1), _LEAST_RATIO_SPREAD) / math.sqrt(len(ratios))
+    return bool(ratios.mean() + stdtrit(len(ratios) - 1, 0.95) * error <= math.log(_SLOWEST))
+
+
+def _notes(chosen: Candidate, target: float) -> tuple[str, ...]:
+    n_characters = len(chosen.by_character)
+    if not _meets(chosen, target):
+        return (
+            f"The montage cannot be expected to reach {target:.0%} accuracy: the recording is too "
+            f"weak or too short. Its {chosen.n_sensors} sensor(s) spelled {chosen.accuracy:.0%} of "
+            f"{n_characters} held-out training characters, by margins that predict "
+            f"{chosen.predicted_accuracy:.0%} for new ones. Record more characters or repetitions.",
+        )
+    low, _ = accuracy_interval(round((chosen.accuracy or 0) * n_characters), n_characters)
+    note = (
+        f"The recording is too short to confirm {target:.0%} accuracy: the chosen montage met "
+        f"it on {n_characters} held-out training characters, which shows only {low:.0%} or "
+        "more with 95% confidence."
+    )
+    return (note,) * (low < target)
