@@ -1,12 +1,14 @@
 import csv
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from recordings import imagery, small_speller
 
 import edgespell
 from edgespell import Comparison, Data, InputError
 from edgespell.comparing import jobs, studies, tables
+from edgespell.eeg.event_set import NOBODY
 from edgespell.eeg.simulate import save_as_competition
 
 PLAN = Comparison(["lda", "blda"], ["ssnr", "random"], counts=[2, 4])
@@ -58,6 +60,51 @@ def test_imagery_beside_csp(tmp_path):
     data = Data([imagery(0), imagery(1)], classes=["left", "right"])
     made = edgespell.compare(data, tmp_path, Comparison(["csp-lda"], ["imagery-cnn"], counts=[2]))
     assert [(row[3], row[-1]) for row in made["accuracy_by_sensors"].rows] == [(2, 1), (8, 1)]
+
+
+@pytest.mark.parametrize(("flashing", "n_flashes"), [("single", 36), ("checkerboard", 18)])
+def test_flashes_that_are_sets_of_cells(flashing, n_flashes, tmp_path):
+    train, test = (
+        small_speller(text, len(text), flashing=flashing, response_uv=15, repetitions=4)
+        for text in ("ANY_CELLS", "SET")
+    )
+    plan = Comparison(["lda"], ["be4-char"], counts=[4])
+    made = edgespell.compare(Data([train], [test]), tmp_path, plan)
+    assert made["accuracy_by_sensors"].rows[0][-1] == 1
+    seconds = 2.5 + 4 * n_flashes * 0.175
+    assert made["itr"].rows[0][-1] == pytest.approx(60 * np.log2(36) / seconds, rel=0.01)
+
+
+def test_idle_test_trials_are_not_spelled(sets):
+    def with_idle(is_idle):
+        test = sets[1]
+        truth, label = np.where(is_idle, NOBODY, test.truth), np.where(is_idle, 0, test.label)
+        test = replace(test, truth=truth, label=label)
+        row = jobs.score(sets[0], test, "lda", list(test.sensors), "edge", 0)
+        row |= {"subject": "s", "seconds": 0, "selector": "x", "is_step_study": False}
+        return row, tables.make([row], [], [row], False)
+
+    row, made = with_idle(sets[1].trial == 1)
+    assert row["trial_accuracy"] == 1 and len(made["itr"].rows) == 1
+    row, made = with_idle(True)
+    assert row["auc"] is row["trial_accuracy"] is None and "itr" not in made
+
+
+def test_published_tables_take_the_papers_pause_and_say_so(tmp_path, monkeypatch, sets):
+    slow = [replace(part, timing=replace(part.timing, pause_s=5.0)) for part in sets]
+    monkeypatch.setattr("edgespell.comparing.comparison.load", lambda _: slow)
+    for published, pause_s in ((True, 2.5), (False, 5)):
+        plan = Comparison(["lda"], published=published)
+        table = edgespell.compare(Data("unused.csv"), tmp_path, plan)["itr"]
+        assert table.rows[0][-1] == pytest.approx(60 * np.log2(36) / (pause_s + 2.1 * 6), rel=0.01)
+        assert ("2.5 + 2.1 k s" in (tmp_path / "report.html").read_text("utf-8")) == published
+
+
+def test_selectors_follow_the_recipe(data, tmp_path, monkeypatch):
+    seen, rank = [], jobs.rank
+    monkeypatch.setattr(jobs, "rank", lambda *a, **k: seen.append(k["recipe"]) or rank(*a, **k))
+    edgespell.compare(data, tmp_path, Comparison(["lda"], ["random"], counts=[], recipe="paper"))
+    assert seen == ["paper"]
 
 
 def test_minimal_sensors_follow_the_chapters_rule():

@@ -50,6 +50,8 @@ def _compare(given: Given) -> str:
     texts = [
         summaries.table(tables[name].header, tables[name].rows) for name in shown if name in tables
     ]
+    if plan.published and "itr" in tables:
+        texts.append(f"itr.csv: {tables['itr'].note}")
     return "\n\n".join([*texts, f"All tables: {Path(given['out']) / 'report.html'}"])
 
 

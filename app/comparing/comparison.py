@@ -1,7 +1,7 @@
 """`edgespell compare`: models and selectors side by side, in floating point on the host."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from edgespell.base.errors import InputError, look_up
@@ -11,6 +11,7 @@ from edgespell.comparing.jobs import Job
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load
 from edgespell.eeg.preprocessing import RECIPES
+from edgespell.eeg.spelling import COMPETITION_PAUSE_S
 from edgespell.pipeline.folder import Folder, PathLike
 from edgespell.report import pages
 from edgespell.train import validation
@@ -27,7 +28,10 @@ _STEP_STUDY_HOLDOUT = 0.4
 
 @dataclass(frozen=True)
 class Comparison:
-    """Fields match the command line's flags. `judges` are the models that score montages."""
+    """Fields match the command line's flags. `judges` are the models that score montages.
+
+    `published` sets the papers' figures beside ours, and so takes their pause between characters.
+    """
 
     models: Sequence[str] = ()
     selectors: Sequence[str] = ()
@@ -70,6 +74,8 @@ def compare(
                 validation.suitable_model(model, train)
             judges = plan.judges or models[:1]
             test = test.pick(train.sensors, test.runs[0].name)
+            if plan.published:
+                test = replace(test, timing=replace(test.timing, pause_s=COMPETITION_PAUSE_S))
             scored = run(train, test, [_scoring(plan, m, train.sensors) for m in models])
             model_rows += [{"subject": name, **row} for row in scored]
             studies: list[Study] = [(train, test, {s: {"selector": s} for s in plan.selectors})]

@@ -65,19 +65,20 @@ def score(
     fitted = classifier.fit(Examples(chain.windows(train), train, chain), seed)
     outputs = fitted.outputs(chain.windows(test))
     scores, predicted = metrics.target_score(outputs), metrics.predicted_labels(outputs)
+    has_auc = len(test.task.classes) == len(np.unique(test.label)) == 2
     result: Result = {
         "model": model,
         "sensors": sensors,
         "parameters": fitted.n_parameters,
         "accuracy": float((predicted == test.label).mean()),
         "balanced_accuracy": metrics.balanced_accuracy(test.label, predicted),
-        "auc": metrics.auc(test.label, scores) if len(test.task.classes) == 2 else None,
+        "auc": metrics.auc(test.label, scores) if has_auc else None,
         "trial_accuracy": None,
         "by_repetition": [],
         "itr": [],
     }
-    if test.task.matrix:
-        curve = test.accuracy_by_repetition(scores).tolist()
+    # There is no curve where every trial is idle.
+    if test.task.matrix and (curve := test.accuracy_by_repetition(scores).tolist()):
         itr = test.itr_by_repetition(curve)
         result |= {"trial_accuracy": curve[-1], "by_repetition": curve, "itr": itr}
     elif test.task.kind == "imagery":

@@ -26,6 +26,12 @@ NAMES = (
     "wilcoxon",
 )
 OURS, PUBLISHED = "this run", "published"
+_RECORDED_TIMING = "The pause and the interval between flashes are those of each recording."
+_PAPERS_TIMING = (
+    "Every row takes the papers' pause of 2.5 s, whatever was recorded: 2.5 + 2.1 k s a character "
+    "for k repetitions. Dataset II's own pause is about 5 s. Published rates are worked out from "
+    "the published accuracies."
+)
 
 
 @dataclass(frozen=True)
@@ -53,14 +59,15 @@ def make(
         _models(models, published),
         _by_repetition(
             "Spelling accuracy by repetition",
-            "The share of test characters spelled right from their first k repetitions.",
+            "The share of test characters spelled right from their first k repetitions. "
+            "Idle trials are left out.",
             ["model"],
             by_model("by_repetition"),
             lambda s, model: [v / 100 for v in published["spelling"].get(s, {}).get(model, [])],
         ),
         _by_repetition(
             "Information transfer rate by repetition",
-            "Bits a minute. Published rates are worked out from the published accuracies.",
+            f"Bits a minute. {_PAPERS_TIMING if with_published else _RECORDED_TIMING}",
             ["model"],
             by_model("itr"),
             lambda s, model: _published_itr(published["spelling"].get(s, {}).get(model, [])),
