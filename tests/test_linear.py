@@ -33,7 +33,7 @@ def test_linear_models_reach_tflite_without_the_heavy_libraries():
         from edgespell.export.exporting import export
         from edgespell.train.training import train
         data = load(edgespell.Data(recordings.small_speller("LIGHT", 0)))[0]
-        for model in ("lda", "blda", "xdawn-blda"):
+        for model in ("lda", "blda", "xdawn-blda", "auto"):
             trained = train(data, edgespell.Training(model=model, stop="never"))
             export(trained.onnx, trained.calibration)
         print({"torch", "tensorflow", "pyriemann"} & {*sys.modules})"""

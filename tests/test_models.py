@@ -15,6 +15,7 @@ from edgespell.hostlink.machine import DirectPort
 from edgespell.pipeline import stages
 from edgespell.train import validation
 from edgespell.train.examples import Examples
+from edgespell.train.fitting import fit_network
 from edgespell.train.models import MODELS, bn3, ccnn, cnn_r, get_model, oclnn, osln
 from edgespell.train.selectors import rank
 
@@ -27,6 +28,14 @@ EXPECTED_OPERATORS = {
     "bn3": {"TANH"},
     "imagery-cnn": {"MAX_POOL_2D"},
 }
+
+
+def of_random_sign(data):
+    """A response of random sign has a mean of zero, which no linear model can see."""
+    rng, examples = np.random.default_rng(len(data)), Examples.cut(data, RECIPES["edge"])
+    windows = rng.normal(size=(*examples.windows.shape[:2], 4)).astype(np.float32)
+    windows[:, 10:20] += 2 * (data.label * rng.choice([-1, 1], len(data)))[:, None, None]
+    return replace(examples, windows=windows)
 
 
 @pytest.mark.parametrize(
@@ -53,9 +62,7 @@ def test_contract(name, data, tmp_path):
         data = edgespell.Data([imagery(0), imagery(1)], [imagery(2)], classes=["left", "right"])
     train, test = load(data)
     chain = prepare(RECIPES["edge"], train)
-    outputs = model.fit(Examples(chain.windows(train), train, chain), 0).outputs(
-        chain.windows(test)
-    )
+    outputs = model.fit(Examples(chain.windows(train), train), 0).outputs(chain.windows(test))
     assert outputs.shape in ((len(test), 1), (len(test), 2))
     assert validation.quality(test, outputs) > 0.7
 
@@ -114,8 +121,31 @@ def test_the_imagery_network_follows_its_paper_under_that_recipe(
     assert prepare(get_model("csp-lda").adapt(RECIPES[recipe]), train).band_hz == (8, 30)
 
 
+@pytest.mark.parametrize("name", ["oclnn", "osln"])
+def test_the_networks_match_lda_on_little_data_and_pass_it_where_they_can(name, sets):
+    def area(model, train, test):
+        outputs = get_model(model).fit(train, 0).outputs(test.windows)
+        return validation.quality(test.data, outputs)
+
+    weak = load(edgespell.Data(small_speller("SHORT_AND_WEAK", 0, response_uv=5), holdout=0.7))
+    train, test = (Examples.cut(part, RECIPES["edge"]) for part in weak)
+    assert area(name, train, test) > area("lda", train, test) - 0.005
+    train, test = (of_random_sign(part) for part in sets)
+    assert area(name, train, test) > 0.95 > 0.7 > area("lda", train, test)
+
+
+@pytest.mark.parametrize("module", [oclnn, osln])
+def test_the_networks_keep_their_layers_and_their_published_training(module, sets):
+    data = sets[0].only(np.arange(150))
+    edge, paper = (Examples.cut(data, RECIPES[recipe]) for recipe in ("edge", "paper"))
+    layers = module.build(*edge.windows.shape[1:], 2)
+    assert module.MODEL.fit(edge, 0).n_parameters == sum(w.numel() for w in layers.parameters())
+    published = fit_network(module.build, paper, 0).outputs(paper.windows)
+    assert np.array_equal(module.MODEL.fit(paper, 0).outputs(paper.windows), published)
+
+
 def test_a_seed_fixes_the_weights(sets):
-    examples = Examples.cut(sets[0], RECIPES["edge"])
+    examples = Examples.cut(sets[0].only(np.arange(200)), RECIPES["paper"])
     first, again, other = (
         oclnn.MODEL.fit(examples, seed).outputs(examples.windows) for seed in (1, 1, 2)
     )
@@ -124,11 +154,7 @@ def test_a_seed_fixes_the_weights(sets):
 
 
 def test_auto_leaves_the_linear_model_when_a_network_is_clearly_better(sets):
-    """A response of random sign has a mean of zero, which no linear model can see."""
-    rng, data = np.random.default_rng(0), sets[0]
-    windows = rng.normal(size=(len(data), 30, 4)).astype(np.float32)
-    windows[:, 10:20] += 2 * (data.label * rng.choice([-1, 1], len(data)))[:, None, None]
-    examples = Examples(windows, data)
+    examples = of_random_sign(sets[0])
     assert validation.choose_model(examples, 0)[0] == "oclnn"
-    windows[:, 10:20] = np.abs(windows[:, 10:20])
-    assert validation.choose_model(replace(examples, windows=windows), 0)[0] == "lda"
+    examples.windows[:, 10:20] = np.abs(examples.windows[:, 10:20])
+    assert validation.choose_model(examples, 0)[0] == "lda"

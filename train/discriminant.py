@@ -23,6 +23,11 @@ _MOMENT_SMOOTHING = 1 / 16
 _TINY = 1e-9
 
 
+def class_means(windows: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """(2, n_times, n_sensors)."""
+    return np.stack([windows[labels == label].mean(0) for label in (0, 1)])
+
+
 @dataclass(frozen=True)
 class Statistics:
     """`response` is (n_times, n_sensors), and `lags` (n_times, n_sensors, n_sensors) tapered
@@ -35,8 +40,7 @@ class Statistics:
     @classmethod
     def of(cls, windows: np.ndarray, labels: np.ndarray) -> "Statistics":
         n_events, n_times, n_sensors = windows.shape
-        means = np.stack([windows[labels == label].mean(0) for label in (0, 1)])
-        noise = (windows - means[labels]).reshape(n_events, -1)
+        noise = (windows - class_means(windows, labels)[labels]).reshape(n_events, -1)
         blocks = (noise.T @ noise / n_events).reshape(n_times, n_sensors, n_times, n_sensors)
         # Dividing each diagonal by the full length tapers it and keeps the matrix definite.
         lags = np.array([np.trace(blocks, lag, 0, 2) for lag in range(n_times)], float) / n_times

@@ -6,17 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.preprocessing import Preprocessing, Recipe, prepare
+from edgespell.eeg.preprocessing import RECIPES, Preprocessing, Recipe, prepare
 
 
 @dataclass(frozen=True)
 class Examples:
     """`windows` is (n_events, n_times, n_sensors), one for each event of `data`. `chain` made
-    them, unless they came ready cut."""
+    them. Left out, it is the default recipe's, if the windows have its length."""
 
     windows: np.ndarray
     data: EventSet
     chain: Preprocessing | None = None
+
+    def __post_init__(self) -> None:
+        if self.chain is None and self.data.runs:
+            usual = prepare(RECIPES["edge"], self.data)
+            if usual.n_times == self.windows.shape[1]:
+                object.__setattr__(self, "chain", usual)
 
     @classmethod
     def cut(cls, data: EventSet, recipe: Recipe) -> "Examples":

@@ -19,6 +19,7 @@ from edgespell.eeg.preprocessing import Recipe
 from edgespell.train.examples import Examples
 from edgespell.train.selectors.base import Ranking, Request
 
+DEFAULT = "stable-sles"
 _CRITERIA = ("flash", "char", "auc", "ccs", "ssnr")
 _FOR_IMAGERY = ("imagery-cnn", "random", "set6", "set19")
 # These spend their time in NumPy, on matrices too small to share among threads. Each ranking
@@ -52,7 +53,7 @@ SELECTORS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def default_selector(data: EventSet) -> str:
-    return "imagery-cnn" if data.task.kind == "imagery" else "stable-sles"
+    return "imagery-cnn" if data.task.kind == "imagery" else DEFAULT
 
 
 def rank(
