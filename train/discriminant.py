@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import cho_factor, cho_solve, toeplitz
 from scipy.ndimage import gaussian_filter1d
 
@@ -75,9 +76,9 @@ class Statistics:
         lags = (1 - _SEPARABLE_SHARE) * self.lags + _SEPARABLE_SHARE * separable
         lags[0] += self._ridge(shrink_as_for or n_sensors) + _WHITE_SHARE * self.lags[0]
         both_ways = np.concatenate([lags[:0:-1].transpose(0, 2, 1), lags])
-        times = np.arange(n_times)
-        blocks = both_ways[times - times[:, None] + n_times - 1]
-        return np.ascontiguousarray(blocks.transpose(2, 0, 3, 1))
+        by_pair = np.ascontiguousarray(both_ways.transpose(1, 2, 0))
+        blocks = sliding_window_view(by_pair, n_times, 2)[:, :, ::-1]
+        return blocks.transpose(0, 2, 1, 3).copy()
 
     def denoised_response(self) -> np.ndarray:
         """(n_sensors, n_times)."""
@@ -100,5 +101,8 @@ class Statistics:
     def weights(self) -> np.ndarray:
         """(n_times, n_sensors)."""
         response = self.denoised_response()
-        factor = cho_factor(self.covariance().reshape(response.size, -1), overwrite_a=True)
-        return np.asarray(cho_solve(factor, response.ravel()).reshape(response.shape).T)
+        # The transpose is the same matrix, in the order that LAPACK works on without a copy.
+        matrix = self.covariance().reshape(response.size, -1).T
+        factor = cho_factor(matrix, lower=True, overwrite_a=True, check_finite=False)
+        weights = cho_solve(factor, response.ravel(), check_finite=False)
+        return np.asarray(weights.reshape(response.shape).T)
