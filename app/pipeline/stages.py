@@ -5,7 +5,7 @@ Stages that take `data` or `training` fall back on what the folder remembers.
 
 import logging
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -125,13 +125,25 @@ def export(out: PathLike) -> tuple[str, ...]:
 
 def _save_export(folder: Folder, result: exporting.Exported) -> tuple[str, ...]:
     onnx = folder.read("model.onnx", "train")
-    files = result.files | library.files(result.files, read_onnx(onnx)[1])
+    files = library.files(result, read_onnx(onnx)[1])
+    _remove_leftovers(folder, files)
     for name, content in files.items():
         folder.write(name, content)
     record = asdict(replace(result, files={})) | {"files": records.digests(files)}
     made_from = digest(onnx, files["model.tflite"])
     folder.write_record("export", {"made_from": made_from, "written_by": code_digest(), **record})
     return result.operators
+
+
+def _remove_leftovers(folder: Folder, files: Mapping[str, bytes]) -> None:
+    """Build systems compile all of `src`, so an earlier export's sources must not stay there."""
+    try:
+        earlier = folder.read_record("export", "export").get("files", {})
+    except InputError:
+        return
+    for path in folder.path.glob("library/src/*"):
+        if (name := f"library/src/{path.name}") in earlier and name not in files:
+            path.unlink()
 
 
 def _current_export(folder: Folder) -> tuple[bytes, dict[str, Any]]:

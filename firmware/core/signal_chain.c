@@ -1,3 +1,6 @@
+/* Such programs link no assembly. */
+#define EDGESPELL_FILTER_IN_C
+
 #include "signal_chain.h"
 
 #include "fields.h"

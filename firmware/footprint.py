@@ -1,0 +1,43 @@
+"""What the library costs in a program of the user's."""
+
+import io
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from elftools.elf.constants import SH_FLAGS
+from elftools.elf.elffile import ELFFile
+
+from edgespell.firmware.building import unpack
+from edgespell.firmware.toolchain import Toolchain, run
+
+_PROGRAM = """#include "edgespell.h"
+edgespell_speller speller;
+void *volatile used[] = {&speller, edgespell_init, edgespell_push, edgespell_announce,
+                         edgespell_poll, edgespell_suggest, edgespell_add_row};
+void es_reset(void) { for (unsigned i = 0; i < sizeof used / sizeof *used; i++) used[0] = used[i]; }
+"""
+
+
+@dataclass(frozen=True)
+class Footprint:
+    flash_bytes: int
+    ram_bytes: int
+
+
+def measure(files: Mapping[str, bytes]) -> Footprint:
+    """Link one speller and its main calls for a Cortex-M4, at -Os as Arduino does."""
+    toolchain = Toolchain("cortex-m4f")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name).resolve()
+        sources = [*unpack({**files, "main.c": _PROGRAM.encode()}, folder), folder / "main.c"]
+        flags = ["-Os", "-ffunction-sections", "-fdata-sections", "-fno-unwind-tables"]
+        flags += ["-I", str(folder / "library/src"), "-Wl,--gc-sections", *toolchain.link_flags()]
+        run([*toolchain.command(), *flags, *sources, "-o", "main.elf"], folder)
+        sections = ELFFile(io.BytesIO((folder / "main.elf").read_bytes())).iter_sections()
+    loaded = [section for section in sections if section["sh_flags"] & SH_FLAGS.SHF_ALLOC]
+    return Footprint(
+        sum(section["sh_size"] for section in loaded if section["sh_type"] != "SHT_NOBITS"),
+        sum(section["sh_size"] for section in loaded if section["sh_type"] == "SHT_NOBITS"),
+    )

@@ -1,0 +1,7 @@
+if(CONFIG_EDGESPELL)
+  set(src ${CMAKE_CURRENT_LIST_DIR}/../src)
+  file(GLOB sources CONFIGURE_DEPENDS ${src}/*.c ${src}/*.S)
+  zephyr_include_directories(${src})
+  zephyr_library_named(edgespell)
+  zephyr_library_sources(${sources})
+endif()

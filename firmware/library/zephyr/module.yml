@@ -1,0 +1,4 @@
+name: edgespell
+build:
+  cmake: zephyr
+  kconfig: zephyr/Kconfig
