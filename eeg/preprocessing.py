@@ -197,7 +197,7 @@ def prepare(recipe: Recipe, train: EventSet) -> Preprocessing:
     deviations = chain.deviations(train).astype(float)
     if not np.median(deviations) > 0:
         raise InputError(f"{train.runs[0].name}: the signal is flat during the events.")
-    counts_per_unit = _TYPICAL_COUNTS / float(np.median(deviations))
+    counts_per_unit = train.counts_per_unit or _TYPICAL_COUNTS / float(np.median(deviations))
     sigmas = np.maximum(
         deviations * counts_per_unit * chain.block * 2.0**chain.block_shift, _MIN_SIGMA
     )
