@@ -1,0 +1,67 @@
+"""`edgespell live`: its flags, and what it prints."""
+
+import edgespell
+from edgespell.base.errors import InputError
+from edgespell.cli.command import Command, Given, make
+from edgespell.cli.flags import OUT, flag, many, name_list, pick, switch
+from edgespell.cli.flags.device import BUILD, LINK
+from edgespell.cli.flags.training import MODEL, SELECTION
+
+_TRAINING_DEFAULTS = {"language": "en", "idle": True}
+
+_SOURCE = {
+    "--source": flag("WHICH", "simulated, board, brainflow:NAME or lsl:NAME"),
+    "--source-option": many("KEY=VALUE", "such as serial_port=/dev/ttyUSB0 for BrainFlow"),
+    "--channels": flag("A,B,-,...", "the sensor on each input, or - for none", name_list),
+}
+_PAGE = {
+    "--matrix": flag("ROWS", "the keys, as 'ABC DEF'; _ is the space and ⌫ the backspace"),
+    "--calibration": flag("TEXT", "what is copied for training (default: JUMP BRAVELY)"),
+    "--repetitions": flag("N", "of each row and column in calibration (default: 10)", int),
+    "--check": flag("TEXT", "what is copied after training (default: YES)"),
+    "--interval": flag("MS", "from one flash to the next (default: 175)", float),
+    "--pause": flag("S", "between letters (default: 2.5)", float),
+    "--delay": flag("MS", "from a flash's stamp to its light (default: 0)", float),
+    "--photodiode": flag("CHANNEL", "measure that delay with a photodiode on this channel"),
+    "--patch": switch("show the photodiode's patch, for measuring in another way"),
+    "--no-browser": switch("only print the page's address"),
+    "--http-port": flag("N", "the page's port on 127.0.0.1 (default: any free one)", int),
+}
+_MODEL = MODEL | {
+    "--language": MODEL["--language"] | {"help": "a prior: en (default), none, a code, FILE.txt"},
+    "--idle": switch("type nothing when nobody attends (default)"),
+    "--no-idle": {"action": "store_false", "dest": "idle", "help": "type a key in every trial"},
+}
+
+
+def _live(given: Given) -> str:
+    if "replay" in given:
+        from edgespell.live.replaying import replay
+
+        texts = zip(given["replay"], replay(given["out"], given["replay"]), strict=True)
+        return "\n".join(f"{file} replays as it was typed:\n{text}" for file, text in texts)
+    if "source" not in given:
+        raise InputError("--source: is needed. To try it without hardware, give simulated.")
+    from edgespell.live.options import Live
+    from edgespell.live.running import live
+
+    options, training = make(Live, given), make(edgespell.Training, _TRAINING_DEFAULTS | given)
+    rebuilds = any(name.lstrip("-") in given for name in BUILD)
+    text = live(given["out"], options, training, make(edgespell.Device, given), rebuilds)
+    return f"Typed: {text}" if text else "Nothing was typed."
+
+
+COMMAND = Command(
+    "calibrate and spell in the browser, with an amplifier or a simulated person",
+    {
+        "source": _SOURCE,
+        "page": _PAGE,
+        "sensors": SELECTION,
+        "model": _MODEL,
+        "firmware": BUILD,
+        "device": pick(LINK, "--port", "--drive", "--no-flash", "--profile"),
+        "output": OUT
+        | {"--replay": many("FILE", "check that these recordings type the same again")},
+    },
+    _live,
+)

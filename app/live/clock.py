@@ -1,0 +1,106 @@
+"""From the host's time to an amplifier's sample index.
+
+A sample can be stamped late, by a burst or a busy host, but never early. The amplifier's clock is
+therefore the straight line that lies under all stamps and closest to them. What remains is the
+shortest delay on the way, which is the same in calibration and in spelling.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+# A clock's rate moves with temperature, so older seconds are forgotten.
+_MEMORY_S = 120
+_SETTLING_S = 10
+_RECENT_S = 4
+# The ADS1299's own oscillator is within 2.5%.
+_MAX_DRIFT = 0.03
+# Among this many deliveries one was prompt: almost surely, and to within a millisecond or two.
+_DELIVERIES_FOR_JUMP, _DELIVERIES_FOR_OFFSET = 16, 64
+_MIN_JUMP_S = 0.03
+_JUMP_OVER_JITTER = 4
+
+
+@dataclass
+class _Second:
+    """The promptest sample of one second."""
+
+    index: int
+    stamp_s: float
+    n_deliveries: int = 1
+
+
+class SampleClock:
+    """`has_jumped` says that samples were lost uncounted, or that the stamps' clock was set."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self.has_jumped = False
+        self._nominal_hz = rate_hz
+        self._seconds = deque[_Second](maxlen=_MEMORY_S)
+        self._origin_s, self._period_s, self._jump_s = 0.0, 1 / rate_hz, _MIN_JUMP_S
+
+    @property
+    def rate_hz(self) -> float:
+        return 1 / self._period_s
+
+    @property
+    def is_settled(self) -> bool:
+        return len(self._seconds) >= _SETTLING_S
+
+    def index_at(self, time_s: float) -> int:
+        return round((time_s - self._origin_s) / self._period_s)
+
+    def add(self, indices: np.ndarray, stamps_s: np.ndarray) -> None:
+        """One delivery: (n_samples,) rising indices, and the times by which they were taken."""
+        best = np.argmin(stamps_s - indices * self._period_s)
+        new = _Second(int(indices[best]), float(stamps_s[best]))
+        if self.is_settled and self._lateness_s(new) < -self._jump_s:
+            self.has_jumped = True
+        last = self._seconds[-1] if self._seconds else None
+        if last and new.index // self._nominal_hz == last.index // self._nominal_hz:
+            last.n_deliveries += 1
+            if self._lateness_s(new) < self._lateness_s(last):
+                last.index, last.stamp_s = new.index, new.stamp_s
+        else:
+            if len(self._seconds) >= _RECENT_S:
+                self._fit()
+            self._seconds.append(new)
+        if not last or self._lateness_s(new) < 0:
+            self._origin_s += self._lateness_s(new)
+
+    def _lateness_s(self, second: _Second) -> float:
+        return second.stamp_s - self._origin_s - second.index * self._period_s
+
+    def _fit(self) -> None:
+        """The rate comes from all seconds, and the offset from the last: it mends small losses."""
+        points = [(second.index, second.stamp_s) for second in self._seconds]
+        bounds_s = (1 + np.array([-_MAX_DRIFT, _MAX_DRIFT])) / self._nominal_hz
+        self._period_s = float(np.clip(_slope_under(points), *bounds_s))
+        origins_s = np.array([stamp_s - index * self._period_s for index, stamp_s in points])[::-1]
+        n_deliveries = np.cumsum([second.n_deliveries for second in reversed(self._seconds)])
+
+        def recent_s(n_wanted: int) -> float:
+            n_seconds = max(_RECENT_S, int(np.searchsorted(n_deliveries, n_wanted)) + 1)
+            return float(origins_s[:n_seconds].min())
+
+        jitter_s = float(np.median(origins_s) - origins_s.min())
+        self._jump_s = max(_MIN_JUMP_S, _JUMP_OVER_JITTER * jitter_s)
+        self.has_jumped |= bool(recent_s(_DELIVERIES_FOR_JUMP) - origins_s.min() > self._jump_s)
+        self._origin_s = recent_s(_DELIVERIES_FOR_OFFSET)
+
+
+def _slope_under(points: list[tuple[int, float]]) -> float:
+    """Of the line under all points that is closest to them: the lower hull's edge at their mean."""
+
+    def slope(a: tuple[int, float], b: tuple[int, float]) -> float:
+        return (b[1] - a[1]) / (b[0] - a[0])
+
+    hull: list[tuple[int, float]] = []
+    for point in points:
+        while len(hull) > 1 and slope(hull[-2], hull[-1]) >= slope(hull[-1], point):
+            hull.pop()
+        hull.append(point)
+    middle = sum(index for index, _ in points) / len(points)
+    return next(slope(a, b) for a, b in pairwise(hull) if b[0] >= middle)

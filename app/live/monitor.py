@@ -1,0 +1,68 @@
+"""How good each sensor's signal is just now."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import detrend
+
+from edgespell.eeg import quality
+
+_SPAN_S = 2.0
+_BAND_HZ = (1.0, 30.0)
+_MAINS_HZ, _MAINS_WIDTH_HZ = np.array([50.0, 60.0]), 2.0
+# Scalp EEG has 5 to 30 µV in the band. The device's filter removes hum, but much of it means a
+# poor contact, which lets in movement too.
+_FLAT_UV, _NOISY_UV, _HUM_UV = 0.2, 50.0, 50.0
+_TRACE_POINTS = 120
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`verdict` is good, loose, flat, railed, hum or noisy. Voltages are root mean squares."""
+
+    sensor: str
+    verdict: str
+    band_uv: float
+    mains_uv: float
+    trace_uv: list[int]
+
+
+class Monitor:
+    def __init__(self, sensors: Sequence[str], rate_hz: float) -> None:
+        self._sensors, self._n_times = sensors, round(_SPAN_S * rate_hz)
+        self._recent = np.zeros((0, len(sensors)))
+        self._loose: set[str] = set()
+        hz = np.fft.rfftfreq(self._n_times, 1 / rate_hz)
+        self._in_band = (hz >= _BAND_HZ[0]) & (hz <= _BAND_HZ[1])
+        self._in_mains = (np.abs(hz[:, None] - _MAINS_HZ) <= _MAINS_WIDTH_HZ).any(1)
+
+    def add(self, microvolts: np.ndarray, loose: Collection[str]) -> None:
+        self._recent = np.concatenate([self._recent, microvolts])[-self._n_times :]
+        self._loose.update(loose)
+
+    def readings(self) -> list[Reading]:
+        """One for each sensor, or none while there is too little signal."""
+        if len(self._recent) < self._n_times:
+            return []
+        level, taper = detrend(self._recent, axis=0), np.hanning(self._n_times)[:, None]
+        powers = np.abs(np.fft.rfft(level * taper, axis=0)) ** 2
+        powers *= 2 / (self._n_times * np.square(taper).sum())
+        band_uv, mains_uv = (np.sqrt(powers[i].sum(0)) for i in (self._in_band, self._in_mains))
+        band = np.fft.irfft(np.fft.rfft(level, axis=0) * self._in_band[:, None], axis=0)
+        traces = band[:: max(1, self._n_times // _TRACE_POINTS)].T.round().astype(int).tolist()
+        faults = quality.dead_sensors([self._recent], self._sensors)
+        faults |= dict.fromkeys(self._loose, "loose")
+        self._loose.clear()
+        return [
+            Reading(name, faults.get(name) or _verdict(uv, hum), round(uv, 1), round(hum, 1), trace)
+            for name, uv, hum, trace in zip(
+                self._sensors, band_uv.tolist(), mains_uv.tolist(), traces, strict=True
+            )
+        ]
+
+
+def _verdict(band_uv: float, mains_uv: float) -> str:
+    if mains_uv > _HUM_UV:
+        return "hum"
+    return "flat" if band_uv < _FLAT_UV else "noisy" if band_uv > _NOISY_UV else "good"

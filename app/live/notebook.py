@@ -1,0 +1,65 @@
+"""`live.json`: what a session needs to go on where it stopped."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from edgespell.base.errors import InputError
+from edgespell.base.storage import FORMAT
+from edgespell.eeg.spelling import Matrix
+from edgespell.live import keys
+from edgespell.pipeline.folder import Folder
+
+
+@dataclass
+class Calibration:
+    """One that is not trained on yet. `files` are relative to the folder."""
+
+    symbols: list[str]
+    n_columns: int
+    cells: list[int]
+    n_done: int = 0
+    files: list[str] = field(default_factory=list)
+
+    @property
+    def matrix(self) -> Matrix:
+        return Matrix(tuple(self.symbols), self.n_columns)
+
+
+@dataclass
+class Notebook:
+    """`text` is in pieces (see `keys`). `trained_on` are the recordings behind the model."""
+
+    interval_ms: float = 175
+    pause_s: float = 2.5
+    delay_ms: float = 0
+    text: list[str] = field(default_factory=list)
+    calibration: Calibration | None = None
+    trained_on: list[str] = field(default_factory=list)
+
+    @classmethod
+    def load(cls, folder: Folder) -> "Notebook":
+        if not folder.has_record("live"):
+            return cls()
+        try:
+            stored: dict[str, Any] = folder.read_record("live", "live")
+            stored["calibration"] = stored["calibration"] and Calibration(**stored["calibration"])
+            del stored["format"]
+            return cls(**stored)
+        except (InputError, KeyError, TypeError) as error:
+            raise InputError(
+                f"{folder.path / 'live.json'}: is damaged, or not in format {FORMAT}. Remove it: "
+                "the model and the recordings do not depend on it."
+            ) from error
+
+    def save(self, folder: Folder) -> None:
+        folder.write_record("live", asdict(self))
+        if self.text or (folder.path / "text.txt").exists():
+            folder.write("text.txt", keys.joined(self.text) + "\n")
+
+    def new_text(self, folder: Folder) -> None:
+        """A text can take an hour to type, so the old one is kept."""
+        if self.text:
+            name = "earlier-texts.txt"
+            earlier = folder.read(name, "live") if (folder.path / name).exists() else b""
+            folder.write(name, earlier + (keys.joined(self.text) + "\n").encode())
+        self.text = []

@@ -1,0 +1,83 @@
+// What each stage shows, from the session's state.
+
+import { byId, element, write } from "./dom.js";
+
+const LONG_TEXT = 30;
+const WAIT_S = 1.1;
+
+export function showView(name, stage) {
+  document.querySelectorAll("[data-view]").forEach((view) => (view.hidden = view.dataset.view !== name));
+  for (const step of byId("steps").children) {
+    step.ariaCurrent = step.dataset.stages.split(" ").includes(stage) ? "step" : null;
+  }
+}
+
+export function showText(state) {
+  const box = byId("text");
+  const isFree = state.stage === "spelling";
+  const key = JSON.stringify([state.stage, state.text, state.copied, state.copy]);
+  if (box.dataset.key === key) return;
+  box.dataset.key = key;
+  box.classList.toggle("long", isFree && state.text.length > LONG_TEXT);
+  const letter = (label, index) => {
+    if (index < state.copied.length) return element("span", state.copied[index] === label ? "" : "bad", label);
+    return element("span", index === state.copied.length ? "now" : "todo", label);
+  };
+  box.replaceChildren(...(isFree ? [state.text, element("span", "caret", "\u200b")] : state.copy.map(letter)));
+  box.querySelector(".now, .caret")?.scrollIntoView({ block: "nearest" });
+}
+
+export function showProgress({ steps, done }) {
+  const step = (name, index) => element("li", index < done ? "done" : index === done ? "now" : "", name);
+  byId("progress").replaceChildren(...steps.map(step));
+}
+
+export const allRight = (state) => state.copy.every((label, index) => label === state.copied[index]);
+
+export function showResult(state) {
+  const hasFailed = state.stage === "failed";
+  const letters = hasFailed ? [] : state.copy.map((label, index) => [label, state.copied[index]]);
+  const right = letters.filter(([asked, typed]) => asked === typed).length;
+  write("result-title", hasFailed ? "The speller could not be prepared" : `${right} of ${letters.length} right`);
+  byId("result-letters").replaceChildren(
+    ...letters.map(([asked, typed]) =>
+      element(
+        "div",
+        asked === typed ? "good" : "bad",
+        element("b", "", asked),
+        asked === typed ? "✓ right" : typed === null ? "✗ nothing" : `✗ got ${typed}`,
+      ),
+    ),
+  );
+  const advice = allRight(state)
+    ? "Look at a key and count its flashes to type it. Look away to rest."
+    : "Check the sensors, and that the person sees the keys sharply. More calibration usually helps.";
+  write("result-advice", hasFailed ? state.training.failure : advice);
+  const { model } = state;
+  write("result-model", model ? `Sensors in use: ${model.sensors.join(", ")}. Board: ${model.board}.` : "");
+  byId("notes").replaceChildren(...state.notes.map((note) => element("li", "", note)));
+}
+
+// The line under the matrix. It does not change while keys flash, which would draw the eye.
+export function guidance(state) {
+  const left = state.copy.length - state.copied.length;
+  if (state.timing) return "Measuring the screen’s delay with the photodiode.";
+  if (state.stage === "signal") {
+    if (!left) return "The calibration is recorded, and only the training is left.";
+    const lines = state.columns + state.labels.length / state.columns;
+    const seconds = left * ((state.repetitions * lines * state.interval) / 1000 + state.pause + WAIT_S);
+    const minutes = Math.ceil(seconds / 60);
+    return `Next, the person copies ${left} letters, which takes about ${minutes} min. You can pause at any time.`;
+  }
+  if (state.stage === "calibration" || state.stage === "check") {
+    const where = `Letter ${state.copied.length + 1} of ${state.copy.length}.`;
+    const task = `Look at ${state.labels[state.cue]}, and silently count each time that it lights up.`;
+    return `${state.running ? "" : "Paused. "}${where} ${task}`;
+  }
+  if (state.stage !== "spelling") return "";
+  if (state.person) {
+    const wish = state.goal ? `wants to type “${state.goal}”.` : "wants nothing. Press W to give them a text.";
+    return `${state.running ? "" : "Paused. "}The simulated person ${wish}`;
+  }
+  return state.running ? "Look at a key, and count its flashes." : "Paused. Nothing is typed.";
+}

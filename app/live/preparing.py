@@ -1,0 +1,111 @@
+"""From a calibration to a device that holds its model."""
+
+import logging
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+
+from edgespell.base.errors import DeviceError, InputError
+from edgespell.base.noting import noting
+from edgespell.eeg.loading import Data, load_train
+from edgespell.eeg.person import Person
+from edgespell.eeg.spelling import Matrix
+from edgespell.firmware.board import VIRTUAL
+from edgespell.hostlink import wire
+from edgespell.pipeline import stages
+from edgespell.pipeline.device import Device
+from edgespell.pipeline.folder import Folder
+from edgespell.pipeline.products import Built, built
+from edgespell.train import montage
+from edgespell.train import training as trainer
+from edgespell.train.options import Training
+
+log = logging.getLogger("edgespell")
+
+_STEPS = (
+    "Choosing the sensors",
+    "Training the model",
+    "Quantizing it",
+    "Building the firmware",
+    "Programming the board",
+)
+
+
+def _needs_programming(device: Device) -> bool:
+    return device.board != VIRTUAL and not device.no_flash
+
+
+def earlier_product(folder: Folder, device: Device, rebuilds: bool) -> Built | None:
+    """The folder's model, if it has one. Firmware that is missing or outdated is built again."""
+    if not (folder.path / "model.onnx").exists():
+        return None
+    try:
+        product = built(folder, device)
+    except InputError:
+        pass  # If building does not mend it, that fails with the cause.
+    else:
+        if not rebuilds and product.wire_format == wire.VERSION:
+            return product
+        device = device if rebuilds else product.device
+    log.info("Building the firmware for %s", device.board)
+    stages.export(folder.path)
+    stages.build(folder.path, device)
+    if _needs_programming(device):
+        stages.flash(folder.path, device)
+    return built(folder, device)
+
+
+def check_training(sensors: Sequence[str], matrix: Matrix, training: Training) -> None:
+    """Refuse before a calibration what would be refused after it, on a stand-in without signal."""
+    with noting(silently=True):
+        events = load_train(Data([Person(["Cz"]).record([0, 1], matrix, repetitions=5)]))
+    events = montage.allowed(replace(events, sensors=tuple(sensors), runs=()), training)
+    if isinstance(training.sensors, int):
+        montage.check_count(training.sensors, events, training)
+    elif not isinstance(training.sensors, str):
+        events.pick(training.sensors)
+    trainer.check(events, training)
+
+
+class Preparation(threading.Thread):
+    """Works beside the session, which has to keep reading its source.
+
+    It ends with a `product`, or else a `failure`. `notes` are its warnings.
+    """
+
+    def __init__(
+        self, folder: Folder, files: Sequence[str], training: Training, device: Device
+    ) -> None:
+        super().__init__(daemon=True)
+        self.steps = _STEPS if _needs_programming(device) else _STEPS[:-1]
+        self.n_done, self.is_collected = 0, False
+        self.notes: list[str] = []
+        self.product: Built | None = None
+        self.failure = "Training stopped on an error of edgespell's own. The terminal shows it."
+        self._folder, self._training, self._device = folder, training, device
+        self._data = Data([folder.path / name for name in files])
+
+    def run(self) -> None:
+        with noting() as self.notes:
+            try:
+                self.product = self._prepare()
+            except (InputError, DeviceError) as error:
+                self.failure = str(error)
+
+    def _prepare(self) -> Built:
+        folder, training, device = self._folder, self._training, self._device
+        train = load_train(self._data)
+        warned = list(self.notes)
+        selection = montage.select(train, training, device.power_profile().idle_mw)
+        folder.remember(self._data, device.to_remember())
+        stages.save_selection(folder, train, training, selection)
+        self.n_done += 1
+        stages.train_on(folder, train, folder.read_record("selection", "select"), training, warned)
+        self.n_done += 1
+        stages.export(folder.path)
+        self.n_done += 1
+        stages.build(folder.path, device)
+        self.n_done += 1
+        if _needs_programming(device):
+            stages.flash(folder.path, device)
+        return built(folder, device)

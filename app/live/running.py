@@ -1,0 +1,81 @@
+"""A session and its server, in real time."""
+
+import queue
+import threading
+import time
+import webbrowser
+from collections.abc import Callable
+from contextlib import suppress
+
+from edgespell.base.errors import InputError
+from edgespell.live import keys
+from edgespell.live.course import Course
+from edgespell.live.options import Live
+from edgespell.live.preparing import check_training, earlier_product
+from edgespell.live.server import Server
+from edgespell.live.session import Message, Session
+from edgespell.live.sources import make_source
+from edgespell.live.sources.base import Setup
+from edgespell.pipeline.device import Device
+from edgespell.pipeline.folder import Folder, PathLike
+from edgespell.train.options import Training
+
+_TICK_S = 0.02
+
+
+def open_session(
+    setup: Setup, training: Training, send: Callable[[Message], None], rebuilds: bool = False
+) -> Session:
+    """A session whose source and device have answered. Close its `rig` when done."""
+    setup.device.check()
+    source = make_source(setup)
+    product = earlier_product(setup.folder, setup.device, rebuilds)
+    if product and not product.info.task.matrix:
+        raise InputError(f"{setup.folder.path}: its model is no speller. Choose another --out.")
+    session = Session(source, Course(setup, training, product), send)
+    try:
+        session.rig.open(session.course.active_product)
+        if session.rig.feed and not session.course.active_product:
+            check_training(session.rig.feed.sensors, session.course.matrix, training)
+    except BaseException:
+        session.rig.close()
+        raise
+    return session
+
+
+def live(
+    out: PathLike, options: Live, training: Training, device: Device, rebuilds: bool = False
+) -> str:
+    """Print the page's address, serve it until Ctrl-C, and return the text.
+
+    `rebuilds` says that `device` replaces the one that the folder's firmware was built for.
+    """
+    setup = Setup(Folder.at(out), options, device, time.perf_counter)
+    server = Server(options.http_port, setup.now_s)
+    serving = threading.Thread(target=server.run, daemon=True)
+    serving.start()
+    try:
+        session = open_session(setup, training, server.send, rebuilds)
+        try:
+            print(f"Open {server.address}\nCtrl-C ends the session.", flush=True)
+            if not options.no_browser:
+                # Some browsers do not return until they are closed.
+                threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+            with suppress(KeyboardInterrupt):
+                _drive(session, server.inbox)
+        finally:
+            session.rig.close()
+    finally:
+        server.stop()
+        serving.join()
+    return keys.joined(session.course.notebook.text)
+
+
+def _drive(session: Session, inbox: queue.SimpleQueue[Message]) -> None:
+    """Flashes are handled before the samples that follow them, however long the last tick took."""
+    while True:
+        with suppress(queue.Empty):
+            session.handle(inbox.get(timeout=_TICK_S))
+            while True:
+                session.handle(inbox.get_nowait())
+        session.tick()

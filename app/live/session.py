@@ -1,0 +1,244 @@
+"""A session in time: it reads the source, runs the trials, and answers the page.
+
+It has no thread and no clock of its own, so a test can take it through an hour in seconds.
+"""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from edgespell.base.errors import DeviceError, InputError
+from edgespell.hostlink import wire
+from edgespell.live import trials, view
+from edgespell.live.course import FLASHING_STAGES, Course
+from edgespell.live.feed import PHOTODIODE, Gap
+from edgespell.live.options import LIMITS
+from edgespell.live.rig import Rig
+from edgespell.live.sources.base import Source
+from edgespell.live.take import Take
+
+log = logging.getLogger("edgespell")
+
+Message = dict[str, Any]
+
+_RETRY_S = 2.0
+_SIGNAL_EVERY_S = 0.5
+# The clock needs some seconds to find the amplifier's rate, and the device's filter to settle.
+_CLOCK_LEAD_S, _TAKE_LEAD_S = 5.0, 2.0
+# How long after its turn a flash may stay unreported, and how far ahead of now a stamp may lie.
+_PAGE_SILENCE_S, _STAMP_AHEAD_S = 3.0, 0.1
+
+
+class Session:
+    """Call `tick` about every 20 ms, and `handle` with each message of the page.
+
+    `is_running` is the carer's wish for flashes. It outlasts a lost signal, since the person cannot
+    press a key, but not a lost page.
+    """
+
+    def __init__(self, source: Source, course: Course, send: Callable[[Message], None]) -> None:
+        self.course, self.rig, self._send = course, Rig(source), send
+        self.is_running = self._is_accepted = False
+        self._now_s, self._options = source.setup.now_s, source.setup.options
+        self._rng = np.random.default_rng(course.training.seed)
+        self._trial: trials.Trial | None = None
+        self._counts = view.Counts()
+        self._is_timed = False
+        self._outage = self._notice = ""
+        self._flash_id, self._asked_s = 0, 0.0
+        self._rest_from_s = self._retry_s = self._signal_s = -np.inf
+        self._shown_state: Message = {}
+
+    def handle(self, message: Message) -> None:
+        self._guarded(lambda: self._obey(message))
+
+    def tick(self) -> None:
+        self._guarded(self._advance)
+        if self._is_accepted and self.rig.feed and self._now_s() >= self._signal_s:
+            self._signal_s = self._now_s() + _SIGNAL_EVERY_S
+            self._send(view.signal(self.rig.feed, self._counts))
+
+    def _guarded(self, step: Callable[[], None]) -> None:
+        stage = self.course.stage
+        try:
+            try:
+                step()
+            except trials.Spoiled:
+                self._break_off()
+                self._say("The page was held up, so this letter begins again.")
+            except Gap as gap:
+                self._break_off()
+                self._counts.n_gaps += 1
+                self._say(f"The signal had a gap: {gap}. This letter begins again.")
+            except InputError as error:
+                self.rig.end_take()
+                self._stop()
+                self._say(str(error))
+        except DeviceError as error:
+            self._lose(error)
+        if self.course.stage != stage:
+            self._trial, self._rest_from_s = None, self._now_s()
+            self.rig.end_take()
+            self.is_running &= self.course.stage in ("training", "check")
+        self._show_state()
+
+    def _obey(self, message: Message) -> None:
+        course = self.course
+        match message:
+            case {"type": "accept"}:
+                self._is_accepted, self._shown_state = True, {}
+            case {"type": "leave"}:
+                self._is_accepted = False
+                self.rig.end_take()
+                self._stop()
+            case _ if not self._is_accepted:
+                pass
+            case {"type": "shown", "id": self._flash_id, "at": int(at) | float(at)}:
+                self._note_shown(at, bool(message.get("late")))
+            case {"type": "start"} if course.stage in FLASHING_STAGES and not self.is_running:
+                self.is_running, self._notice, self._rest_from_s = True, "", self._now_s()
+            case {"type": "stop"}:
+                self._stop()
+            case {"type": "pace", "interval": int(ms) | float(ms), "pause": int(s) | float(s)}:
+                course.notebook.interval_ms = _within(ms, *LIMITS["interval"])
+                course.notebook.pause_s = _within(s, *LIMITS["pause"])
+                course.save()
+            case {"type": "next"}:
+                course.go_on()
+            case {"type": "calibrate"} if course.stage != "training":
+                self._stop()
+                course.calibrate(bool(message.get("adds")))
+            case {"type": "abandon"} if course.stage in ("signal", "calibration"):
+                course.abandon_calibration()
+            case {"type": "backspace" | "clear" as kind} if course.stage == "spelling":
+                course.erase(kind == "clear")
+                self._break_off()
+            case {"type": "wish", "text": str(text)} if course.stage == "spelling":
+                self._notice = ""
+                course.wish(text)
+                self._break_off()
+
+    def _advance(self) -> None:
+        course, rig = self.course, self.rig
+        is_training = course.stage == "training"
+        if rig.source.is_device and (is_training or not self._is_accepted):
+            rig.release_device()  # The port is needed for programming, or the chip can rest.
+        elif self._now_s() >= self._retry_s and self._connect():
+            microvolts, results = rig.read(), rig.take.poll() if rig.take else []
+            self._outage = "" if len(microvolts) else self._outage
+            if self._trial:
+                self._follow(self._trial, microvolts, results)
+            elif self.is_running and course.stage in FLASHING_STAGES:
+                self._begin_when_rested()
+        if is_training:
+            course.train()
+
+    def _connect(self) -> bool:
+        try:
+            self.rig.open(self.course.active_product)
+        except InputError as error:
+            self._lose(error)
+        return self.rig.feed is not None
+
+    def _begin_when_rested(self) -> None:
+        course, take = self.course, self.rig.take
+        if not take:
+            take = self.rig.begin_take(course.stage, course.matrix)
+            take.set_context(course.context)
+        if (
+            self._now_s() - self._rest_from_s >= course.notebook.pause_s
+            and take.feed.n_samples >= _CLOCK_LEAD_S * take.feed.rate_hz
+            and take.recorder.n_samples >= _TAKE_LEAD_S * take.feed.rate_hz
+        ):
+            self._trial = self._new_trial(take)
+            self._show_state()
+            self._ask(self._trial)
+
+    def _new_trial(self, take: Take) -> trials.Trial:
+        course, notebook = self.course, self.course.notebook
+        if PHOTODIODE in take.feed.channels and not self._is_timed:
+            return trials.TimingTrial(take)
+        screen = trials.Screen(notebook.interval_ms / 1000, notebook.delay_ms / 1000)
+        if take.decider:
+            plan = trials.shuffled_lines(course.matrix, trials.MAX_REPETITIONS, self._rng)
+            return trials.DeviceTrial(take, screen, plan, course.cue)
+        assert course.cue is not None
+        plan = trials.shuffled_lines(course.matrix, self._options.repetitions, self._rng)
+        return trials.CalibrationTrial(take, screen, plan, course.cue)
+
+    def _ask(self, trial: trials.Trial) -> None:
+        self._flash_id, self._asked_s = self._flash_id + 1, self._now_s()
+        if trial.cells is not None:
+            self._send(view.flash(self._flash_id, trial.cells, trial.screen.interval_s))
+
+    def _note_shown(self, stamp_s: float, is_late: bool) -> None:
+        trial = self._trial
+        if not trial or trial.cells is None:
+            return
+        if not self._asked_s - _PAGE_SILENCE_S < stamp_s < self._now_s() + _STAMP_AHEAD_S:
+            raise trials.Spoiled
+        self._counts.n_flashes += 1
+        self._counts.n_late += is_late
+        self.rig.source.show(stamp_s, trial.cells, self.course.wanted)
+        trial.shown(stamp_s, is_late)
+        self._ask(trial)
+
+    def _follow(
+        self, trial: trials.Trial, microvolts: np.ndarray, results: list[wire.Result]
+    ) -> None:
+        if not trial.is_over(microvolts, results):
+            waited_s = self._now_s() - self._asked_s - trial.screen.interval_s
+            if trial.cells is not None and waited_s > _PAGE_SILENCE_S:
+                raise trials.Spoiled
+            return
+        self._trial, self._rest_from_s, self._notice = None, self._now_s(), ""
+        if isinstance(trial, trials.TimingTrial):
+            self.course.notebook.delay_ms, self._is_timed = round(1000 * trial.delay_s(), 1), True
+            self.course.save()
+        elif isinstance(trial, trials.DeviceTrial):
+            self.course.note_choice(trial.choice)
+            self._show_state()
+            self._send({"type": "typed", "cell": trial.choice})
+        elif self.rig.take:
+            self.course.note_calibrated(self.rig.take.recorder.path)
+
+    def _stop(self) -> None:
+        self.is_running = False
+        self._break_off()
+
+    def _break_off(self) -> None:
+        """The device may have chosen meanwhile, so it is told the text again."""
+        self._trial, self._rest_from_s = None, self._now_s()
+        if self.rig.take:
+            self.rig.take.set_context(self.course.context)
+
+    def _lose(self, error: Exception) -> None:
+        if str(error) != self._outage:
+            log.warning("%s", error)
+        self._trial, self._outage = None, str(error)
+        self.rig.close()
+        self._rest_from_s = self._retry_s = self._now_s() + _RETRY_S
+
+    def _say(self, notice: str) -> None:
+        log.warning("%s", notice)
+        self._notice = notice
+
+    def _show_state(self) -> None:
+        if not self._is_accepted:
+            return
+        state = view.state(self.course, self.rig.source) | {
+            "running": self.is_running,
+            "flashing": bool(self._trial),
+            "timing": isinstance(self._trial, trials.TimingTrial),
+            "outage": self._outage,
+            "notice": self._notice,
+        }
+        if state != self._shown_state:
+            self._shown_state = state
+            self._send(state)
+
+
+def _within(value: float, low: float, high: float) -> float:
+    return min(high, value) if value >= low else low

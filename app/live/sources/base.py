@@ -1,0 +1,94 @@
+"""What every source of samples offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from types import ModuleType
+
+import numpy as np
+
+from edgespell.base.errors import InputError
+from edgespell.hostlink.remote import RemoteSpeller
+from edgespell.live.options import Live
+from edgespell.pipeline.device import Device
+from edgespell.pipeline.folder import Folder
+from edgespell.pipeline.products import Built
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`now_s` is the host's clock, which stamps both samples and flashes."""
+
+    folder: Folder
+    options: Live
+    device: Device
+    now_s: Callable[[], float]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """`microvolts` is (n_samples, n_channels), and each sample was taken by its time in `stamps_s`.
+
+    `n_lost` counts the samples missing before each, where the source can tell.
+    """
+
+    microvolts: np.ndarray
+    stamps_s: np.ndarray
+    n_lost: np.ndarray | None = None
+    loose: tuple[str, ...] = ()
+
+
+class Source(ABC):
+    """A source can be opened again after it was closed. Its failures are `DeviceError`s.
+
+    Once it is open, its channels are `sensors` followed by `others`. A source that is the device
+    has a `speller`, which gets the samples by itself. One that `has_person` simulates someone who
+    watches the page.
+    """
+
+    simulated = is_device = has_person = False
+    rate_hz: float
+    sensors: tuple[str, ...]
+    others: tuple[str, ...] = ()
+    speller: RemoteSpeller | None = None
+
+    def __init__(self, name: str, setup: Setup) -> None:
+        self.name, self.setup = name, setup
+
+    @abstractmethod
+    def open(self, product: Built | None) -> None:
+        """`product` is the model that will spell, or None for a calibration."""
+
+    @abstractmethod
+    def read(self) -> Chunk:
+        """All that is new, without waiting."""
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def restart(self) -> None:  # noqa: B027
+        """A new take begins. A device must count from 0 again."""
+
+    def show(self, stamp_s: float, cells: Sequence[int], wanted: int | None) -> None:  # noqa: B027
+        """Tell a simulated person of a flash, and of the cell that they mean."""
+
+    def named(self, own: Sequence[str]) -> tuple[str, ...]:
+        """The names from `--channels`, or else the source's own."""
+        given = self.setup.options.channels
+        if len(given) > len(own):
+            raise InputError(
+                f"--channels: names {len(given)} inputs, but {self.setup.options.source} has "
+                f"{len(own)}. Name each in order, with - for an unused one."
+            )
+        return (*given, *"-" * (len(own) - len(given))) if given else tuple(own)
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return import_module(module)
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"--source {extra}: {module} cannot be loaded ({error}). Install the extra `{extra}`: "
+            f'pip install ".[{extra}]" in edgespell\'s folder.'
+        ) from error

@@ -1,0 +1,72 @@
+"""One unbroken stretch of signal: one recording, and one fresh start of the device."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from edgespell.eeg import sensors as sensor_names
+from edgespell.eeg.model_info import ModelInfo
+from edgespell.eeg.preprocessing import MAX_COUNT
+from edgespell.eeg.spelling import Matrix
+from edgespell.hostlink import wire
+from edgespell.hostlink.remote import RemoteSpeller
+from edgespell.live.feed import Feed
+from edgespell.live.recorder import Recorder
+
+
+class Decider:
+    """The device's speller, for a signal whose first channels are `sensors`."""
+
+    def __init__(self, speller: RemoteSpeller, info: ModelInfo, sensors: Sequence[str]) -> None:
+        assert info.task.matrix
+        self.speller, self.info, self._n_cells = speller, info, len(info.task.matrix.symbols)
+        self._columns = sensor_names.find(info.sensors, sensors, "the folder's model")
+        self._first: np.ndarray | None = None
+
+    def push(self, microvolts: np.ndarray) -> None:
+        """(n_samples, n_channels). They count from the first, so that any offset fits 24 bits."""
+        if len(samples := microvolts[:, self._columns]):
+            self._first = samples[:1] if self._first is None else self._first
+            counts = self.info.preprocessing.counts(np.concatenate([self._first, samples]))
+            self.speller.push(np.clip(counts[1:] - counts[0], -MAX_COUNT, MAX_COUNT))
+
+    def announce(self, onset: int, cells: Sequence[int], trial: int, is_last: bool) -> int:
+        is_lit = np.isin(np.arange(self._n_cells), cells)
+        return self.speller.announce(onset, is_lit, trial, is_last)
+
+    def set_context(self, cells: Sequence[int]) -> None:
+        """This also ends a trial, with nothing typed."""
+        self.speller.new_text()
+        for cell in cells:
+            self.speller.type(cell)
+
+
+class Take:
+    """Whatever reaches the device is recorded first, so a replay can make the same calls.
+
+    Sample indices count from the take's start. In a calibration there is no `decider`.
+    """
+
+    def __init__(self, path: Path, feed: Feed, matrix: Matrix, decider: Decider | None) -> None:
+        self.feed, self.matrix, self.decider, self.n_trials = feed, matrix, decider, 0
+        self._first = feed.n_samples
+        self.recorder = Recorder(path, feed.channels, feed.rate_hz, matrix, feed.source.simulated)
+
+    def index_at(self, time_s: float) -> int:
+        return self.feed.clock.index_at(time_s) - self._first
+
+    def add(self, microvolts: np.ndarray, n_made_up: int) -> None:
+        if n_made_up:
+            self.recorder.mark("lost", n_made_up, at=self.recorder.n_samples)
+        self.recorder.add(microvolts)
+        if self.decider and not self.feed.source.is_device:
+            self.decider.push(microvolts)
+
+    def poll(self) -> list[wire.Result]:
+        return self.decider.speller.poll() if self.decider else []
+
+    def set_context(self, cells: Sequence[int]) -> None:
+        if self.decider:
+            self.recorder.mark("context", *cells)
+            self.decider.set_context(cells)

@@ -1,0 +1,153 @@
+"""A trial's flashes, one at a time: each is asked for when the page has shown the one before."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgespell.eeg.event_set import Task
+from edgespell.eeg.spelling import NOBODY, Matrix
+from edgespell.hostlink import wire
+from edgespell.live import photodiode
+from edgespell.live.take import Take
+
+Cells = tuple[int, ...]
+
+# The device must choose after as many flashes as so many repetitions have.
+MAX_REPETITIONS = 12
+# A second look at a cell sooner than this draws a weak response.
+_REST_S = 0.5
+_WINDOW_MARGIN_S = 0.1
+
+
+class Spoiled(Exception):
+    """A flash cannot be placed in the signal, so its trial must begin again."""
+
+
+def _cells(is_lit: np.ndarray) -> Cells:
+    return tuple(np.flatnonzero(is_lit).tolist())
+
+
+def shuffled_lines(matrix: Matrix, n_repetitions: int, rng: np.random.Generator) -> list[Cells]:
+    """Every row and column once a repetition, and none twice in a row."""
+    lit = matrix.lit(np.arange(matrix.n_lines))
+    lines = [_cells(is_lit) for is_lit in lit if not is_lit.all()]
+    flashes: list[Cells] = []
+    for _ in range(n_repetitions):
+        order = [lines[index] for index in rng.permutation(len(lines))]
+        flashes += order[::-1] if flashes[-1:] == order[:1] else order
+    return flashes
+
+
+@dataclass(frozen=True)
+class Screen:
+    """`delay_s` runs from a flash's stamp to its light."""
+
+    interval_s: float
+    delay_s: float
+
+
+class Trial(ABC):
+    """`cells` is the flash that the page has been asked for, or None after the last."""
+
+    def __init__(self, take: Take, screen: Screen, plan: Sequence[Cells]) -> None:
+        self.screen, self._take, self._plan = screen, take, plan
+        self._number, take.n_trials = take.n_trials, take.n_trials + 1
+        self._onsets: list[int] = []
+        self.cells: Cells | None = self._next_cells()
+
+    def shown(self, stamp_s: float, is_late: bool) -> None:
+        onset = self._take.index_at(stamp_s + self.screen.delay_s)
+        if onset < 0:
+            raise Spoiled
+        self._onsets.append(onset)
+        is_last = len(self._onsets) == len(self._plan)
+        self._note(onset, is_last)
+        if is_late:
+            self._take.recorder.mark("late", self._number, at=onset)
+        self.cells = None if is_last else self._next_cells()
+
+    @abstractmethod
+    def is_over(self, microvolts: np.ndarray, results: Sequence[wire.Result]) -> bool:
+        """Called with every (n_samples, n_channels) that the take adds, and the device's news."""
+
+    def _next_cells(self) -> Cells:
+        return self._plan[len(self._onsets)]
+
+    def _note(self, onset: int, is_last: bool) -> None:
+        self._take.recorder.mark("flash", self._number, *(self.cells or ()), at=onset)
+
+    def _has_last_window(self) -> bool:
+        """Whether the recording holds as much after the last flash as any model needs."""
+        reach = (Task.window_s + _WINDOW_MARGIN_S) * self._take.feed.rate_hz
+        return self.cells is None and self._take.recorder.n_samples >= self._onsets[-1] + reach
+
+
+class CalibrationTrial(Trial):
+    def __init__(self, take: Take, screen: Screen, plan: Sequence[Cells], target: int) -> None:
+        super().__init__(take, screen, plan)
+        self._target = target
+
+    def is_over(self, microvolts: np.ndarray, results: Sequence[wire.Result]) -> bool:
+        if is_over := self._has_last_window():
+            self._take.recorder.mark("target", self._number, self._target)
+        return is_over
+
+
+class DeviceTrial(Trial):
+    """The device ends it with its `choice`. If its model weighs evidence, it picks the flashes."""
+
+    def __init__(
+        self, take: Take, screen: Screen, plan: Sequence[Cells], target: int | None
+    ) -> None:
+        assert take.decider
+        self.choice, self._decider, self._target = NOBODY, take.decider, target
+        self._announced: list[int] = []
+        super().__init__(take, screen, plan)
+
+    def is_over(self, microvolts: np.ndarray, results: Sequence[wire.Result]) -> bool:
+        for result in results:
+            if isinstance(result, wire.Late) and result.number in self._announced:
+                raise Spoiled
+            if isinstance(result, wire.Decision) and result.trial == self._number % 256:
+                self.choice = result.choice
+                if self._target is not None:
+                    self._take.recorder.mark("target", self._number, self._target)
+                self._take.recorder.mark("typed", self._number, self.choice)
+                return True
+        return False
+
+    def _next_cells(self) -> Cells:
+        if not self._decider.info.stopping:
+            return super()._next_cells()
+        n_rest = math.ceil(_REST_S / self.screen.interval_s) - 1
+        return _cells(self._decider.speller.suggest(self._number, n_rest))
+
+    def _note(self, onset: int, is_last: bool) -> None:
+        super()._note(onset, is_last)
+        if is_last:
+            self._take.recorder.mark("last", self._number, at=onset)
+        number = self._decider.announce(onset, self.cells or (), self._number, is_last)
+        self._announced.append(number)
+
+
+class TimingTrial(Trial):
+    """Only the patch flashes, for the photodiode."""
+
+    def __init__(self, take: Take) -> None:
+        super().__init__(take, Screen(photodiode.INTERVAL_S, 0), [()] * photodiode.N_FLASHES)
+        self._first, self._light = take.recorder.n_samples, list[np.ndarray]()
+
+    def is_over(self, microvolts: np.ndarray, results: Sequence[wire.Result]) -> bool:
+        self._light.append(microvolts[:, -1])
+        return self._has_last_window()
+
+    def delay_s(self) -> float:
+        # The first flash has no darkness before it in what was kept.
+        onsets = [onset - self._first for onset in self._onsets[1:]]
+        return photodiode.delay_s(np.concatenate(self._light), onsets, self._take.feed.rate_hz)
+
+    def _note(self, onset: int, is_last: bool) -> None:
+        self._take.recorder.mark("patch", at=onset)
