@@ -12,7 +12,7 @@ from edgespell.eeg import sensors
 from edgespell.eeg.characters import Trial
 from edgespell.eeg.event_set import EventSet, Run, Task
 from edgespell.eeg.recording import Part, Recording
-from edgespell.eeg.spelling import COMPETITION_PAUSE_S, NOBODY, Timing
+from edgespell.eeg.spelling import COMPETITION_PAUSE_S, Timing
 
 log = logging.getLogger("edgespell")
 
@@ -66,6 +66,7 @@ def assemble(task: Task, recordings: list[Recording], trials: list[list[Trial]])
         *(run, onset, code, label, line, number, truth),
         cells=cells,
         in_microvolts=all(recording.in_microvolts for recording in recordings),
+        left_out=tuple(dict.fromkeys(name for r in recordings for name in r.left_out)),
     )
 
 
@@ -95,7 +96,7 @@ def _shared_sensors(recordings: list[Recording]) -> tuple[str, ...]:
                 f"{other.name}: shares no sensor with {recordings[0].name}. "
                 "Name them alike with --sensor-names."
             )
-        if lost := [name for name in shared if name not in kept]:
+        if lost := [name for name in shared if name not in (*kept, *other.left_out)]:
             log.warning("%s: lacks %s, so these are left out", other.name, ", ".join(lost))
         shared = kept
     return shared
@@ -108,8 +109,7 @@ def _described(task: Task, trial: Trial, number: int) -> tuple[np.ndarray, ...]:
     cells = np.zeros((len(events), 0), bool)
     if task.matrix:
         assert events.cells is not None
-        cells = events.cells
-        labels = each * (cells[:, trial.truth] & (trial.truth != NOBODY))
+        cells, labels = events.cells, each * trial.labels()
     else:
         labels = each * (trial.truth if events.labels is None else events.labels)
     number = -1 if task.kind == "oddball" else number

@@ -29,6 +29,11 @@ class Trial:
     truth: int | None
     is_fragment: bool = False
 
+    def labels(self) -> np.ndarray:
+        """(n_events,) true for the flashes of a character that light its cell."""
+        assert self.events.cells is not None and self.truth is not None
+        return np.asarray(self.events.cells[:, self.truth] & (self.truth != NOBODY))
+
 
 def characters(recording: Recording, matrix: Matrix, repetitions: int | None) -> list[Trial]:
     """Flashes grouped into characters: as the file says, at the pauses, or every `repetitions`."""
@@ -62,7 +67,7 @@ def _flashes(recording: Recording, matrix: Matrix) -> list[Events]:
                 f"{recording.name}: has {max(widths)} cells, but the matrix has "
                 f"{len(matrix.symbols)}. Correct --matrix, or drop it."
             )
-        return [e if e.cells is None else e.only(e.cells.any(1)) for e in own]
+        return [e if e.cells is None else e.only(np.flatnonzero(e.cells.any(1))) for e in own]
     numbers = [np.array([_number(code) for code in events.codes], int) for events in own]
     meanings = _meanings(recording, matrix, np.concatenate(numbers))
     flashes = []
@@ -108,7 +113,7 @@ def _starts(part: Part, events: Events, rate_hz: float) -> np.ndarray:
     firsts, lasts = np.r_[0, starts], np.r_[starts, len(events)] - 1
     longest_s = (times_s[lasts] - times_s[firsts]).max() + usual_s
     kept = [0]
-    for start, last in zip(starts, lasts[1:], strict=True):
+    for start, last in zip(starts.tolist(), lasts[1:], strict=True):
         is_gap = stretches[start] != stretches[start - 1]
         if not is_gap or times_s[last] - times_s[kept[-1]] > longest_s:
             kept.append(start)
@@ -192,6 +197,8 @@ def spelled(
     for recording, before, trials in zip(recordings, found, kept, strict=True):
         if n_bad := n_incomplete_repetitions(trials, matrix.n_lines):
             log.warning("%s: %d incomplete repetition(s)", recording.name, n_bad)
+        if n_idle := sum(t.truth == NOBODY and t.events.truths is None for t in trials):
+            log.warning("%s: %d trial(s) have no target, and count as idle", recording.name, n_idle)
         if n_stray := sum(len(t.events) for t in before) - sum(len(t.events) for t in trials):
             log.warning(
                 "%s: %d flash(es) that make no character are left out", recording.name, n_stray

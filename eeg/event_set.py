@@ -1,5 +1,6 @@
 """Labelled events over continuous runs: what training and streaming work on."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -53,6 +54,7 @@ class EventSet:
     set keeps such trials apart, in `idle`, over the same runs.
 
     `counts_per_unit` is the scale of the converter that the device will read, or 0 if any will do.
+    `left_out` names the files' sensors that are marked bad or unusable.
     """
 
     task: Task
@@ -72,6 +74,7 @@ class EventSet:
     in_microvolts: bool = False
     idle: "EventSet | None" = None
     counts_per_unit: float = 0.0
+    left_out: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if len(self.cells) != len(self):
@@ -93,6 +96,15 @@ class EventSet:
         runs = tuple(replace(run, signal=run.signal[:, columns]) for run in self.runs)
         idle = self.idle and replace(self.idle, sensors=names, runs=runs)
         return replace(self, sensors=names, runs=runs, idle=idle)
+
+    def by_file(self) -> list["EventSet"]:
+        files = np.array([run.file for run in self.runs])[self.run]
+        return [self.only(files == file) for file in np.unique(files)]
+
+    @property
+    def file_name(self) -> str:
+        """Of the first event's file, without the number of the part."""
+        return re.sub(r"#\d+$", "", self.runs[self.run[0]].name)
 
     def with_idle_apart(self) -> "EventSet":
         is_idle = (self.truth == NOBODY) & (self.task.kind == "speller")

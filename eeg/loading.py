@@ -11,7 +11,7 @@ import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.base.storage import digest
-from edgespell.eeg import characters, labelling, quality
+from edgespell.eeg import characters, labelling, quality, response, scales, sensors
 from edgespell.eeg.assembling import assemble
 from edgespell.eeg.event_set import EventSet, Task
 from edgespell.eeg.readers import Hints, Source, read, units
@@ -107,34 +107,27 @@ class Data:
 
 def load(data: Data) -> tuple[EventSet, EventSet]:
     """The training set, without dead sensors and with idle trials apart, and the test set."""
-    if not data.train:
-        raise InputError("--train: give at least one recording.")
-    recordings = data.read()
-    _check_distinct(recordings, len(data.train))
-    task = _task(data, recordings)
-    train = _assemble(data, task, recordings[: len(data.train)], None)
+    recordings = _distinct(data, data.read())
+    task, n_train = _task(data, recordings), len(data.train)
+    train = _assemble(data, task, recordings[:n_train], None)
     if data.test:
-        test = _assemble(data, task, recordings[len(data.train) :], data.test_text)
+        test = _assemble(data, task, recordings[n_train:], data.test_text)
+        train, test = _matched(train, test)
     else:
         train, test = train.split(data.holdout)
         if task.matrix and data.test_text is not None:
             cells = task.matrix.cells(data.test_text, "--test-text")
             characters.check_text(task.matrix, cells, test.trial_truths().tolist(), "--test-text")
-    train = train.with_idle_apart()
-    _check_classes(train, recordings[0].name, "training", _MIN_TRAINING_EVENTS_PER_CLASS)
+    train = _for_training(train, recordings[0].name, test)
     _check_classes(test, recordings[-1].name, "test", 1)
-    return _without_dead_sensors(train), test
+    return train, test
 
 
 def load_train(data: Data) -> EventSet:
     """All of `data.train` as a training set, with nothing held out."""
-    if not data.train:
-        raise InputError("--train: give at least one recording.")
-    recordings = data.read(0, len(data.train))
-    _check_distinct(recordings, len(recordings))
-    train = _assemble(data, _task(data, recordings), recordings, None).with_idle_apart()
-    _check_classes(train, recordings[0].name, "training", _MIN_TRAINING_EVENTS_PER_CLASS)
-    return _without_dead_sensors(train)
+    recordings = _distinct(data, data.read(0, len(data.train)))
+    train = _assemble(data, _task(data, recordings), recordings, None)
+    return _for_training(train, recordings[0].name, None)
 
 
 def load_test(data: Data) -> EventSet:
@@ -154,8 +147,10 @@ def load_whole(data: Data, recording: Recording) -> EventSet:
     return _assemble(data, _task(data, [recording]), [recording], data.test_text)
 
 
-def _check_distinct(recordings: list[Recording], n_train: int) -> None:
+def _distinct(data: Data, recordings: list[Recording]) -> list[Recording]:
     """Compare by content, whatever the names, sensor order, scale or offset."""
+    if not (n_train := len(data.train)):
+        raise InputError("--train: give at least one recording.")
     seen: dict[str, int] = {}
     for index, recording in enumerate(recordings):
         for part in recording.parts:
@@ -167,6 +162,7 @@ def _check_distinct(recordings: list[Recording], n_train: int) -> None:
                     f"{recording.name}: is the same recording as {recordings[earlier].name}, "
                     f"given {sides}. Give it once; --holdout splits one recording."
                 )
+    return recordings
 
 
 def _task(data: Data, recordings: list[Recording]) -> Task:
@@ -226,10 +222,36 @@ def _check_classes(data: EventSet, name: str, side: str, minimum: int) -> None:
         )
 
 
-def _without_dead_sensors(train: EventSet) -> EventSet:
+def _matched(train: EventSet, test: EventSet) -> tuple[EventSet, EventSet]:
+    """Both at one rate, and the training set without the sensors that test files rule out."""
+    held, ruled_out = (set(map(sensors.key, names)) for names in (test.sensors, test.left_out))
+    usable = [name for name in train.sensors if sensors.key(name) not in ruled_out]
+    lacking = [name for name in usable if sensors.key(name) not in held]
+    if len(lacking) == len(usable):
+        raise InputError(
+            f"{test.file_name}: has no usable sensor of those in {train.file_name}. "
+            "Name them alike with --sensor-names."
+        )
+    if lacking:
+        log.warning(
+            "%s: lacks %s, which training may choose; --forbid prevents that",
+            *(test.file_name, ", ".join(lacking)),
+        )
+    train = replace(train.pick(usable), left_out=train.left_out + test.left_out)
+    return train, replace(test, rate_hz=train.rate_hz)
+
+
+def _for_training(train: EventSet, name: str, test: EventSet | None) -> EventSet:
+    """Checked file by file. The test files are only named if they are odd: they change nothing."""
+    train = train.with_idle_apart()
+    _check_classes(train, name, "training", _MIN_TRAINING_EVENTS_PER_CLASS)
     dead = quality.dead_sensors([run.signal for run in train.runs], train.sensors)
     if len(dead) == len(train.sensors):
-        raise InputError(f"{train.runs[0].name}: every sensor is flat or railed. Record again.")
+        scales.check_files(train)  # It names the file.
+        raise InputError(f"{name}: every sensor is flat or railed. Record again.")
     if dead:
-        log.warning("left out: %s", ", ".join(f"{name} ({why})" for name, why in dead.items()))
-    return train.pick([name for name in train.sensors if name not in dead])
+        log.warning("left out: %s", sensors.listing(dead))
+    train = train.pick([name for name in train.sensors if name not in dead])
+    scales.check_files(train, test)
+    response.check(train)
+    return replace(train, left_out=(*train.left_out, *dead))

@@ -1,41 +1,55 @@
 """`edgespell inspect`: its flags, and what it prints."""
 
 import json
-from collections.abc import Sequence
 
 import edgespell
-from edgespell.cli.command import Command, Given, make
+from edgespell.cli.command import Command, Given, make, only
 from edgespell.cli.flags import flag, switch
 from edgespell.cli.flags.recordings import HINTS
 from edgespell.cli.summaries import Result, labelled
 
 _MOST_CODES = 16
+_SHOWN_DRIFT = 5e-4
 
 
-def _summary(described: Sequence[Result]) -> str:
-    blocks = []
-    for d in described:
-        codes = [f"{code!r} x{count}" for code, count in d["events"].items()]
-        more = f", and {len(codes) - _MOST_CODES} more" * (len(codes) > _MOST_CODES)
-        lines: dict[str, object] = {
+def _counts(events: dict[str, int]) -> str:
+    codes = [f"{code!r} x{count}" for code, count in events.items()]
+    more = f", and {len(codes) - _MOST_CODES} more" * (len(codes) > _MOST_CODES)
+    return ", ".join(codes[:_MOST_CODES]) + more or "none"
+
+
+def _summary(d: Result) -> str:
+    is_off = d["true_rate"] and abs(d["true_rate"] / d["rate"] - 1) > _SHOWN_DRIFT
+    rate = f"{d['rate']:g} Hz" + (f" ({d['true_rate']:g} by its timestamps)" if is_off else "")
+    used = [source["name"] for source in d["event_sources"] if source["used"]]
+    unused = [f"{s['name']}: {_counts(s['events'])}" for s in d["event_sources"] if not s["used"]]
+    n_idle, between = d["idle_trials"], "," * any(len(s) > 1 for r in d["matrix"] or () for s in r)
+    count = d[
+        "characters"
+    ] and f"{d['characters'] - n_idle} characters" + f", {n_idle} idle" * bool(n_idle)
+    return labelled(
+        {
             "File": d["file"],
             "Format": d["format"] + ", simulated" * d["simulated"],
-            "Signal": f"{d['rate']:g} Hz, {d['duration_s']:.1f} s in {d['parts']} part(s)",
+            "Signal": f"{rate}, {d['duration_s']:.1f} s in {d['parts']} part(s)",
             "Sensors": f"{len(d['sensors'])}: {', '.join(d['sensors'])}",
             "Not EEG": ", ".join(d["other_channels"]),
-            "Events": ", ".join(codes[:_MOST_CODES]) + more or "none",
-            "Targets": d["targets"] or (codes and "not marked"),
-            "Matrix": " ".join("".join(row) for row in d["matrix"] or ()),
-            "Text": d["characters"] and f"{d['text'] or 'unknown'} ({d['characters']} characters)",
+            "Events": _counts(d["events"]),
+            "Source": ", ".join(used),
+            "Unused": "; ".join(unused),
+            "Targets": d["targets"] or (d["events"] and "not marked"),
+            "Matrix": " ".join(between.join(row).replace(" ", "␣") for row in d["matrix"] or ()),
+            "Text": count and f"{d['text'] or 'unknown'} ({count})",
             "Problems": "; ".join(d["problems"]) or "none seen",
         }
-        blocks.append(labelled(lines))
-    return "\n\n".join(blocks)
+    )
 
 
 def _inspect(given: Given) -> str:
-    described = edgespell.inspect(make(edgespell.Data, given), given.get("plot"))
-    return json.dumps(described, indent=1) if "json" in given else _summary(described)
+    described = edgespell.inspect(make(edgespell.Data, given), **only(given, "plot", "save_events"))
+    if "json" in given:
+        return json.dumps(described, indent=1)
+    return "\n\n".join(map(_summary, described))
 
 
 COMMAND = Command(
@@ -45,6 +59,7 @@ COMMAND = Command(
         "output": {
             "--json": switch("print JSON"),
             "--plot": flag("IMAGE", "save target and non-target averages (.png, .svg, .pdf)"),
+            "--save-events": flag("CSV", "save one recording's events, as they were placed"),
         },
     },
     _inspect,

@@ -1,72 +1,171 @@
 """`edgespell inspect`: what recordings hold, and what looks wrong in them."""
 
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.base.storage import write_atomically
-from edgespell.eeg import labelling, quality
+from edgespell.base.storage import write_atomically, write_csv
+from edgespell.eeg import characters, labelling, quality, response, scales
+from edgespell.eeg.characters import Trial
+from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load_whole
 from edgespell.eeg.preprocessing import RECIPES, design
-from edgespell.eeg.recording import Recording
+from edgespell.eeg.readers import sidecar
+from edgespell.eeg.recording import Recording, code_counts
+from edgespell.eeg.spelling import NOBODY
 from edgespell.pipeline.folder import PathLike
+
+log = logging.getLogger("edgespell")
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
 
 
-def inspect(data: Data, plot: PathLike | None = None) -> list[dict[str, Any]]:
-    """Describe each recording in `data.train`. `plot` is an image file for their class averages."""
+def inspect(
+    data: Data, plot: PathLike | None = None, save_events: PathLike | None = None
+) -> list[dict[str, Any]]:
+    """Describe each recording in `data.train`.
+
+    `plot` is an image file for their evoked responses, and `save_events` a CSV file for the
+    events of a single recording, as they were placed.
+    """
+    if plot is not None and Path(plot).suffix[1:].lower() not in _PLOT_FORMATS:
+        raise InputError(f"--plot: {plot} must end in one of {', '.join(_PLOT_FORMATS)}.")
+    if save_events is not None:
+        _check_output(data, Path(save_events))
     recordings = data.read()
+    # The text is of all the files together, so alone each goes by its own labels.
+    alone = data if len(recordings) == 1 else replace(data, test_text=None)
+    with _quietly():
+        wholes = [_whole(alone, recording, plot is not None) for recording in recordings]
+        if save_events is not None:
+            rows = _event_rows(data, recordings[0])
+            write_csv(Path(save_events), ("sample", "code", "target"), rows)
     if plot is not None:
         from edgespell.report import plots
 
-        path = Path(plot)
-        if path.suffix[1:].lower() not in _PLOT_FORMATS:
-            raise InputError(f"--plot: {path} must end in one of {', '.join(_PLOT_FORMATS)}.")
-        figure = plots.averages([_averages(data, recording) for recording in recordings])
-        write_atomically(path, plots.render(figure, path.suffix[1:].lower()))
-    return [_describe(recording, data.repetitions) for recording in recordings]
+        figure = plots.averages([_averages(whole) for whole in wholes if whole])
+        write_atomically(Path(plot), plots.render(figure, Path(plot).suffix[1:].lower()))
+    described = [_describe(r, data.repetitions) for r in recordings]
+    odd = scales.odd_sizes([whole for whole in wholes if whole])
+    for description, whole in zip(described, wholes, strict=True):
+        if whole:
+            description["problems"] += odd.pop(0)
+            description["problems"] += [response.NONE_SEEN] * response.is_absent(whole)
+    return described
+
+
+def _check_output(data: Data, path: Path) -> None:
+    sources = [*data.train, *data.test]
+    if len(sources) != 1:
+        raise InputError("--save-events: give one recording at a time.")
+    inputs = [Path(s) for s in (*sources, *data.events) if isinstance(s, str | os.PathLike)]
+    inputs += [sidecar.main_file(source) for source in inputs]
+    inputs += filter(None, [sidecar.beside(source) for source in inputs])
+    if path.suffix.lower() != ".csv" or path.resolve() in [source.resolve() for source in inputs]:
+        raise InputError(f"--save-events: {path} must end in .csv, and be none of the inputs.")
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Without the warnings of loading: the description holds them."""
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
+def _whole(data: Data, recording: Recording, is_needed: bool) -> EventSet | None:
+    """The labelled events. A recording without any can still be described."""
+    try:
+        return load_whole(data, recording)
+    except InputError:
+        if is_needed:
+            raise
+        return None
 
 
 def _describe(recording: Recording, repetitions: int | None) -> dict[str, Any]:
     dead = quality.dead_sensors([part.signal for part in recording.parts], recording.sensors)
     problems = [f"{name} is {why}" for name, why in dead.items()]
     problems += quality.signal_problems(recording)
-    matrix, text, n_characters = recording.matrix, recording.text, None
+    matrix, text = recording.matrix, recording.text
+    trials: list[Trial] = []
     if matrix:
         try:
-            trials = labelling.characters(recording, matrix, repetitions)
+            trials = characters.characters(recording, matrix, repetitions)
         except InputError as error:
             problems.append(str(error).removeprefix(f"{recording.name}: "))
-        else:
-            n_characters = len(trials)
-            if n_incomplete := labelling.n_incomplete_repetitions(trials, matrix.n_lines):
-                problems.append(f"{n_incomplete} incomplete repetition(s)")
-            text = matrix.text(t.truth for t in trials if t.truth is not None) or text
+        if n_incomplete := characters.n_incomplete_repetitions(trials, matrix.n_lines):
+            problems.append(f"{n_incomplete} incomplete repetition(s)")
+        text = matrix.text(t.truth for t in trials if t.truth is not None) or text
     labels = [part.events.labels for part in recording.parts if part.events.labels is not None]
     return {
         "file": recording.name,
         "format": recording.format,
         "simulated": recording.simulated,
         "rate": recording.rate_hz,
+        "true_rate": recording.clock and round(recording.clock.rate_hz, 2),
         "sensors": list(recording.sensors),
         "other_channels": list(recording.other_channels),
-        "duration_s": sum(len(part.signal) for part in recording.parts) / recording.rate_hz,
+        "duration_s": recording.duration_s,
         "parts": len(recording.parts),
         "events": recording.event_counts(),
+        "event_sources": [
+            {
+                "name": s.name,
+                "used": s.name in recording.used_sources,
+                "events": code_counts(s.events.codes),
+            }
+            for s in recording.sources
+        ],
         "targets": int(np.concatenate(labels).sum()) if labels else None,
         "matrix": matrix and matrix.rows(),
-        "characters": n_characters,
+        "characters": len(trials) or None,
+        "idle_trials": sum(trial.truth == NOBODY for trial in trials),
         "text": text,
         "problems": problems,
     }
 
 
-def _averages(data: Data, recording: Recording) -> dict[str, Any]:
+def _event_rows(data: Data, recording: Recording) -> list[tuple[int, str, int | str]]:
+    """Every event, with its sample counted through all parts. An unknown label stays empty."""
+    labelled = [(index, part.events) for index, part in enumerate(recording.parts)]
+    try:
+        if recording.matrix and not data.target:
+            (trials,) = characters.spelled(
+                [recording], recording.matrix, data.repetitions, data.test_text
+            )
+            labelled += [(t.part, replace(t.events, labels=t.labels())) for t in trials]
+        else:
+            labelled += enumerate(labelling.oddball_events(recording, data.target, data.nontarget))
+    except InputError:
+        if data.target or data.test_text:
+            raise
+    labels = {
+        (index, onset, code): int(label)
+        for index, events in labelled
+        if events.labels is not None
+        for onset, code, label in zip(events.onsets, events.codes, events.labels, strict=True)
+    }
+    starts = np.cumsum([0, *(len(part.signal) for part in recording.parts)])
+    return [
+        (int(starts[index] + onset), str(code), labels.get((index, onset, code), ""))
+        for index, part in enumerate(recording.parts)
+        for onset, code in zip(part.events.onsets, part.events.codes, strict=True)
+    ]
+
+
+def _averages(whole: EventSet) -> dict[str, Any]:
     """Each class's (n_times, n_sensors) mean after the paper's filter, in the file's unit."""
-    whole = load_whole(data, recording)
     chain = design(RECIPES["paper"], whole.rate_hz)
     sums = np.zeros((len(whole.task.classes), chain.n_times, len(whole.sensors)))
     for run in np.unique(whole.run):
@@ -76,8 +175,8 @@ def _averages(data: Data, recording: Recording) -> dict[str, Any]:
             sums[label] += filtered[window] - filtered[window[0]]
     counts = np.bincount(whole.label, minlength=len(sums))
     return {
-        "name": Path(recording.name).name + " (simulated)" * recording.simulated,
-        "unit": "µV" if recording.in_microvolts else "file's unit",
+        "name": whole.file_name + " (simulated)" * whole.simulated,
+        "unit": "µV" if whole.in_microvolts else "file's unit",
         "sensors": whole.sensors,
         "times_s": np.arange(chain.n_times) * chain.step * chain.block / whole.rate_hz,
         "means": dict(

@@ -121,8 +121,8 @@ def _steps(
         return float(late_s[sample : sample + reach].min() - before_s)
 
     jumps_s = np.diff(late_s)
-    setbacks = np.flatnonzero(jumps_s + period_s < -_MIN_SETBACK_S) + 1
-    setbacks = [s for s in setbacks.tolist() if change_s(s, 0, width) < -_MIN_SETBACK_S]
+    falls = np.flatnonzero(jumps_s + period_s < -_MIN_SETBACK_S) + 1
+    setbacks = [s for s in falls.tolist() if change_s(s, 0, width) < -_MIN_SETBACK_S]
     steps = list(setbacks)
     for start, end in pairwise([0, *setbacks, len(late_s)]):
         ahead_s = minimum_filter1d(late_s[start:end], width, origin=-(width // 2), mode="nearest")
@@ -155,9 +155,11 @@ def _slope_s(pieces: list[np.ndarray], width: int) -> float:
 def _least_s(late_s: np.ndarray, width: int, noise_s: float) -> np.ndarray:
     """The least lateness at each sample: one level, unless it clearly wanders."""
     middles, minima_s = _minima(late_s, width)
-    level_s, smooth_s = np.median(minima_s), median_filter(minima_s, 5, mode="mirror")
-    if np.abs(smooth_s - level_s).max() <= 3 * noise_s:
-        return np.full(len(late_s), level_s)
+    means_s = [block.mean() for block in np.array_split(late_s, len(minima_s))]
+    smooth_s, usual_s = (median_filter(levels, 5, mode="mirror") for levels in (minima_s, means_s))
+    # If only the least late stamps wander, it is the size of the bursts that changes.
+    if np.ptp(smooth_s) <= 4 * noise_s or np.ptp(usual_s) < np.ptp(smooth_s) / 2:
+        return np.full(len(late_s), np.median(minima_s))
     # Running medians flatten the ends of a slope, so there the minima stand if they are lower.
     return np.interp(np.arange(len(late_s)), middles, np.minimum(smooth_s, minima_s))
 

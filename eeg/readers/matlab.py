@@ -14,9 +14,15 @@ from edgespell.eeg import limits
 from edgespell.eeg.readers import refusals, through_mne, timing
 from edgespell.eeg.readers.clock import Clock, usual_rate_hz
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
-from edgespell.eeg.recording import Events, Part, Recording, channel_events
+from edgespell.eeg.recording import UNKNOWN, Events, Part, Recording, channel_events
 from edgespell.eeg.sensors import COMPETITION_SENSORS
-from edgespell.eeg.spelling import COMPETITION_MATRIX, COMPETITION_PAUSE_S, MAX_LINES, Matrix
+from edgespell.eeg.spelling import (
+    COMPETITION_MATRIX,
+    COMPETITION_PAUSE_S,
+    MAX_LINES,
+    NOBODY,
+    Matrix,
+)
 
 _COMPETITION_RATE_HZ = 240.0
 _COMPETITION_INTERVAL = 42
@@ -109,6 +115,8 @@ def _competition(path: Path, variables: Variables) -> Recording:
     names = [str(name).strip() for name in np.ravel(text)]
     matrix = _matrix(parts, names)
     if np.ndim(text):
+        if len(names) == len(parts):
+            parts = tuple(map(_with_stated_idle, parts, names))
         text = "".join(name for name in names if name.lower() != "idle")
     # Other labs borrow these variable names. Only the competition's own files have its rate.
     waits = np.concatenate([np.diff(part.events.onsets) for part in parts])
@@ -139,6 +147,11 @@ def _labelled(events: Events) -> Events:
     """In a file with labels, a segment without a target is idle, not unlabelled."""
     no_targets = np.zeros(len(events), np.int8)
     return replace(events, labels=no_targets) if events.labels is None else events
+
+
+def _with_stated_idle(part: Part, name: str) -> Part:
+    truths = np.full(len(part.events), NOBODY if name.lower() == "idle" else UNKNOWN)
+    return replace(part, events=replace(part.events, truths=truths))
 
 
 def _matrix(parts: tuple[Part, ...], names: list[str]) -> Matrix:

@@ -89,7 +89,7 @@ def _likeliest(sources: Sequence[EventSource], hints: Hints) -> list[EventSource
     ranked = sorted(sources, key=lambda s: (s.is_minor, 2 * len(s.events) < most))
     wanted = set(map(code_key, hints.codes or ("target", "nontarget")))
     held = [(source, wanted & set(map(code_key, set(source.events.codes)))) for source in ranked]
-    used = []
+    used: list[EventSource] = []
     for source, codes in sorted(held, key=lambda pair: -len(pair[1])):
         is_dwarfed = 2 * len(source.events) < most and not hints.codes and not used
         if codes & wanted and not is_dwarfed:

@@ -147,7 +147,7 @@ def _column_events(name: str, table: Table, rate_hz: float, mask: int | None) ->
 def _among_samples(
     recording: Recording, source: EventSource, is_sample: np.ndarray, times_s: np.ndarray | None
 ) -> EventSource:
-    """Rows as samples. A marker in a row of its own goes by its time, or else to the next sample."""
+    """Rows as samples. A marker in a row of its own goes by its time, or to the next sample."""
     rows = source.events.onsets
     onsets = timing.inside(recording, np.cumsum(is_sample)[rows] - is_sample[rows])
     if times_s is not None:
