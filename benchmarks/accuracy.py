@@ -48,6 +48,8 @@ def main(root: Path) -> None:
     study = read_study(Path(__file__).with_name("flashes.toml"), root)
     ours = {
         "edgespell defaults, int8": edgespell.Training("all", stop="never"),
+        "OCLNN, default recipe, int8": edgespell.Training("all", model="oclnn", stop="never"),
+        "OSLN, default recipe, int8": edgespell.Training("all", model="osln", stop="never"),
         "OCLNN, paper recipe, int8": edgespell.Training(
             "all", model="oclnn", recipe="paper", stop="never"
         ),
