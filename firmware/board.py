@@ -1,7 +1,7 @@
 """Boards. Each is a folder with a `board.toml`; docs/boards.md lists its keys."""
 
 import tomllib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from edgespell.base.errors import InputError, look_up
@@ -31,6 +31,8 @@ class Board:
     drives: list[str] = field(default_factory=list)
     drive_image: str = "hex"
     refused_bauds: list[int] = field(default_factory=list)
+    spi_sources: list[str] = field(default_factory=list)
+    spi_hz: int = 4_000_000
 
     def __post_init__(self) -> None:
         if self.baud in self.refused_bauds:
@@ -42,6 +44,15 @@ class Board:
     @property
     def name(self) -> str:
         return self.folder.name
+
+    def with_ads1299(self) -> "Board":
+        if not self.spi_sources:
+            raise InputError(
+                f"--front-end ads1299: {self.name} has no code for the chip's SPI bus. Use "
+                "nrf52840dk, nucleo-f446re or virtual, or add it as docs/boards.md describes."
+            )
+        defines = self.defines | {"ES_ADS1299": 1, "ES_SPI_HZ": self.spi_hz}
+        return replace(self, sources=[*self.sources, *self.spi_sources], defines=defines)
 
     def source_files(self) -> list[Path]:
         """Each is in the board's folder, or else one of the shared chip drivers."""

@@ -18,10 +18,14 @@ from edgespell.firmware.toolchain import WARNINGS, Toolchain, run
 LIBRARY = SOURCES / "library"
 # The rest of core/ is the first release's interface, which the firmware does not use.
 _NOT_FIRMWARE = ("decision.c", "signal_chain.c", "speller.c")
+# Of the library and the core, an image without a model needs only these.
+_WITHOUT_MODEL = ("ads1299.c", "frame.c", "front_end.c", "link.c", "startup.c")
+NO_MODEL_ID = "00" * 8
 ENGINES = ("native", "tflm")
 
 # Left free for the stack. The tests check that the deepest use stays below these.
 STACK_BYTES = {"native": 1024, "tflm": 3072}
+_FRONT_END_STACK_BYTES = 512
 _COMMON_FLAGS = (
     "-O2",
     "-g0",
@@ -43,6 +47,13 @@ class Image:
     ram_bytes: int
     build_id: int
     weight_bits: int
+
+    def files(self) -> dict[str, bytes]:
+        return {
+            "firmware.elf": self.elf,
+            "firmware.hex": self.intel_hex().encode(),
+            "firmware.bin": self.binary,
+        }
 
     def intel_hex(self) -> str:
         records, text = IntelHex(), io.StringIO()
@@ -78,8 +89,14 @@ def compile_tflm(
     return _compile(model, board, toolchain, sources, flags, [library.archive], 8)
 
 
+def build_without_model(board: Board, toolchain: Toolchain) -> Image:
+    """An image that only passes on the samples of the board's ADS1299."""
+    return _compile({}, board, toolchain, [], ["-DES_NO_MODEL"], [], 0)
+
+
 def check_fit(image: Image, board: Board, engine: str) -> Image:
     flash_bytes, ram_bytes = len(image.binary), image.ram_bytes + STACK_BYTES[engine]
+    ram_bytes += _FRONT_END_STACK_BYTES * ("ES_ADS1299" in board.defines)
     if flash_bytes > board.flash_kb * 1024 or ram_bytes > board.ram_kb * 1024:
         raise InputError(
             f"The model does not fit {board.name}: it needs {flash_bytes:,} bytes of flash and "
@@ -116,7 +133,6 @@ def _compile(
     archives: Sequence[Path],
     weight_bits: int,
 ) -> Image:
-    sources = [*core_sources(), *board.source_files(), *engine_sources]
     settings = {"ES_FRAME_BYTES": board.frame_bytes, "ES_BAUD": board.baud, **board.defines}
     settings["ES_CLOCK_HZ"] = board.clock_hz
     described = repr((board.name, settings, bool(toolchain.gcc), bool(archives), weight_bits))
@@ -129,7 +145,9 @@ def _compile(
     with tempfile.TemporaryDirectory() as name:
         # Zig caches objects by path. With relative ones it would link another model's.
         folder = Path(name).resolve()
-        sources = [*(folder / source for source in sources), *unpack(files, folder)]
+        ours = [*core_sources(), *unpack(files, folder)]
+        sources = [path for path in ours if model or path.name in _WITHOUT_MODEL]
+        sources += [folder / path for path in (*board.source_files(), *engine_sources)]
         for include in (
             folder,
             folder / "library/src",

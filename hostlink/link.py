@@ -1,5 +1,6 @@
 """Numbered requests, each sent again until it is answered."""
 
+import math
 import secrets
 import time
 from typing import Protocol
@@ -9,6 +10,9 @@ from edgespell.hostlink import wire
 
 # The wait for each try. The first ones mend lost bytes quickly; the last ones outlast a slow model.
 _WAITS_S = (0.25, 0.25, 0.25, 0.25, 0.5, 0.5, 1.0, 1.0, 2.0, 4.0)
+# Each change of a port's timeout sets the port up anew, and a DAPLink bridge then drops what it
+# holds. So there is one timeout, and a longer wait is several reads.
+READ_TIMEOUT_S = 0.25
 
 
 class Port(Protocol):
@@ -36,6 +40,8 @@ class Link:
         # A random start, so that a reply left over from an earlier program matches nothing.
         self._number = secrets.randbelow(1 << 16)
         self._has_answered = self._has_heard = False
+        if port.timeout != READ_TIMEOUT_S:
+            port.timeout = READ_TIMEOUT_S
         self.device = self.hello()
 
     def hello(self) -> wire.Hello:
@@ -108,11 +114,12 @@ class Link:
             raise _unplugged(error) from error
 
     def _await(self, frame: wire.Frame, wait_s: float) -> wire.Frame | None:
-        deadline = time.monotonic() + wait_s
+        deadline, n_silences = time.monotonic() + wait_s, math.ceil(wait_s / READ_TIMEOUT_S)
         try:
-            if self._port.timeout != wait_s:
-                self._port.timeout = wait_s
-            while received := self._port.read(self._port.in_waiting or 1):
+            while n_silences:
+                if not (received := self._port.read(self._port.in_waiting or 1)):
+                    n_silences -= 1
+                    continue
                 self._has_heard = True
                 for reply in self._parser.feed(received):
                     is_answer = reply.kind in (frame.kind | wire.REPLY, wire.REFUSAL)

@@ -46,6 +46,16 @@ class Machine:
     def address(self, function: str) -> int:
         return self.symbols[function] & ~1
 
+    def replace(self, function: str, stand_in: Callable[[int, int], None]) -> None:
+        """From now on, the function only calls `stand_in` with its first two arguments."""
+
+        def on_call(cpu: unicorn.Uc, *_: object) -> None:
+            stand_in(cpu.reg_read(_ARGUMENTS[0]), cpu.reg_read(_ARGUMENTS[1]))
+
+        address = self.address(function)
+        self.cpu.mem_write(address, _RETURN_INSTRUCTION)
+        self.cpu.hook_add(unicorn.UC_HOOK_CODE, on_call, begin=address, end=address)
+
     def boot(self) -> None:
         """Run from the reset vector until something stops the emulator."""
         stack, reset = struct.unpack("<II", self.cpu.mem_read(self.origin, 8))
@@ -69,6 +79,10 @@ class Machine:
             at = self.cpu.reg_read(arm_const.UC_ARM_REG_PC)
             raise DeviceError(f"The emulated firmware crashed at {at:#x}: {error}.") from error
 
+    def paint_stack(self) -> None:
+        bottom = self.symbols["es_bss_end"]
+        self.cpu.mem_write(bottom, _PAINT * (self._stack_top - bottom))
+
     def stack_bytes(self) -> int:
         bottom = self.symbols["es_bss_end"]
         return len(self.cpu.mem_read(bottom, self._stack_top - bottom).lstrip(_PAINT))
@@ -87,9 +101,7 @@ class DirectPort:
         cpu = self.machine.cpu
         for start, size in (*_PERIPHERALS, (_MAILBOX, _MAILBOX_BYTES)):
             cpu.mem_map(start, size, _DATA)
-        write = self.machine.address("es_board_write")
-        cpu.mem_write(write, _RETURN_INSTRUCTION)
-        cpu.hook_add(unicorn.UC_HOOK_CODE, self._on_write, begin=write, end=write)
+        self.machine.replace("es_board_write", self._on_write)
         self.reset()
 
     def reset(self) -> None:
@@ -113,5 +125,5 @@ class DirectPort:
         self.machine.call("es_link_receive", _MAILBOX, len(data))
         return len(data)
 
-    def _on_write(self, cpu: unicorn.Uc, *_: object) -> None:
-        self._output += cpu.mem_read(cpu.reg_read(_ARGUMENTS[0]), cpu.reg_read(_ARGUMENTS[1]))
+    def _on_write(self, address: int, count: int) -> None:
+        self._output += self.machine.cpu.mem_read(address, count)

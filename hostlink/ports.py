@@ -11,6 +11,7 @@ from serial.tools.list_ports_common import ListPortInfo
 
 from edgespell.base.errors import DeviceError
 from edgespell.hostlink import wire
+from edgespell.hostlink.link import READ_TIMEOUT_S
 
 _BITS_PER_BYTE = 10
 _REPLY_BYTES = 20
@@ -50,7 +51,9 @@ def open_port(name: str, baud: int) -> serial.Serial:
     if re.fullmatch(_PSEUDO_TERMINAL, str(Path(name).resolve())):
         baud = _PLAIN_BAUD
     try:
-        return serial.serial_for_url(name, baud, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
+        return serial.serial_for_url(
+            name, baud, timeout=READ_TIMEOUT_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+        )
     except (OSError, ValueError) as error:
         code = getattr(error, "errno", None)
         if code in (errno.EBUSY, errno.EAGAIN) or "Access is denied" in str(error):

@@ -12,15 +12,18 @@ from edgespell.hostlink.link import Link
 class RemoteSpeller:
     """One session. Calls are queued in order, and reach the device at the next `poll`.
 
-    A score's `number`, and a late flash's, counts this session's flashes in 16 bits.
+    A score's `number`, and a late flash's, counts this session's flashes in 16 bits. A device
+    that `has_front_end` may have results at any time, so each `poll` asks it.
     """
 
-    def __init__(self, link: Link, n_outputs: int, n_cells: int) -> None:
+    def __init__(
+        self, link: Link, n_outputs: int, n_cells: int, has_front_end: bool = False
+    ) -> None:
         link.hello()
         self.filter_cycles = 0
         self._link, self._n_outputs, self._n_cells = link, n_outputs, n_cells
         self._unsent, self._results = bytearray(), list[wire.Result]()
-        self._n_flashes = 0
+        self._n_flashes, self._has_front_end = 0, has_front_end
 
     def queue(self, records: bytes) -> None:
         self._unsent += records
@@ -42,11 +45,12 @@ class RemoteSpeller:
     def suggest(self, trial: int, n_rest: int) -> np.ndarray:
         """The (n_cells,) set to flash next. Other results that arrive wait for `poll`."""
         self.queue(wire.suggest_record(trial, n_rest))
-        self._results = self.poll()
-        last = self._results.pop() if self._results else None
-        if not isinstance(last, wire.Suggestion):
-            raise DeviceError("The device suggested no flash. Program the board again.")
-        return np.isin(np.arange(self._n_cells), last.cells)
+        self.flush()
+        for result in self._results:
+            if isinstance(result, wire.Suggestion):
+                self._results.remove(result)
+                return np.isin(np.arange(self._n_cells), result.cells)
+        raise DeviceError("The device suggested no flash. Program the board again.")
 
     def cancel(self) -> None:
         self.queue(wire.CANCEL_RECORD)
@@ -60,9 +64,13 @@ class RemoteSpeller:
     def type(self, cell: int) -> None:
         self.queue(wire.type_record(cell))
 
+    def flush(self) -> None:
+        """Send what is queued. The results wait for `poll`."""
+        self._results = self.poll()
+
     def poll(self, whole_frames: bool = False) -> list[wire.Result]:
         """Send what is queued, and return the results. `whole_frames` keeps back a part frame."""
-        has_more = False
+        has_more = self._has_front_end
         while has_more or len(self._unsent) > self._link.device.frame_bytes * whole_frames:
             # The last results may not have fitted the last reply.
             has_more = self._exchange() and not whole_frames

@@ -12,6 +12,8 @@ from edgespell.base.progress import progress
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import Preprocessing
 from edgespell.hostlink import wire
+from edgespell.hostlink.ads1299 import MICROVOLTS_PER_COUNT
+from edgespell.hostlink.amplifier import Amplifier, Samples
 from edgespell.hostlink.link import Link, SessionLost
 from edgespell.hostlink.remote import RemoteSpeller
 
@@ -28,6 +30,7 @@ class Transcript:
 
     Scores and delays are keyed by event, decisions by trial. A delay runs from the moment a
     window's last sample was due to the arrival of its score, and is known only in real time.
+    `channels_on` are those of the virtual ADS1299, if the samples went through it.
     """
 
     scores: dict[int, wire.Score] = field(default_factory=dict)
@@ -36,6 +39,7 @@ class Transcript:
     filter_cycles: int = 0
     n_samples: int = 0
     n_restarts: int = 0
+    channels_on: tuple[int, ...] | None = None
 
 
 def stream(
@@ -45,8 +49,12 @@ def stream(
     n_outputs: int,
     transcript: Transcript,
     realtime: bool = False,
+    amplifier: Amplifier | None = None,
 ) -> None:
-    """Each file is one session. If the device is reset, the file is sent again from its start."""
+    """Each file is one session. If the device is reset, the file is sent again from its start.
+
+    With an `amplifier`, its virtual chip plays the samples, and only the flashes take the link.
+    """
     runs = np.unique(data.run).tolist()
     # Version 1 can restart its filter only with a new session.
     key = (lambda run: run) if link.device.version == 1 else (lambda run: data.runs[run].file)
@@ -55,7 +63,9 @@ def stream(
         name = data.runs[session[0]].name
         for tries_left in reversed(range(_TRIES_PER_FILE)):
             try:
-                _Session(link, data, chain, n_outputs, transcript).send(session, realtime)
+                _Session(link, data, chain, n_outputs, transcript, amplifier).send(
+                    session, realtime
+                )
                 break
             except SessionLost as error:
                 if not tries_left:
@@ -75,8 +85,10 @@ class _Session:
         chain: Preprocessing,
         n_outputs: int,
         transcript: Transcript,
+        amplifier: Amplifier | None,
     ) -> None:
-        self._speller = RemoteSpeller(link, n_outputs, data.cells.shape[1])
+        self._speller = RemoteSpeller(link, n_outputs, data.cells.shape[1], bool(amplifier))
+        self._amplifier, self._faults = amplifier, Samples(0, np.zeros(0))
         self._version, self._data, self._chain = link.device.version, data, chain
         self._out = transcript
         # How many samples of its run the device has had when each window closes.
@@ -89,17 +101,24 @@ class _Session:
 
     def send(self, runs: list[int], realtime: bool) -> None:
         for run in progress(runs, "parts"):
-            if run != runs[0]:
+            if self._amplifier:
+                self._amplifier.start()
+            elif run != runs[0]:
                 self._speller.restart()
             self._send_run(run, realtime)
         self._out.filter_cycles += self._speller.filter_cycles
+        if self._amplifier and self._amplifier.chip:
+            self._out.channels_on = self._amplifier.chip.channels_on
+            self._amplifier.standby()
+        for problem in self._faults.problems():
+            log.warning("%s: %s", self._data.runs[runs[0]].name, problem)
 
     def _send_run(self, run: int, realtime: bool) -> None:
         """A decided character's remaining flashes are dropped. Its samples still go, so that the
         filter sees no jump and every score is the one it would be without stopping."""
         data, events = self._data, np.flatnonzero(self._data.run == run)
         onsets, closes = data.onset[events], self._closes[events]
-        samples = wire.sample_records(self._chain.counts(data.runs[run].signal)[: closes[-1]])
+        samples = self._chain.counts(data.runs[run].signal)[: closes[-1]]
         piece = max(1, int((_REALTIME_PIECE_S if realtime else _FAST_PIECE_S) * data.rate_hz))
         cuts = np.unique(np.r_[np.arange(0, len(samples), piece), onsets, closes]).tolist()
         self._origin_s = None
@@ -113,10 +132,16 @@ class _Session:
                 if self._origin_s is None or is_skipping:
                     self._origin_s = time.monotonic() - end / data.rate_hz
                 time.sleep(max(0, self._origin_s + end / data.rate_hz - time.monotonic()))
-            self._speller.queue(samples[start:end].tobytes())
+            self._push(samples[start:end])
             self._out.n_samples += end - start
-            self._collect(whole_frames=not realtime)
+            self._collect(whole_frames=not (realtime or self._amplifier))
         self._collect(whole_frames=False)
+
+    def _push(self, counts: np.ndarray) -> None:
+        if self._amplifier:
+            self._faults = self._amplifier.play(counts * MICROVOLTS_PER_COUNT).after(self._faults)
+        else:
+            self._speller.push(counts)
 
     def _announce(self, event: int) -> None:
         data, is_last = self._data, bool(self._is_last[event])

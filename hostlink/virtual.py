@@ -13,9 +13,11 @@ import unicorn
 
 from edgespell.base.errors import DeviceError
 from edgespell.hostlink.machine import Machine
+from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
 
-# The registers of firmware/boards/virtual/board.c.
-_REGISTERS, _RECEIVE, _SEND, _MARKER = 0x4000_0000, 0, 4, 8
+# The registers of firmware/boards/virtual/registers.h.
+_REGISTERS = 0x4000_0000
+_RECEIVE, _SEND, _MARKER, _CHIP_SELECT, _SPI, _WAIT_US = range(0, 24, 4)
 _SYSTEM_CONTROL, _PAGE = 0xE000_E000, 0x1000
 _POLL_S = 0.05
 
@@ -75,14 +77,21 @@ class _Socket:
 class VirtualBoard:
     """A context in which the board runs, and `port` names its serial port.
 
-    `marker_edges` lists the levels written to the marker pin.
+    `marker_edges` lists the levels written to the marker pin. `chip` is on its SPI bus: it
+    converts all that it has been given to play before the board gets the host's next bytes.
     """
 
-    def __init__(self, elf: bytes, use_socket: bool = sys.platform == "win32") -> None:
+    def __init__(
+        self,
+        elf: bytes,
+        use_socket: bool = sys.platform == "win32",
+        chip: VirtualAds1299 | None = None,
+    ) -> None:
+        self._chip, self._received = chip or VirtualAds1299(chip_id=None), b""
         self.marker_edges: list[int] = []
         self._machine = Machine(elf)
         self._machine.cpu.mem_map(_SYSTEM_CONTROL, _PAGE)
-        self._machine.cpu.mmio_map(_REGISTERS, _PAGE, None, None, self._on_store, None)
+        self._machine.cpu.mmio_map(_REGISTERS, _PAGE, self._on_load, None, self._on_store, None)
         self._endpoint = _Socket() if use_socket else _Terminal()
         self._is_stopping = threading.Event()
         self._failures = queue.SimpleQueue[Exception]()
@@ -111,17 +120,38 @@ class VirtualBoard:
         finally:
             self._endpoint.close()
 
+    def _on_load(self, *_: object) -> int:
+        return self._chip.take_edges()
+
     def _on_store(self, cpu: unicorn.Uc, register: int, size: int, value: int, _: object) -> None:
-        if register == _MARKER:
+        if register == _WAIT_US:
+            self._chip.wait(value / 1e6)
+        elif register == _CHIP_SELECT:
+            self._chip.select(bool(value))
+        elif register == _MARKER:
             self.marker_edges.append(value)
-            return
-        address, count = struct.unpack("<II", cpu.mem_read(value, 8))
+        else:
+            self._transfer(cpu, register, value)
+
+    def _transfer(self, cpu: unicorn.Uc, register: int, description: int) -> None:
+        address, count = struct.unpack("<II", cpu.mem_read(description, 8))
         if register == _SEND:
             self._endpoint.send(bytes(cpu.mem_read(address, count)))
+        elif register == _SPI:
+            cpu.mem_write(address, self._chip.transfer(bytes(cpu.mem_read(address, count))))
         elif register == _RECEIVE:
-            while not (received := self._endpoint.receive(count)):
-                if self._is_stopping.is_set():
-                    cpu.emu_stop()
-                    break
-            cpu.mem_write(address, received)
-            cpu.mem_write(value + 4, struct.pack("<I", len(received)))
+            if received := self._sleep(count):
+                cpu.mem_write(address, received)
+            cpu.mem_write(description + 4, struct.pack("<I", len(received)))
+
+    def _sleep(self, capacity: int) -> bytes:
+        """Until the chip has a sample, or else the host's bytes."""
+        while not self._received:
+            if self._is_stopping.is_set():
+                self._machine.cpu.emu_stop()
+                return b""
+            self._received = self._endpoint.receive(capacity)
+        if self._chip.run_to_next_sample():
+            return b""
+        received, self._received = self._received, b""
+        return received

@@ -36,7 +36,7 @@ _GAINS = (1, 2, 4, 6, 8, 12, 24)
 _ELECTRODE, _SHORTED, _TEST = 0, 1, 5
 _CLOCK_S, _REFERENCE_UV, _FULL_SCALE = 1 / 2.048e6, 4.5e6, 1 << 23
 _POWER_UP_S, _REFERENCE_S, _WAKE_S, _FASTEST_SCLK_HZ = 2**18 * _CLOCK_S, 0.15, 31.25e-6, 20e6
-_N_UNSETTLED = 3
+_N_UNSETTLED, _UNSETTLED_CODES = 3, 100_000
 
 _Reply = Generator[int, int, None]
 
@@ -50,7 +50,7 @@ class VirtualAds1299:
     """The chip, on a board that has the reference electrode on SRB1 or SRB2.
 
     For faults, give another `chip_id` (None for no chip), put channels (from 1) in `dead`, them or
-    `REFERENCE` in `loose`, or addresses in `stuck`, or call `garble`.
+    `REFERENCE` in `loose`, or addresses in `stuck`, or call `garble` or `reset`.
     """
 
     def __init__(self, srb: int = 1, chip_id: int | None = 0x3E) -> None:
@@ -64,7 +64,7 @@ class VirtualAds1299:
         self._deaf_until_s, self._deaf_rule = _POWER_UP_S, "wait 2^18 clocks after power-up (11.1)"
         self._byte_end_s = self._deselected_s = -1.0
         self._reply: _Reply | None = None
-        self._reset()
+        self.reset()
 
     @property
     def n_channels(self) -> int:
@@ -180,7 +180,7 @@ class VirtualAds1299:
         elif code in (_STANDBY, _STOP):
             self.is_in_standby, self._next_s = code == _STANDBY, None
         elif code == _RESET:
-            self._reset()
+            self.reset()
             self._be_deaf(18 * _CLOCK_S, "wait 18 clocks after RESET (9.5.3.4)")
         elif code == _START:
             self._start()
@@ -190,7 +190,8 @@ class VirtualAds1299:
     def _be_deaf(self, seconds: float, rule: str) -> None:
         self._deaf_until_s, self._deaf_rule = self.now_s + seconds, rule
 
-    def _reset(self) -> None:
+    def reset(self) -> None:
+        """As after a dip in the supply."""
         self.registers = bytearray(1) + _DEFAULTS
         self._is_continuous, self._frame, self._place = True, b"", 0
         self._reference_ready_s = float("inf")
@@ -239,9 +240,8 @@ class VirtualAds1299:
             code = 0
             if not setting & 0x80 and channel + 1 not in self.dead:
                 share = self._input_uv(setting, electrodes[channel], at_s) / _REFERENCE_UV
-                code = (
-                    round(share * _GAINS[setting >> 4 & 7] * _FULL_SCALE) if is_settled else 99999
-                )
+                code = round(share * _GAINS[setting >> 4 & 7] * _FULL_SCALE)
+                code += 0 if is_settled else _UNSETTLED_CODES
             frame = frame << 24 | max(-_FULL_SCALE, min(_FULL_SCALE - 1, code)) & 0xFFFFFF
         self._frame, self._place = frame.to_bytes(3 + 3 * len(settings)), 0
         if self._n_garbled and is_settled:

@@ -10,7 +10,7 @@ import numpy as np
 
 VERSION = 2
 VERSIONS = (1, VERSION)
-HELLO, DATA, METER, REPLY, REFUSAL = 1, 2, 3, 0x80, 0xFF
+HELLO, DATA, METER, CHIP, SAMPLES, REPLY, REFUSAL = 1, 2, 3, 4, 5, 0x80, 0xFF
 NO_SESSION, OUT_OF_ORDER = 1, 2
 REFUSALS = {
     NO_SESSION: "it was reset",
@@ -110,6 +110,12 @@ def sample_records(counts: np.ndarray) -> np.ndarray:
     """(n_samples, n_sensors) counts as (n_samples, 1 + 3 n_sensors) bytes."""
     words = np.ascontiguousarray(counts, "<i4").view(np.uint8).reshape(*counts.shape, 4)
     return np.insert(words[:, :, :3].reshape(len(counts), -1), 0, _SAMPLE, axis=1)
+
+
+def counts_from(fields: np.ndarray) -> np.ndarray:
+    """(n_samples, 3 n_sensors) bytes as (n_samples, n_sensors) counts."""
+    low, middle, high = fields[:, 0::3], fields[:, 1::3], fields[:, 2::3].astype(np.int8)
+    return np.asarray(high.astype(np.int32) << 16 | middle.astype(np.int32) << 8 | low)
 
 
 def flash_record(line: int, trial: int, ends_trial: bool) -> bytes:

@@ -174,9 +174,11 @@ def vendor_values(name):
     for owner, peripheral in peripherals.items():
         base, owner = (
             int(peripheral.findtext("baseAddress"), 0),
-            owner.replace("GPIO", "P0" if "nrf" in name else "GPIO"),
+            "P0" if owner == "GPIO" else owner,
         )
         values[f"{owner}_IRQ"] = int(peripheral.findtext("interrupt/value", "-1"))
+        for interrupt in peripheral.findall("interrupt"):
+            values.setdefault(f"{interrupt.findtext('name')}_IRQ", int(interrupt.findtext("value")))
         values[f"{owner}_BASE"] = base
         registers = peripherals.get(peripheral.get("derivedFrom"), peripheral).find("registers")
         for group in [registers, *registers.findall("cluster")]:

@@ -11,14 +11,16 @@ from types import SimpleNamespace
 import pytest
 import serial
 import unicorn
+from faults import FaultyPort
 from serial.tools.list_ports_common import ListPortInfo
 
-from edgespell import Device, InputError
+from edgespell import Device, DeviceError, InputError
 from edgespell.firmware import flashing
 from edgespell.firmware.board import get_board
-from edgespell.hostlink import ports
+from edgespell.hostlink import ports, wire
+from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
-from edgespell.pipeline import stages
+from edgespell.pipeline import device, stages
 from edgespell.pipeline.folder import Folder
 from edgespell.pipeline.products import built
 
@@ -101,3 +103,43 @@ def test_pyocds_failure_is_told_when_the_drive_takes_over(dk, tmp_path, monkeypa
     monkeypatch.setattr(subprocess, "run", lambda *_, **__: answer)
     assert flashing.flash(get_board("nrf52840dk"), dk.folder.path) == str(tmp_path)
     assert "No ACK received" in caplog.text
+
+
+def test_the_drives_complaint_is_told_when_no_handshake_follows(dk, tmp_path, monkeypatch):
+    monkeypatch.setattr(device, "_REBOOT_S", 0)
+    (tmp_path / "FAIL.TXT").write_text("error: The transfer timed out.\r\ntype: transient\r\n")
+    unreachable = Device("nrf52840dk", port=str(tmp_path / "absent"), drive=tmp_path)
+    with pytest.raises(DeviceError, match=r"FAIL.TXT says: error: The transfer timed out"):
+        stages.flash(dk.folder.path, unreachable)
+
+
+def test_each_handshake_turns_the_cycle_counter_on_again(dk):
+    port = started(dk)
+    port.machine.cpu.mem_write(0xE000_EDFC, bytes(4))  # What pyOCD does when it disconnects.
+    Link(port, dk.model_id)
+    assert word(port, 0xE000_EDFC) == 1 << 24
+
+
+def test_a_physical_board_that_counts_no_cycles_is_told(folder, data, monkeypatch):
+    monkeypatch.setattr(ports, "is_hardware", lambda name: True)
+    results = stages.stream(folder, data)
+    assert results["latency_ms"]["source"] == "estimated"
+    assert any("counted no cycles" in note for note in results["notes"])
+
+
+def test_the_port_is_never_set_up_anew_while_it_is_in_use(dk):
+    class Bridge(FaultyPort):
+        n_set_ups, _timeout = 0, None
+
+        @property
+        def timeout(self):
+            return self._timeout
+
+        @timeout.setter
+        def timeout(self, seconds):
+            self.n_set_ups, self._timeout = self.n_set_ups + 1, seconds
+
+    link = Link(port := Bridge(DirectPort(dk.elf), 0, 0.4), dk.model_id)
+    for busy_s in range(20):
+        link.finish(link.start(wire.DATA, b""), busy_s)
+    assert link.n_retries > 3 and port.n_set_ups == 1

@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,16 +11,18 @@ from typing import Any
 
 from edgespell.base.errors import DeviceError, InputError, look_up
 from edgespell.base.search import smallest_passing
-from edgespell.firmware import building, tflm_library
+from edgespell.eeg import sensors as sensor_names
+from edgespell.firmware import building, flashing, tflm_library
 from edgespell.firmware.board import VIRTUAL, Board, get_board
 from edgespell.firmware.toolchain import ZIG, Toolchain
-from edgespell.hostlink import ports
+from edgespell.hostlink import ads1299, ports
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
-from edgespell.hostlink.meters import METERS
+from edgespell.hostlink.meters import METERS, check_supply
 from edgespell.hostlink.meters.base import Supply
 from edgespell.hostlink.power import PowerProfile, load_profile
 from edgespell.hostlink.virtual import VirtualBoard
+from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
 
 log = logging.getLogger("edgespell")
 
@@ -33,7 +35,8 @@ class _Default(str):
     """A value that the user did not give, so that what a folder remembers may replace it."""
 
 
-_PROFILE = _Default("ads1299")
+SERIAL = "serial"
+_PROFILE, _FRONT_END = _Default(ads1299.NAME), _Default(SERIAL)
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,9 @@ class Device:
     meter: str | None = None
     meter_volts: float | None = None
     meter_power: str = "leave"
+    front_end: str = _FRONT_END
+    channels: str | Sequence[str] | None = None
+    srb: int | None = None
 
     def __post_init__(self) -> None:
         look_up(dict.fromkeys(building.ENGINES), self.engine, "--engine")
@@ -60,19 +66,39 @@ class Device:
             look_up(METERS, self.meter, "--meter")
         if self.baud is not None and not _BAUD[0] <= self.baud <= _BAUD[1]:
             raise InputError(f"--baud: must be from {_BAUD[0]} to {_BAUD[1]}.")
+        look_up(dict.fromkeys((SERIAL, ads1299.NAME)), self.front_end, "--front-end")
+        if self.srb not in (None, 1, 2):
+            raise InputError("--srb: must be 1 or 2, for the pin that the reference is wired to.")
+        if self.channels is not None:
+            object.__setattr__(self, "channels", _channel_names(self.channels))
 
-    def to_remember(self) -> dict[str, str]:
+    @property
+    def has_ads1299(self) -> bool:
+        return self.front_end == ads1299.NAME
+
+    def wiring(self, sensors: Sequence[str]) -> ads1299.Wiring:
+        return ads1299.Wiring.of(sensors, self.channels, self.srb or 1)
+
+    def to_remember(self) -> dict[str, Any]:
         """The flags that hold from `select` on."""
         profile = os.fspath(self.profile)
-        return {"profile": str(Path(profile).resolve()) if Path(profile).is_file() else profile}
+        profile = str(Path(profile).resolve()) if Path(profile).is_file() else profile
+        wiring = {"front_end": str(self.front_end), "channels": self.channels, "srb": self.srb}
+        return {"profile": profile} | (wiring if self.has_ads1299 else {})
 
     def completed(self, remembered: Mapping[str, Any]) -> "Device":
-        silent = {k: v for k, v in remembered.items() if isinstance(getattr(self, k), _Default)}
-        return replace(self, **silent)
+        silent = {
+            k: v for k, v in remembered.items() if isinstance(getattr(self, k), _Default | None)
+        }
+        device = replace(self, **silent)
+        return (
+            device if device.has_ads1299 else replace(device, channels=self.channels, srb=self.srb)
+        )
 
     def get_board(self) -> Board:
         board = get_board(self.board)
-        return replace(board, baud=self.baud or board.baud)
+        board = replace(board, baud=self.baud or board.baud)
+        return board.with_ads1299() if self.has_ads1299 else board
 
     def power_profile(self) -> PowerProfile:
         return load_profile(os.fspath(self.profile), self.get_board().processor)
@@ -96,7 +122,9 @@ class Device:
             flag = "--port" if self.port else "--meter"
             raise InputError(f"{flag}: the virtual board has none. Name a real one with --board.")
         self.power_profile()
-        self.supply()
+        check_supply(self.meter, self.supply())
+        if (self.channels or self.srb) and not self.has_ads1299:
+            raise InputError("--channels and --srb describe an ADS1299. Add --front-end ads1299.")
 
     def check(self) -> None:
         """Find mistakes before minutes of training, not after."""
@@ -104,6 +132,16 @@ class Device:
         self.toolchain()
         if self.engine == "tflm":
             self.library()
+
+
+def _channel_names(given: str | Sequence[str]) -> tuple[str, ...]:
+    parts = given.split(",") if isinstance(given, str) else given
+    names = tuple(part.strip() or ads1299.NO_SENSOR for part in parts)
+    ads1299.check_count(len(names), "--channels")
+    keys = [sensor_names.key(name) for name in names if name != ads1299.NO_SENSOR]
+    if not keys or len(set(keys)) < len(keys):
+        raise InputError("--channels: name each sensor once, such as Fz,Cz,-,Pz.")
+    return names
 
 
 def build_image(
@@ -133,13 +171,16 @@ def build_image(
 
 @contextmanager
 def connect(
-    device: Device, elf: bytes, model_id: str, build_id: int
+    device: Device, elf: bytes, model_id: str, build_id: int, chip: VirtualAds1299 | None = None
 ) -> Iterator[tuple[Link, bool]]:
-    """A link that has passed the handshake, and whether it leads to real hardware."""
+    """A link that has passed the handshake, and whether it leads to real hardware.
+
+    `chip` goes on the virtual board's SPI bus.
+    """
     board = device.get_board()
     with ExitStack() as stack:
         if device.board == VIRTUAL:
-            name = stack.enter_context(VirtualBoard(elf)).port
+            name = stack.enter_context(VirtualBoard(elf, chip=chip)).port
         else:
             name = device.port or ports.find_port(board.usb_ids, board.name)
         port = stack.enter_context(ports.open_port(name, board.baud))
@@ -153,10 +194,20 @@ def confirm(device: Device, elf: bytes, model_id: str, build_id: int) -> None:
         try:
             with connect(device, elf, model_id, build_id):
                 return
-        except DeviceError:
+        except DeviceError as error:
             if time.monotonic() > deadline:
+                drive = Path(device.drive) if device.drive else None
+                if complaint := flashing.drive_complaint(device.get_board(), drive):
+                    raise DeviceError(f"The board was not programmed. {complaint}") from error
                 raise
             time.sleep(1)
+
+
+def program(device: Device, folder: Path, elf: bytes, model_id: str, build_id: int) -> str:
+    """Put the image in `folder` on the board, confirm it, and say which way it went."""
+    way = flashing.flash(device.get_board(), folder, Path(device.drive) if device.drive else None)
+    confirm(device, elf, model_id, build_id)
+    return way
 
 
 def warn_if_slow(board: Board, n_sensors: int, rate_hz: float) -> None:

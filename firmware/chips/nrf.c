@@ -1,7 +1,7 @@
 /* Boards with an nRF51 or nRF52. board.toml defines ES_TX_PIN, ES_RX_PIN and ES_MARKER_PIN
  * (32 times the port, plus the pin), ES_HAS_DCDC if the board has the inductors for it, and
  * ES_RTS_PIN if its serial bridge watches one. */
-#include "nrf_registers.h"
+#include "nrf_pins.h"
 #include "receive_ring.h"
 
 #ifdef __ARM_ARCH_6M__
@@ -10,19 +10,10 @@
 #define IS_NRF51 0
 #endif
 
-#define ON_PORT(reg, pin) (&(reg) + (pin) / 32 * P1_OFFSET / 4)
-
-enum { OUTPUT = 3, PULLED_UP_INPUT = 3 << 2, DISCONNECTED = 2 };
 enum { UART_ENABLED = 4, TIMER_32_BITS = 3, RTC_HZ = 32768 };
 
 /* In 1/256 of an RTC count, so that they wrap together with its 24 bits. */
 static uint32_t tick_period, next_tick;
-
-static void configure(uint32_t pin, uint32_t mode) { ON_PORT(P0_PIN_CNF, pin)[pin % 32] = mode; }
-
-static void drive(uint32_t pin, bool high) {
-    *(high ? ON_PORT(P0_OUTSET, pin) : ON_PORT(P0_OUTCLR, pin)) = 1u << pin % 32;
-}
 
 static void on_uart(void) {
     while (UART0_EVENTS_RXDRDY) {
@@ -37,8 +28,13 @@ static void on_rtc(void) {
     (void)RTC1_EVENTS_COMPARE; /* lets the write land before the handler returns */
 }
 
-ES_BOARD_VECTORS static const es_handler vectors[] = {[1 + UART0_IRQ] = on_uart,
-                                                      [1 + RTC1_IRQ] = on_rtc};
+ES_BOARD_VECTORS static const es_handler vectors[] = {
+    [1 + UART0_IRQ] = on_uart,
+    [1 + RTC1_IRQ] = on_rtc,
+#ifdef ES_ADS1299
+    [1 + GPIOTE_IRQ] = es_board_on_drdy,
+#endif
+};
 
 static void connect(void) {
     /* The internal oscillator is too loose for a UART. */
@@ -108,6 +104,10 @@ uint32_t es_board_cycles(void) {
     if (!IS_NRF51) return DWT_CYCCNT;
     TIMER0_TASKS_CAPTURE = 1;
     return TIMER0_CC;
+}
+
+void es_board_revive_counter(void) {
+    if (!IS_NRF51) es_count_cycles(true);
 }
 
 uint32_t es_board_clock_hz(void) { return ES_CLOCK_HZ; }

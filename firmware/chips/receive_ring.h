@@ -3,6 +3,7 @@
 #pragma once
 
 #include "board.h"
+#include "board_spi.h"
 #include "cortex_m.h"
 
 /* The host may send a frame again before the first is answered. */
@@ -20,7 +21,7 @@ static inline void ring_put(uint8_t byte) {
 }
 
 size_t es_board_read(uint8_t *bytes, size_t capacity) {
-    ES_SLEEP_UNTIL(n_received != n_read);
+    ES_SLEEP_UNTIL(n_received != n_read || es_front_end_has_samples());
     size_t count = 0;
     for (; count < capacity && n_read != n_received; n_read++)
         bytes[count++] = ring[n_read % RING_BYTES];

@@ -28,7 +28,13 @@ static void on_usart(void) {
 
 static void on_tick(void) { n_ticks++; }
 
-ES_BOARD_VECTORS static const es_handler vectors[] = {[0] = on_tick, [1 + USART2_IRQ] = on_usart};
+ES_BOARD_VECTORS static const es_handler vectors[] = {
+    [0] = on_tick,
+    [1 + USART2_IRQ] = on_usart,
+#ifdef ES_ADS1299
+    [1 + EXTI9_5_IRQ] = es_board_on_drdy,
+#endif
+};
 
 /* Stays on the internal oscillator if the PLL does not lock. The handshake tells the host which. */
 static void start_clock(void) {
@@ -73,6 +79,8 @@ void es_board_write(const uint8_t *bytes, size_t count) {
 }
 
 uint32_t es_board_cycles(void) { return DWT_CYCCNT; }
+
+void es_board_revive_counter(void) { es_count_cycles(true); }
 
 uint32_t es_board_clock_hz(void) { return clock_hz; }
 

@@ -34,3 +34,28 @@
 #define USART2_CR1_TE (1u << 3)
 #define USART2_CR1_RXNEIE (1u << 5)
 #define USART2_CR1_UE (1u << 13)
+
+/* For the ADS1299. */
+#define RCC_AHB1ENR_GPIOBEN (1u << 1)
+#define RCC_APB2ENR REG(0x40023844)
+#define RCC_APB2ENR_SPI1EN (1u << 12)
+#define GPIOA_OSPEEDR REG(0x40020008)
+#define GPIOA_PUPDR REG(0x4002000C)
+#define GPIOB_MODER REG(0x40020400)
+#define GPIOB_BSRR REG(0x40020418)
+
+#define SPI1_CR1 REG(0x40013000)
+#define SPI1_CR1_CPHA (1u << 0)
+#define SPI1_CR1_MSTR (1u << 2)
+#define SPI1_CR1_BR (1u << 3)
+#define SPI1_CR1_SPE (1u << 6)
+#define SPI1_CR1_SSI (1u << 8)
+#define SPI1_CR1_SSM (1u << 9)
+#define SPI1_SR REG(0x40013008)
+#define SPI1_SR_RXNE (1u << 0)
+#define SPI1_DR REG(0x4001300C)
+
+#define EXTI9_5_IRQ 23
+#define EXTI_IMR REG(0x40013C00)
+#define EXTI_FTSR REG(0x40013C0C)
+#define EXTI_PR REG(0x40013C14)

@@ -1,4 +1,5 @@
-/* All that the firmware needs from hardware. A board implements these functions. */
+/* All that the firmware needs from hardware. A board implements these functions, and for an
+ * ADS1299 those of board_spi.h. */
 #pragma once
 
 #include <stdbool.h>
@@ -32,3 +33,6 @@ void es_board_wait_tick(void);
 
 /* Undoes es_board_isolate(). */
 void es_board_reconnect(void);
+
+/* Optional. Turns the cycle counter on again, at each handshake: a debugger may have stopped it. */
+void es_board_revive_counter(void);

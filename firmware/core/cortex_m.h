@@ -10,6 +10,7 @@
 #define SYST_RVR REG(0xE000E014)
 #define SYST_CVR REG(0xE000E018)
 #define NVIC_ISER REG(0xE000E100)
+#define NVIC_IPR REG(0xE000E400)
 #define SCB_AIRCR REG(0xE000ED0C)
 #define SCB_CPACR REG(0xE000ED88)
 #define DEMCR REG(0xE000EDFC)
@@ -23,6 +24,18 @@ typedef void (*es_handler)(void);
 
 static inline void es_enable_interrupt(uint32_t number) {
     (&NVIC_ISER)[number / 32] = 1u << number % 32;
+}
+
+/* Other interrupts may interrupt this one. */
+static inline void es_enable_slow_interrupt(uint32_t number) {
+    (&NVIC_IPR)[number / 4] |= 0x80u << number % 4 * 8;
+    es_enable_interrupt(number);
+}
+
+/* Takes at least this long on an M0 or M4, where a turn of the loop needs three cycles or more. */
+static inline void es_spin(uint32_t microseconds, uint32_t clock_hz) {
+    uint32_t turns = microseconds * (clock_hz / 3000000 + 1) + 1;
+    __asm__ volatile(".syntax unified\n1: subs %0, #1\n bne 1b" : "+l"(turns) : : "cc");
 }
 
 /* Interrupts are masked around the test, so that none can slip in between it and the sleep.

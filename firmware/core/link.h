@@ -4,6 +4,16 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* The values are part of the wire format. */
+typedef enum {
+    ES_ACCEPTED = 0,
+    ES_REFUSED_NO_SESSION = 1,
+    ES_REFUSED_OUT_OF_ORDER = 2,
+    ES_REFUSED_MALFORMED = 3,
+    ES_REFUSED_TOO_MANY_WINDOWS = 4,
+    ES_REFUSED_ENGINE = 5,
+} es_refusal;
+
 /* Call once. It loads the model. */
 void es_link_init(void);
 

@@ -17,6 +17,7 @@ static uint8_t record[SAMPLE_BYTES > FLASH_BYTES ? SAMPLE_BYTES : FLASH_BYTES], 
 /* kept[n_pushed] up to kept[n_kept] wait to be pushed. */
 static uint32_t n_filled, n_kept, n_pushed, score_cycles;
 static uint16_t n_flashes;
+static bool has_engine_failed;
 
 #ifdef EDGESPELL_NO_ENGINE
 static const int8_t *invoke(void *context) {
@@ -35,6 +36,7 @@ void es_records_init(void) {
 es_refusal es_records_reset(void) {
     kind = NONE;
     n_flashes = 0;
+    has_engine_failed = false;
     n_pushed = n_kept = 0;
     return edgespell_init(&es_speller, &config) ? ES_REFUSED_ENGINE : ES_ACCEPTED;
 }
@@ -71,16 +73,26 @@ static edgespell_error push_kept(uint32_t *cycles) {
 }
 
 /* A window's last sample is pushed alone, so that its cycles are those of the score. */
-static edgespell_error take_sample(es_exchange *exchange) {
+static edgespell_error take_sample(const uint8_t *counts, uint32_t *filter_cycles) {
     bool is_closing = edgespell_samples_to_result(&es_speller) == n_kept - n_pushed + 1;
-    if (is_closing && n_kept != n_pushed) push_kept(&exchange->filter_cycles);
-    for (int s = 0; s < EDGESPELL_N_SENSORS; s++) kept[n_kept][s] = es_get_count(record + 3 * s);
+    if (is_closing && n_kept != n_pushed) push_kept(filter_cycles);
+    for (int s = 0; s < EDGESPELL_N_SENSORS; s++) kept[n_kept][s] = es_get_count(counts + 3 * s);
     n_kept++;
     if (is_closing) {
         score_cycles = 0;
         return push_kept(&score_cycles);
     }
-    return n_kept == ES_KEPT_SAMPLES ? push_kept(&exchange->filter_cycles) : EDGESPELL_OK;
+    return n_kept == ES_KEPT_SAMPLES ? push_kept(filter_cycles) : EDGESPELL_OK;
+}
+
+void es_records_take(const uint8_t *counts) {
+    uint32_t cycles = 0;
+    if (take_sample(counts, &cycles)) has_engine_failed = true;
+}
+
+void es_records_restart(void) {
+    n_pushed = n_kept;
+    edgespell_restart(&es_speller);
 }
 
 static edgespell_error take_flash(es_exchange *exchange) {
@@ -107,7 +119,7 @@ static edgespell_error suggest(es_exchange *exchange) {
 }
 
 static edgespell_error obey(es_exchange *exchange, uint8_t whole) {
-    if (whole == SAMPLE) return take_sample(exchange);
+    if (whole == SAMPLE) return take_sample(record, &exchange->filter_cycles);
     /* None of these samples closes a window, so this cannot fail. */
     if (n_kept != n_pushed) push_kept(&exchange->filter_cycles);
     switch (whole) {
@@ -148,7 +160,7 @@ static es_refusal take_record(es_exchange *exchange) {
 }
 
 es_refusal es_records_feed(es_exchange *exchange) {
-    es_refusal refusal = ES_ACCEPTED;
+    es_refusal refusal = has_engine_failed ? ES_REFUSED_ENGINE : ES_ACCEPTED;
     while (!refusal && exchange->out_end - exchange->out >= ES_RESULT_BYTES) {
         edgespell_result result;
         if (edgespell_poll(&es_speller, &result)) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "edgespell.h"
+#include "link.h"
 
 /* Samples are pushed in blocks of up to this many, and the latest stay for the metering mode. */
 #define ES_KEPT_SAMPLES 16
@@ -11,16 +12,6 @@
 
 /* The room that es_records_feed() needs for one step: a score and a decision, or a suggestion. */
 #define ES_RESULT_BYTES (7 + EDGESPELL_N_OUTPUTS + 6 + ES_CELL_BYTES)
-
-/* The values are part of the wire format. */
-typedef enum {
-    ES_ACCEPTED = 0,
-    ES_REFUSED_NO_SESSION = 1,
-    ES_REFUSED_OUT_OF_ORDER = 2,
-    ES_REFUSED_MALFORMED = 3,
-    ES_REFUSED_TOO_MANY_WINDOWS = 4,
-    ES_REFUSED_ENGINE = 5,
-} es_refusal;
 
 typedef struct {
     const uint8_t *next, *end; /* the records; `next` is moved past those consumed */
@@ -38,6 +29,10 @@ es_refusal es_records_reset(void);
 
 /* Feeds records to the speller until they run out, or the room for results does. */
 es_refusal es_records_feed(es_exchange *exchange);
+
+/* For a front end on the board: one sample, as 24-bit fields, and a gap in the signal. */
+void es_records_take(const uint8_t *counts);
+void es_records_restart(void);
 
 /* One of the kept samples. `index` wraps. */
 const int32_t *es_records_kept(uint32_t index);

@@ -1,6 +1,7 @@
 /* Reset, the vector table and the main loop. */
 #include "board.h"
 #include "cortex_m.h"
+#include "front_end.h"
 #include "link.h"
 
 extern uint32_t es_data_load[], es_data_start[], es_data_end[], es_bss_end[], es_stack_top[];
@@ -37,8 +38,11 @@ void es_reset(void) {
 #endif
     es_start_runtime();
     es_board_init();
+    es_front_end_init();
     for (;;) {
         static uint8_t bytes[ES_FRAME_BYTES];
-        es_link_receive(bytes, es_board_read(bytes, sizeof bytes));
+        size_t count = es_board_read(bytes, sizeof bytes);
+        es_front_end_serve();
+        es_link_receive(bytes, count);
     }
 }

@@ -9,7 +9,7 @@ from edgespell.hostlink.meters.base import Meter, Supply
 METERS = {"ppk2": "ppk2", "joulescope": "joulescope"}
 
 
-def check_supply(name: str, supply: Supply) -> None:
+def check_supply(name: str | None, supply: Supply) -> None:
     if name == "ppk2" and supply.power == "leave":
         raise InputError(
             "--meter ppk2: its switch opens whenever no program holds it, so the board would have "

@@ -2,6 +2,13 @@
 
 from edgespell.cli.flags import Flags, flag, switch
 
+FRONT_END: Flags = {
+    "--front-end": flag("NAME", "where the board gets its samples: serial (default) or ads1299"),
+    "--channels": flag(
+        "A,B,...", "the sensor on each ADS1299 channel, - for none (default: the model's, in order)"
+    ),
+    "--srb": flag("N", "the ADS1299's reference electrode is on SRB1 (default) or SRB2", int),
+}
 BUILD: Flags = {
     "--board": flag(
         "NAME",
@@ -11,6 +18,7 @@ BUILD: Flags = {
     "--tflm": flag("DIR", "your TFLite Micro source tree, with its library built"),
     "--cc": flag("CC", "zig (default), gcc, or the path of an arm-none-eabi-gcc"),
     "--baud": flag("N", "the link's baud rate (default: the board's)", int),
+    **FRONT_END,
 }
 LINK: Flags = {
     "--port": flag("PORT", "the serial port or pyserial URL (default: found by USB id)"),

@@ -1,25 +1,17 @@
-/* The virtual board. hostlink/virtual.py serves these registers. */
+/* The virtual board. */
 #include "board.h"
 
-#include "cortex_m.h"
-
-/* Both take the address of a transfer, and finish it before the store completes. */
-#define RECEIVE REG(0x40000000)
-#define SEND REG(0x40000004)
-#define MARKER REG(0x40000008)
-
-static size_t transfer(volatile uint32_t *direction, const uint8_t *bytes, size_t count) {
-    volatile uint32_t address_and_count[2] = {(uint32_t)(uintptr_t)bytes, count};
-    __asm__ volatile("" ::: "memory");
-    *direction = (uint32_t)(uintptr_t)address_and_count;
-    __asm__ volatile("" ::: "memory");
-    return address_and_count[1];
-}
+#include "board_spi.h"
+#include "registers.h"
 
 void es_board_init(void) {}
 
 size_t es_board_read(uint8_t *bytes, size_t capacity) {
-    return transfer(&RECEIVE, bytes, capacity);
+    size_t count = transfer(&RECEIVE, bytes, capacity);
+#ifdef ES_ADS1299
+    es_board_on_drdy();
+#endif
+    return count;
 }
 
 void es_board_write(const uint8_t *bytes, size_t count) { transfer(&SEND, bytes, count); }

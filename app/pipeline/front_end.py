@@ -1,0 +1,103 @@
+"""Reaching a board's ADS1299: to calibrate, to spell, and to replay a recording."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+
+from edgespell.base.errors import InputError
+from edgespell.firmware import building
+from edgespell.firmware.board import VIRTUAL
+from edgespell.hostlink import ads1299
+from edgespell.hostlink.amplifier import Amplifier, Clock, Signal
+from edgespell.hostlink.link import Link
+from edgespell.hostlink.remote import RemoteSpeller
+from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
+from edgespell.pipeline import device as devices
+from edgespell.pipeline.device import Device
+from edgespell.pipeline.folder import Folder, PathLike
+from edgespell.pipeline.products import Built
+
+log = logging.getLogger("edgespell")
+
+
+@contextmanager
+def for_calibration(
+    device: Device,
+    sensors: Sequence[str],
+    out: PathLike,
+    signal: Signal | None = None,
+    clock: Clock = time.monotonic,
+) -> Iterator[Amplifier]:
+    """Raw samples before there is a model. The image for that goes to `amplifier/` in `out`, and
+    onto a physical board."""
+    device, folder = (
+        replace(device, front_end=ads1299.NAME),
+        Folder.at(Folder.at(out).path / "amplifier"),
+    )
+    wiring, chip = device.wiring(sensors), _chip(device, signal)
+    device.check_link()
+    image = building.build_without_model(device.get_board(), device.toolchain())
+    for name, content in image.files().items():
+        folder.write(name, content)
+    identity = (image.elf, building.NO_MODEL_ID, image.build_id)
+    if device.board != VIRTUAL and not device.no_flash:
+        devices.program(device, folder.path, *identity)
+    with (
+        devices.connect(device, *identity, chip) as (link, _),
+        Amplifier(link, wiring, chip, signal, clock) as amplifier,
+    ):
+        yield amplifier
+
+
+@contextmanager
+def for_spelling(
+    product: Built, signal: Signal | None = None, clock: Clock = time.monotonic
+) -> Iterator[Amplifier]:
+    """The board reads the model's sensors and spells. It must hold the image already."""
+    if not product.device.has_ads1299:
+        raise InputError(
+            f"{product.folder.path}: its image reads no ADS1299. Train it with --front-end ads1299."
+        )
+    wiring, chip = product.device.wiring(product.info.sensors), _chip(product.device, signal)
+    matrix = product.info.task.matrix
+    with (
+        _connect(product, chip) as (link, _),
+        Amplifier(link, wiring, chip, signal, clock) as amplifier,
+    ):
+        n_cells = len(matrix.symbols) if matrix else 0
+        amplifier.speller = RemoteSpeller(link, product.graph.output.size, n_cells, True)
+        yield amplifier
+
+
+@contextmanager
+def for_replay(product: Built) -> Iterator[tuple[Link, bool, Amplifier | None]]:
+    """The link, whether it leads to hardware, and the virtual chip to play a recording through."""
+    device, amplifier = product.device, None
+    chip = _chip(device, None) if device.has_ads1299 else None
+    with _connect(product, chip) as (link, is_hardware):
+        if device.has_ads1299:
+            amplifier = Amplifier(link, device.wiring(product.info.sensors), chip)
+            amplifier.self_test()
+            if not chip:
+                log.warning(
+                    "The ADS1299 passed its self-test. A physical chip cannot replay a recording, "
+                    "so the samples go over the serial link."
+                )
+        yield link, is_hardware, amplifier if chip else None
+
+
+def _connect(
+    product: Built, chip: VirtualAds1299 | None
+) -> AbstractContextManager[tuple[Link, bool]]:
+    identity = (product.elf, product.model_id, product.record["build_id"])
+    return devices.connect(product.device, *identity, chip)
+
+
+def _chip(device: Device, signal: Signal | None) -> VirtualAds1299 | None:
+    if device.board == VIRTUAL:
+        return VirtualAds1299(device.srb or 1)
+    if signal:
+        raise InputError("--board: a physical ADS1299 cannot play a signal. Use --board virtual.")
+    return None

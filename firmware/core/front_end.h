@@ -1,0 +1,33 @@
+/* The ADS1299's samples, from its interrupt to the speller and to the host. */
+#pragma once
+
+#include "link.h"
+
+#ifdef ES_ADS1299
+
+#define ES_SAMPLES_REPLY_BYTES 256
+
+void es_front_end_init(void);
+
+/* Passes on the samples that have arrived. Call it whenever es_board_read() returns. */
+void es_front_end_serve(void);
+
+/* The host is still there. Without this the chip goes to standby after 5 s. */
+void es_front_end_stay_awake(void);
+
+void es_front_end_standby(void);
+
+/* These answer the requests CHIP and SAMPLES, and move `out` past the reply. */
+es_refusal es_front_end_command(const uint8_t *payload, size_t length, uint8_t **out);
+es_refusal es_front_end_samples(uint8_t **out);
+
+#else
+
+#define ES_SAMPLES_REPLY_BYTES 0
+
+static inline void es_front_end_init(void) {}
+static inline void es_front_end_serve(void) {}
+static inline void es_front_end_stay_awake(void) {}
+static inline void es_front_end_standby(void) {}
+
+#endif

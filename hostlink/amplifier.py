@@ -1,0 +1,181 @@
+"""A board's ADS1299, as a source of samples."""
+
+import struct
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edgespell.base.errors import DeviceError
+from edgespell.hostlink import wire
+from edgespell.hostlink.ads1299 import MICROVOLTS_PER_COUNT, RATE_HZ, Wiring
+from edgespell.hostlink.link import Link
+from edgespell.hostlink.remote import RemoteSpeller
+from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
+
+Signal = Callable[[int], np.ndarray]
+Clock = Callable[[], float]
+
+_STANDBY, _START, _SELF_TEST = range(3)
+_COMMAND_S = 3.0
+_LONGEST_SILENCE_S = 1.0
+# Half of what the board keeps for the host.
+_MOST_PLAYED_AT_ONCE = 128
+_HEADER, _FLAG_BYTES = struct.Struct("<?IH"), 2
+# By `edgespell_ads1299_status`.
+_FAILURES = {
+    1: "This ADS1299 (ID {id:#04x}) has no channel {highest}. Correct --channels.",
+    2: "No ADS1299 answers. Check its power, and the wires of CS, SCLK, DIN and DOUT.",
+    3: "The chip's ID is {id:#04x}, which is no ADS1299's. Check the part and its SPI wires.",
+    4: "The ADS1299 did not keep its settings. Shorten its SPI wires, and check its supply.",
+    5: "The ADS1299 converts, but its DRDY never reaches the board. Check that wire.",
+    6: "The ADS1299 failed its self-test on {failed}. Check its analog supply, or use another "
+    "channel with --channels.",
+}
+
+
+@dataclass(frozen=True)
+class Samples:
+    """(n_samples, n_sensors) electrode minus reference, from the sample with index `first` on.
+
+    `loose` names the sensors whose lead was off in any of them. `n_missed` of them repeat the one
+    before, since the board did not get the chip's. `n_lost` samples before `first` reached the
+    board's speller, but were not fetched in time.
+    """
+
+    first: int
+    microvolts: np.ndarray
+    loose: tuple[str, ...] = ()
+    n_missed: int = 0
+    n_lost: int = 0
+
+    def after(self, earlier: "Samples") -> "Samples":
+        """These samples, with the problems of the earlier ones added."""
+        return replace(
+            self,
+            loose=tuple(dict.fromkeys(earlier.loose + self.loose)),
+            n_missed=earlier.n_missed + self.n_missed,
+            n_lost=earlier.n_lost + self.n_lost,
+        )
+
+    def problems(self) -> list[str]:
+        sentences = (
+            self.loose
+            and f"The lead of {', '.join(self.loose)} is loose. Press the electrode on or add gel; "
+            "if all are loose, check the reference and bias electrodes, and --srb.",
+            self.n_missed
+            and f"The board missed {self.n_missed} of the ADS1299's samples, and repeated the one "
+            "before. Shorten its SPI wires.",
+            self.n_lost
+            and f"The computer was too slow to fetch {self.n_lost} samples. Close other programs.",
+        )
+        return [sentence for sentence in sentences if isinstance(sentence, str)]
+
+
+class Amplifier:
+    """On the virtual board, `chip` is the chip's model. `signal(n)` then gives its next
+    (n, n_sensors) microvolts, as `clock` makes them due. As a context, it ends in standby."""
+
+    rate_hz = RATE_HZ
+
+    def __init__(
+        self,
+        link: Link,
+        wiring: Wiring,
+        chip: VirtualAds1299 | None = None,
+        signal: Signal | None = None,
+        clock: Clock = time.monotonic,
+    ) -> None:
+        self.sensors, self.chip = wiring.sensors, chip
+        self.speller: RemoteSpeller | None = None
+        self._link, self._wiring, self._clock = link, wiring, clock
+        self._signal = signal or (lambda n_samples: np.zeros((n_samples, len(self.sensors))))
+        self._started_s: float | None = None
+        self._heard_s, self._n_read, self._n_played = 0.0, 0, 0
+
+    def __enter__(self) -> "Amplifier":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
+        # After a failure of the link, the board goes to standby by itself.
+        if self._started_s is not None and not isinstance(error, DeviceError):
+            self.standby()
+
+    def start(self) -> None:
+        """Wake the chip. Indices begin at 0 again, and the speller's filter restarts."""
+        self._command(_START)
+        self._started_s = self._heard_s = self._clock()
+
+    def standby(self) -> None:
+        self._command(_STANDBY)
+
+    def self_test(self) -> None:
+        """Check the chip's own test signal on each sensor's channel. Ends in standby."""
+        self._command(_SELF_TEST)
+
+    def read(self) -> Samples:
+        """All that is new. The board keeps a second's worth."""
+        if self._started_s is None:
+            return self._joined([])
+        now_s = self._clock()
+        n_due = int((now_s - self._started_s) * RATE_HZ) - self._n_played if self.chip else 0
+        samples = self.play(self._signal(n_due)) if n_due > 0 else self._joined(self._fetch())
+        if len(samples.microvolts):
+            self._heard_s = now_s
+        elif now_s - self._heard_s > _LONGEST_SILENCE_S:
+            raise DeviceError("The ADS1299 gives no samples. Check its supply and its DRDY wire.")
+        return samples
+
+    def play(self, microvolts: np.ndarray) -> Samples:
+        """Put (n_samples, n_sensors) on the virtual chip's inputs, and return what the board read."""
+        assert self.chip
+        replies = []
+        for start in range(0, len(microvolts), _MOST_PLAYED_AT_ONCE):
+            self.chip.play(self._wiring.by_channel(microvolts[start:][:_MOST_PLAYED_AT_ONCE]))
+            replies += self._fetch()
+        self._n_played += len(microvolts)
+        return self._joined(replies)
+
+    def _command(self, action: int) -> None:
+        if self.speller:
+            self.speller.flush()
+        self._started_s, self._n_read, self._n_played = None, 0, 0
+        payload = bytes((action, self._wiring.srb, *self._wiring.channels))
+        status, chip_id, failed = self._link.finish(
+            self._link.start(wire.CHIP, payload), _COMMAND_S
+        )
+        if status:
+            names, highest = ", ".join(self._wiring.named(failed)), max(self._wiring.channels)
+            raise DeviceError(_FAILURES[status].format(id=chip_id, failed=names, highest=highest))
+
+    def _fetch(self) -> list[tuple[int, np.ndarray]]:
+        """Each reply's first index and rows of bytes, until the board has no more."""
+        replies = []
+        while True:
+            payload = self._link.request(wire.SAMPLES, b"")
+            is_running, first, n_waiting = _HEADER.unpack_from(payload)
+            if not is_running:
+                raise DeviceError(
+                    "The board put its ADS1299 in standby, since the computer was silent for 5 s. "
+                    "Start again."
+                )
+            rows = np.frombuffer(payload, np.uint8, offset=_HEADER.size)
+            replies.append((first, rows.reshape(-1, _FLAG_BYTES + 3 * len(self.sensors))))
+            if len(replies[-1][1]) == n_waiting:
+                return replies
+
+    def _joined(self, replies: list[tuple[int, np.ndarray]]) -> Samples:
+        """What follows the last gap, if there is one."""
+        end, kept = self._n_read, [np.zeros((0, _FLAG_BYTES + 3 * len(self.sensors)), np.uint8)]
+        for first, rows in replies:
+            kept, end = [*kept[: None if first == end else 1], rows], first + len(rows)
+        rows = np.concatenate(kept)
+        n_lost, self._n_read = end - len(rows) - self._n_read, end
+        return Samples(
+            end - len(rows),
+            wire.counts_from(rows[:, _FLAG_BYTES:]) * MICROVOLTS_PER_COUNT,
+            self._wiring.named(int(np.bitwise_or.reduce(rows[:, 0]))),
+            int(rows[:, 1].sum()),
+            n_lost,
+        )

@@ -1,0 +1,67 @@
+"""What it costs the processor to read one sample from the ADS1299."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgespell.hostlink.ads1299 import N_CHANNELS, Wiring
+from edgespell.hostlink.amplifier import Amplifier
+from edgespell.hostlink.link import Link
+from edgespell.hostlink.machine import DirectPort
+from edgespell.hostlink.profiler import Tracer
+from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
+
+STAGE = "front_end"
+_HANDLER = "es_front_end_on_ready"
+_N_SAMPLES = 4
+# Entering and leaving an interrupt on an M4, and what that stacks with the FPU's registers.
+_INTERRUPT_CYCLES, _INTERRUPT_STACK_BYTES = 22, 104
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The instructions are those of DRDY's handler, without the board's loops that wait for the
+    bus. The processor stays awake through those waits, `bus_s` in all."""
+
+    instructions: float
+    cycles: float
+    bus_s: float
+    stack_bytes: int
+
+
+class ChipPort(DirectPort):
+    """Any board's image, with a chip's model in place of its SPI driver."""
+
+    def __init__(self, elf: bytes, chip: VirtualAds1299, spi_hz: float) -> None:
+        super().__init__(elf)
+        self._chip, self._spi_hz = chip, spi_hz
+        self.machine.replace("es_board_spi_select", lambda level, _: chip.select(bool(level)))
+        self.machine.replace("es_board_wait_us", lambda waited_us, _: chip.wait(waited_us / 1e6))
+        self.machine.replace("es_board_spi_transfer", self._on_transfer)
+
+    def interrupt(self) -> float:
+        """Run DRDY's handler for the chip's next sample, and return its seconds on the bus."""
+        self._chip.run_to_next_sample()
+        start_s = self._chip.now_s
+        self.machine.call(_HANDLER)
+        return self._chip.now_s - start_s
+
+    def _on_transfer(self, address: int, count: int) -> None:
+        cpu = self.machine.cpu
+        sent = bytes(cpu.mem_read(address, count))
+        cpu.mem_write(address, self._chip.transfer(sent, self._spi_hz))
+
+
+def reading(elf: bytes, core: str, model_id: str, wiring: Wiring, spi_hz: float) -> Reading:
+    chip = VirtualAds1299(wiring.srb)
+    port = ChipPort(elf, chip, spi_hz)
+    Amplifier(Link(port, model_id), wiring).start()
+    chip.play(np.ones((1 + _N_SAMPLES, N_CHANNELS)))
+    while not port.interrupt():
+        pass  # The first samples are unsettled, and are not read.
+    port.machine.paint_stack()
+    tracer = Tracer(port, core, {STAGE: (_HANDLER,)})
+    bus_s = float(np.mean([port.interrupt() for _ in range(_N_SAMPLES)]))
+    instructions, _, cycles, _ = (tracer.total(STAGE) / _N_SAMPLES).tolist()
+    stack_bytes = port.machine.stack_bytes() + _INTERRUPT_STACK_BYTES
+    return Reading(instructions, cycles + _INTERRUPT_CYCLES, bus_s, stack_bytes)
