@@ -1,12 +1,15 @@
 """The firmware's decision (`firmware/library/src/decision.c`), bit for bit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
+from edgespell.eeg import language as prior
+from edgespell.eeg import model_info
 from edgespell.eeg.metrics import target_score
-from edgespell.eeg.model_info import ModelInfo
+from edgespell.eeg.model_info import MAX_SPREAD, SPREAD_SHIFT, ModelInfo
+from edgespell.eeg.spelling import NOBODY
 from edgespell.export import c_text
 from edgespell.export.graph import Tensor
 
@@ -14,12 +17,65 @@ EVIDENCE_BITS = 12
 ODDS_BITS = 24
 # 2^(-k/16). Leads are rounded down to sixteenths of a bit, which errs on the side of doubt.
 ODDS_TABLE = np.rint((1 << ODDS_BITS) * 2.0 ** (-np.arange(16) / 16)).astype(np.int64)
+_UNITY = 1 << EVIDENCE_BITS
+_PER_NAT = _UNITY / math.log(2)
+_GIVE_UP_LEAD = round(model_info.GIVE_UP_LEAD * _PER_NAT)
+_LAST_FLASH_LEAD = round(model_info.LAST_FLASH_LEAD * _PER_NAT)
 _MAX_GAIN = 1 << 14
+_MAX_SPREAD_GAIN = 1 << 20
+# A window's power is taken from at most this many of its values.
+_N_POWER_VALUES = 48
+_WEIGHT_BITS = 8
+_MASS_SHIFT = 9
+_MAX_REST = 16
+
+
+@dataclass(frozen=True)
+class IntegerCaution:
+    """`Caution` in the device's units. Each field is a macro of the same name."""
+
+    is_cautious: int = 0
+    least_evidence: int = 0
+    most_evidence: int = 0
+    nobody_start: int = 0
+    nobody_share: int = 0
+    nobody_offset: int = 0
+    power_stride: int = 1
+    power_gain: int = 0
+    spread_gain: int = 0
+    spread_offset: int = 0
+
+    @classmethod
+    def of(cls, info: ModelInfo, scale: float, zero: int) -> "IntegerCaution":
+        """For integer scores that stand for `scale` (score - `zero`)."""
+        caution, matrix = info.stopping and info.stopping.caution, info.task.matrix
+        if not caution or not matrix:
+            return cls()
+        size = info.preprocessing.n_times * len(info.sensors)
+        stride = -(-size // _N_POWER_VALUES)
+        while math.gcd(stride, len(info.sensors)) > 1:  # So that no sensor is always passed over.
+            stride += 1
+        input_scale = info.preprocessing.clip / 127.5
+        sum_limit = caution.power_limit * len(range(0, size, stride)) / input_scale**2
+        spread_gain = min(_UNITY * scale / caution.spread_limit, _MAX_SPREAD_GAIN)
+        usual = np.clip(caution.usual_score / scale + zero, -256, 256)
+        return cls(
+            1,
+            round(caution.least * _PER_NAT),
+            round(caution.most * _PER_NAT),
+            round(math.log(caution.nobody_odds * len(matrix.symbols)) * _PER_NAT),
+            round(caution.nobody_share * _UNITY),
+            round(caution.nobody_offset * _PER_NAT),
+            stride,
+            round(_UNITY * 64 * 64 / sum_limit),
+            round(spread_gain),
+            round(round(spread_gain) * usual),
+        )
 
 
 @dataclass(frozen=True)
 class Decider:
-    """A flash adds `gain` score + `offset` to its cells: its log2 likelihood ratio, in Q12.
+    """A flash's evidence is `gain` score + `offset`: its log2 likelihood ratio, in Q12.
 
     A cell's posterior is 1 over a sum of odds against it. It is sure when that is at most `limit`.
     """
@@ -28,21 +84,29 @@ class Decider:
     gain: int = 1
     offset: int = 0
     limit: int = 0
+    caution: IntegerCaution = IntegerCaution()
 
     @classmethod
     def of(cls, info: ModelInfo, output: Tensor) -> "Decider":
         rule = info.stopping
         if not rule:
             return cls(info)
-        per_nat = (1 << EVIDENCE_BITS) / math.log(2)
-        gain = rule.slope * output.scale * per_nat
         # A single output is compared with its zero point; in a difference of two that cancels.
-        offset = rule.intercept * per_nat - gain * output.zero_point * (output.size == 1)
+        zero = output.zero_point * (output.size == 1)
+        gain = rule.slope * output.scale * _PER_NAT
+        offset = rule.intercept * _PER_NAT - gain * zero
         kept = min(1, _MAX_GAIN / gain)
-        limit = int((1 << ODDS_BITS) / (1 - rule.doubt))
-        return cls(info, max(1, round(gain * kept)), round(offset * kept), limit)
+        limit = int((1 << ODDS_BITS) / (1 - rule.doubt)) if rule.doubt else 0
+        caution = IntegerCaution.of(info, output.scale, zero)
+        return cls(info, max(1, round(gain * kept)), round(offset * kept), limit, caution)
+
+    @property
+    def idle(self) -> bool:
+        return bool(self.info.stopping and self.info.stopping.idle)
 
     def constants(self) -> dict[str, object]:
+        language = self.info.language
+        letters = [n for n in language.letters if n < prior.FOREIGN] if language else []
         return {
             "DECIDES": int(self.info.task.kind != "oddball"),
             "EVIDENCE_BITS": EVIDENCE_BITS,
@@ -50,25 +114,148 @@ class Decider:
             "EVIDENCE_OFFSET": self.offset,
             "ODDS_TABLE": c_text.braces(*ODDS_TABLE),
             "ODDS_LIMIT": f"{self.limit}u",
+            **{name.upper(): value for name, value in asdict(self.caution).items()},
+            "MAX_SPREAD": MAX_SPREAD,
+            "SPREAD_SHIFT": SPREAD_SHIFT,
+            "IDLE": int(self.idle),
+            "GIVE_UP_LEAD": _GIVE_UP_LEAD,
+            "LAST_FLASH_LEAD": _LAST_FLASH_LEAD,
+            "N_LETTERS": max(letters, default=-1) + 1,
+            "N_REMEMBERED": prior.N_REMEMBERED,
         }
 
     def files(self) -> dict[str, str]:
         """Generated files for the library's `src`."""
-        return {}
+        text = "/* This model has no language. */\n"
+        if language := self.info.language:
+            names = (
+                "BREAK",
+                "BACKSPACE",
+                "BACKSPACE_COST",
+                "COSTS_PER_BIT",
+                "MAX_TRUST",
+                "MIN_TRUST",
+            )
+            values: dict[str, object] = {name: getattr(prior, name) for name in names}
+            values["UNIFORM_COST"] = prior.uniform_cost(len(language.letters))
+            text = (
+                f"/* {language.credit.replace('*', '')} */\n"
+                f"#include <stdint.h>\n\n{c_text.defines('EDGESPELL_', values)}\n"
+                f"static const uint8_t edgespell_letters[] = {c_text.items(language.letters)};\n"
+                f"static const uint8_t edgespell_contexts[] = {c_text.items(language.table)};\n"
+            )
+        return {"edgespell_language.h": f"{c_text.BANNER}#pragma once\n\n{text}"}
 
-    def decide(self, outputs: np.ndarray, cells: np.ndarray) -> tuple[int, int]:
-        """The cell or class of one trial, and how many of its events the device scores."""
-        outputs = outputs.astype(np.int64)
-        if not self.info.task.matrix:
-            return int(outputs.sum(0).argmax()), len(outputs)
-        evidence = target_score(outputs) * self.gain + self.offset
-        totals = (evidence[:, None] * cells).cumsum(0)
-        is_sure = _odds(totals) <= self.limit
-        is_sure[-1] = True
-        last = int(is_sure.argmax())
-        return int(totals[last].argmax()), last + 1
+    def powers(self, windows: np.ndarray) -> np.ndarray:
+        """(n_events, ...) int8 windows to (n_events,) shares of the power limit."""
+        values = windows.reshape(len(windows), -1)[:, :: self.caution.power_stride]
+        sums = np.square(values, dtype=np.int64).sum(1)
+        return np.asarray((sums >> 6) * self.caution.power_gain >> 6)
+
+    def decide(self, outputs: np.ndarray, lines: np.ndarray) -> tuple[int, int]:
+        """`Text.decide` for a text's first trial, from each flash's line or set of cells."""
+        matrix = self.info.task.matrix
+        cells = matrix.lit(lines) if matrix and lines.ndim == 1 else lines
+        return Text(self).decide(outputs, cells, np.zeros(len(outputs), int))
 
 
-def _odds(totals: np.ndarray) -> np.ndarray:
-    behind = (totals.max(1, keepdims=True) - totals) >> EVIDENCE_BITS - 4
-    return np.asarray((ODDS_TABLE[behind & 15] >> np.minimum(behind >> 4, 31)).sum(1))
+class Text:
+    """The state of an `edgespell_decider`, from its reset on. It has the same calls."""
+
+    def __init__(self, decider: Decider) -> None:
+        language, matrix = decider.info.language, decider.info.task.matrix
+        self._decider, self._n_cells = decider, len(matrix.symbols) if matrix else 0
+        self._context = prior.Context(language) if language else None
+        self._spread, self._random = _UNITY, 0
+        self.start()
+
+    def type(self, cell: int) -> None:
+        if self._context:
+            self._context.type(cell)
+
+    def start(self) -> None:
+        self._totals, self._lit = np.zeros((2, self._n_cells), np.int64)
+        self._nobody, self._n_unscored = self._decider.caution.nobody_start, 0
+        if self._context:
+            costs = self._context.prior() - prior.uniform_cost(self._n_cells)
+            self._totals -= costs * (_UNITY // prior.COSTS_PER_BIT)
+
+    def decide(self, outputs: np.ndarray, cells: np.ndarray, powers: np.ndarray) -> tuple[int, int]:
+        """The choice of a whole trial, and how many of its events the device scores."""
+        if not self._n_cells:
+            return int(outputs.sum(0, np.int64).argmax()), len(outputs)
+        self.start()
+        scores, choice, n_scored = target_score(outputs.astype(np.int64)).tolist(), None, 0
+        while choice is None:
+            is_last = n_scored == len(scores) - 1
+            choice = self.add(scores[n_scored], int(powers[n_scored]), cells[n_scored], is_last)
+            n_scored += 1
+        return choice, n_scored
+
+    def add(self, score: int, power: int, cells: np.ndarray, is_last: bool) -> int | None:
+        """One flash of the (n_cells,) set. Returns the trial's choice if this ends it."""
+        caution, evidence = self._decider.caution, score * self._decider.gain + self._decider.offset
+        if caution.is_cautious:
+            kept = self._weight(score, power)
+            evidence = min(max(evidence, caution.least_evidence), caution.most_evidence)
+            gain = (evidence * caution.nobody_share >> EVIDENCE_BITS) + caution.nobody_offset
+            self._nobody += gain * kept >> _WEIGHT_BITS
+            evidence = evidence * kept >> _WEIGHT_BITS
+        self._totals[cells] += evidence
+        self._n_unscored = max(0, self._n_unscored - 1)
+        choice = self._choice(is_last)
+        if choice is not None and choice != NOBODY:
+            self.type(choice)
+        return choice
+
+    def _weight(self, score: int, power: int) -> int:
+        below = self._decider.caution.spread_offset - score * self._decider.caution.spread_gain
+        if below > 0:
+            square = min(below, MAX_SPREAD * _UNITY) ** 2 >> EVIDENCE_BITS
+            self._spread += square - self._spread >> SPREAD_SHIFT
+        return (_UNITY << _WEIGHT_BITS) // max(power, self._spread, _UNITY)
+
+    def _choice(self, is_last: bool) -> int | None:
+        decider, best = self._decider, int(self._totals.argmax())
+        if not is_last and not decider.limit:
+            return None
+        of_cells, of_nobody = self._odds()
+        if of_cells.sum() + of_nobody * decider.caution.is_cautious <= decider.limit:
+            return best
+        lead = self._totals[best] - self._nobody
+        if decider.idle and lead < (_LAST_FLASH_LEAD if is_last else -_GIVE_UP_LEAD):
+            return NOBODY
+        return best if is_last else None
+
+    def _odds(self) -> tuple[np.ndarray, int]:
+        """Of the (n_cells,) cells and of nobody, against the best cell and at most 1."""
+        behind = np.maximum(self._totals.max() - np.append(self._totals, self._nobody), 0)
+        behind >>= EVIDENCE_BITS - 4
+        odds = ODDS_TABLE[behind & 15] >> np.minimum(behind >> 4, 31)
+        return odds[:-1], int(odds[-1])
+
+    def suggest(self, n_rest: int) -> np.ndarray:
+        """The (n_cells,) set to flash next."""
+        n_rest, lit, (masses, nobody) = min(n_rest, _MAX_REST), self._lit, self._odds()
+        unscored, rest = lit % (1 << min(self._n_unscored, _MAX_REST)), (1 << n_rest) - 1
+        self._n_unscored += 1
+        while (lit & rest).all():
+            rest >>= 1
+        masses >>= _MASS_SHIFT
+        masses += 1 - (masses * [self._random_byte() for _ in masses] >> 11)
+        confused = masses >> np.bitwise_count(unscored[:, None] ^ unscored)
+        rivals = confused.sum(1) - masses + 1
+        rivals += np.int64(nobody >> _MASS_SHIFT) >> np.bitwise_count(unscored)
+        cells = np.zeros(self._n_cells, bool)
+        for _ in range(max(1, self._n_cells // max(4, n_rest + 1))):
+            lit_rivals = confused @ cells
+            is_open = ~cells & (lit & rest == 0) & (4 * lit_rivals < rivals)
+            if not is_open.any():
+                break
+            cells[(is_open * masses * (rivals - 2 * lit_rivals)).argmax()] = True
+        self._lit = (lit << 1 | cells) % (1 << _MAX_REST)
+        return cells
+
+    def _random_byte(self) -> int:
+        self._random = (self._random * 1664525 + 1013904223) % (1 << 32)
+        return self._random >> 24

@@ -31,7 +31,7 @@ class Replays:
         odds = self.rivals + np.exp(np.clip(-lead, _NEGLIGIBLE, 0))
         ends = odds * (1 - rule.doubt) < rule.doubt
         if rule.idle and rule.doubt:
-            ends |= lead <= -GIVE_UP_LEAD
+            ends |= lead < -GIVE_UP_LEAD
         ends[np.arange(len(ends)), :, self.lengths - 1] = True
         last = ends.argmax(2)[..., None]
         best, lead, odds = (np.take_along_axis(a, last, 2)[..., 0] for a in (self.best, lead, odds))

@@ -22,10 +22,9 @@ from edgespell.train.models.base import Model, Montages
 N_FOLDS = 4
 # Kept unless another is clearly better: it is the cheapest and the steadiest.
 _DEFAULT = "lda"
+_CHALLENGERS = ("xdawn-blda", "oclnn")
 _CLEAR_STANDARD_ERRORS = 2
 _WORTHWHILE_GAIN = 0.005
-# On fewer target flashes a network cannot pass the linear model, and only costs time.
-NETWORK_TARGETS = 1000
 
 Fold = tuple[np.ndarray, np.ndarray]
 Folds = list[Fold]
@@ -113,8 +112,7 @@ def choose_model(
     best, outputs = _DEFAULT, out_of_fold(get_model(_DEFAULT), examples, folds, seed, montages)
     to_beat = by_fold([outputs[held] for _, held in folds])
     areas, best_gain = {best: float(to_beat.mean())}, 0.0
-    challengers = ["xdawn-blda"] + ["oclnn"] * int(data.label.sum() >= NETWORK_TARGETS)
-    for name in progress(challengers, "models"):
+    for name in progress(_CHALLENGERS, "models"):
         pieces: list[np.ndarray] = []
         for fold, montage in _paired(examples, folds, montages):
             pieces += held_out(get_model(name), examples, fold, [montage], seed)

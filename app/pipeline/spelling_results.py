@@ -90,8 +90,9 @@ def spelling(outcome: Outcome) -> Spelling:
     is_attended, n_symbols = truths != NOBODY, len(matrix.symbols)
     is_right, n_flashes = (choices == truths)[is_attended], n_scored[is_attended].tolist()
     window_s, tally = info.preprocessing.window_s, _tally(is_right)
+    stops_early = info.stopping and info.stopping.doubt
     each_s = [
-        timing.stopped_s(n, window_s) if info.stopping else timing.fixed_s(n) for n in n_flashes
+        timing.stopped_s(n, window_s) if stops_early else timing.fixed_s(n) for n in n_flashes
     ]
     seconds = itr = per_minute = None
     if tally.accuracy is not None:

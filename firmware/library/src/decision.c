@@ -1,72 +1,256 @@
+/* docs/deciding.md explains the method. Evidence and ratios have EVIDENCE_BITS after the point. */
 #include "edgespell_decision.h"
-
 #include "edgespell_integers.h"
+#include "edgespell_language.h"
 
-#define N_CHOICES (EDGESPELL_N_CELLS ? EDGESPELL_N_CELLS : EDGESPELL_N_OUTPUTS)
+#define N_CELLS EDGESPELL_N_CELLS
+#define N_CHOICES (N_CELLS ? N_CELLS : EDGESPELL_N_OUTPUTS)
+#define UNITY (1 << EDGESPELL_EVIDENCE_BITS)
 
-void edgespell_decider_reset(edgespell_decider *decider) {
-    EDGESPELL_MEMSET(decider, 0, sizeof *decider);
+#if EDGESPELL_N_LETTERS
+
+static int32_t at_least_0(int32_t value) { return value > 0 ? value : 0; }
+
+/* Walks from the empty context to the longest one that the table has: see eeg/language.py. */
+static void look_up_costs(edgespell_decider *decider) {
+    uint8_t costs[EDGESPELL_N_LETTERS];
+    EDGESPELL_MEMSET(costs, UINT8_MAX, sizeof costs);
+    const uint8_t *node = edgespell_contexts;
+    for (int depth = 0; node; depth++) {
+        const uint8_t *item = node + 3;
+        for (int i = 0; i < EDGESPELL_N_LETTERS; i++) {
+            costs[i] = (uint8_t)edgespell_clamp(costs[i] + node[0], 0, UINT8_MAX);
+        }
+        for (int i = 0; i < node[1]; i++, item += 2) costs[item[0]] = item[1];
+        const uint8_t *end = item + 3 * node[2];
+        while (item != end && item[0] != decider->typed[depth].letter) item += 3;
+        node = item == end ? 0 : edgespell_contexts + item[1] + 256u * item[2];
+    }
+    for (int i = 0; i < N_CELLS; i++) {
+        uint8_t letter = edgespell_letters[i];
+        decider->costs[i] = letter < EDGESPELL_N_LETTERS ? costs[letter] : UINT8_MAX;
+    }
 }
+
+static void forget(edgespell_decider *decider, int first) {
+    for (int i = first; i < EDGESPELL_N_REMEMBERED; i++) {
+        decider->typed[i].letter = EDGESPELL_BREAK;
+        decider->typed[i].trust = EDGESPELL_MAX_TRUST;
+    }
+    look_up_costs(decider);
+}
+
+void edgespell_decider_type(edgespell_decider *decider, uint32_t cell) {
+    const int oldest = EDGESPELL_N_REMEMBERED - 1;
+    uint8_t letter = edgespell_letters[cell];
+    if (letter == EDGESPELL_BACKSPACE) {
+        for (int i = 0; i < oldest; i++) decider->typed[i] = decider->typed[i + 1];
+        forget(decider, oldest);
+        return;
+    }
+    int32_t trust = decider->typed[0].trust + EDGESPELL_UNIFORM_COST - decider->costs[cell];
+    trust = edgespell_clamp(trust, EDGESPELL_MIN_TRUST, EDGESPELL_MAX_TRUST);
+    for (int i = oldest; i > 0; i--) decider->typed[i] = decider->typed[i - 1];
+    decider->typed[0].letter = letter < EDGESPELL_N_LETTERS ? letter : EDGESPELL_BREAK;
+    decider->typed[0].trust = (int8_t)trust;
+    look_up_costs(decider);
+}
+
+/* Against a uniform prior. */
+static int32_t prior(const edgespell_decider *decider, int cell) {
+    int32_t trust = decider->typed[0].trust, cost = decider->costs[cell] + at_least_0(-trust);
+    cost = edgespell_clamp(cost, 0, EDGESPELL_UNIFORM_COST + at_least_0(trust));
+    if (edgespell_letters[cell] == EDGESPELL_BACKSPACE) cost = EDGESPELL_BACKSPACE_COST;
+    return (EDGESPELL_UNIFORM_COST - cost) * (UNITY / EDGESPELL_COSTS_PER_BIT);
+}
+
+#else
+
+static void forget(edgespell_decider *decider, int first) { (void)decider, (void)first; }
 
 void edgespell_decider_type(edgespell_decider *decider, uint32_t cell) {
     (void)decider, (void)cell;
 }
 
+static int32_t prior(const edgespell_decider *decider, int cell) {
+    (void)decider, (void)cell;
+    return 0;
+}
+
+#endif
+
+void edgespell_decider_reset(edgespell_decider *decider) {
+    EDGESPELL_MEMSET(decider, 0, sizeof *decider);
+    decider->spread = UNITY;
+    forget(decider, 0);
+}
+
 void edgespell_decider_start(edgespell_decider *decider) {
-    EDGESPELL_MEMSET(decider->totals, 0, sizeof decider->totals);
+    for (int i = 0; i < N_CHOICES; i++) decider->totals[i] = prior(decider, i);
+    decider->nobody = EDGESPELL_NOBODY_START;
+    decider->n_unscored = 0;
+    EDGESPELL_MEMSET(decider->lit, 0, sizeof decider->lit);
 }
 
 void edgespell_decider_weigh(edgespell_decider *decider, const int8_t *window) {
-    (void)decider, (void)window;
+    if (!EDGESPELL_IS_CAUTIOUS) return;
+    int32_t sum = 0;
+    EDGESPELL_UNROLL(16)
+    for (int i = 0; i < EDGESPELL_N_TIMES * EDGESPELL_N_SENSORS; i += EDGESPELL_POWER_STRIDE) {
+        sum += window[i] * window[i];
+    }
+    decider->power = (sum >> 6) * EDGESPELL_POWER_GAIN >> 6;
 }
 
 uint32_t edgespell_decider_best(const edgespell_decider *decider) {
-    uint32_t best = 0;
-    for (uint32_t i = 1; i < N_CHOICES; i++) {
-        if (decider->totals[i] > decider->totals[best]) best = i;
+    const int32_t *best = decider->totals;
+    int32_t most = *best;
+    EDGESPELL_UNROLL(6)
+    for (int i = 1; i < N_CHOICES; i++) {
+        if (decider->totals[i] > most) most = *(best = &decider->totals[i]);
     }
-    return best;
+    return (uint32_t)(best - decider->totals);
 }
 
-#if EDGESPELL_N_CELLS
+#if N_CELLS
+
+#define WEIGHT_BITS 8
+#define MASS_SHIFT 9
+#define MAX_REST 16
+
+/* Totals wrap instead of overflowing, should a trial never end. */
+static int32_t plus(int32_t a, int32_t b) { return (int32_t)((uint32_t)a + (uint32_t)b); }
+static int32_t minus(int32_t a, int32_t b) { return (int32_t)((uint32_t)a - (uint32_t)b); }
+
+/* 2 to the power of -`behind`, and 1 for whatever is ahead. */
+EDGESPELL_INLINE uint32_t odds(int32_t behind) {
+    static const uint32_t table[16] = EDGESPELL_ODDS_TABLE;
+    uint32_t sixteenths = behind > 0 ? (uint32_t)behind >> (EDGESPELL_EVIDENCE_BITS - 4) : 0;
+    return sixteenths < 32 * 16 ? table[sixteenths & 15] >> (sixteenths >> 4) : 0;
+}
 
 /* Whether 1 over the best cell's posterior is within the limit. */
-static bool is_sure(const int32_t *totals, uint32_t best) {
-    static const uint32_t table[16] = EDGESPELL_ODDS_TABLE;
-    uint32_t sum = 0;
-    for (uint32_t i = 0; i < EDGESPELL_N_CELLS; i++) {
-        uint32_t behind = (uint32_t)totals[best] - (uint32_t)totals[i];
-        uint32_t sixteenths = behind >> (EDGESPELL_EVIDENCE_BITS - 4);
-        if (sixteenths < 32 * 16) sum += table[sixteenths & 15] >> (sixteenths >> 4);
-        if (sum > EDGESPELL_ODDS_LIMIT) return false;
+static bool is_sure(const edgespell_decider *decider, int best) {
+    const int32_t most = decider->totals[best];
+    uint32_t sum = odds(0) + (EDGESPELL_IS_CAUTIOUS ? odds(minus(most, decider->nobody)) : 0);
+    for (int i = 0; i < N_CELLS && sum <= EDGESPELL_ODDS_LIMIT; i++) {
+        if (i != best) sum += odds(minus(most, decider->totals[i]));
     }
-    return true;
+    return sum <= EDGESPELL_ODDS_LIMIT;
+}
+
+/* What is left of a flash's evidence when the signal is larger or noisier than in training. */
+static int32_t weight(edgespell_decider *decider, int32_t score) {
+    int32_t below = EDGESPELL_SPREAD_OFFSET - score * EDGESPELL_SPREAD_GAIN;
+    if (below > 0) {
+        below = edgespell_clamp(below, 0, EDGESPELL_MAX_SPREAD * UNITY);
+        int32_t square = below * below >> EDGESPELL_EVIDENCE_BITS;
+        decider->spread += (square - decider->spread) >> EDGESPELL_SPREAD_SHIFT;
+    }
+    int32_t noise = decider->power > decider->spread ? decider->power : decider->spread;
+    if (noise <= UNITY) return 1 << WEIGHT_BITS;
+    return (int32_t)(((uint32_t)UNITY << WEIGHT_BITS) / (uint32_t)noise);
+}
+
+static int32_t choice(const edgespell_decider *decider, bool is_last) {
+    if (!is_last && !EDGESPELL_ODDS_LIMIT) return EDGESPELL_UNDECIDED;
+    int32_t best = (int32_t)edgespell_decider_best(decider);
+    if (is_sure(decider, best)) return best;
+    int32_t lead = minus(decider->totals[best], decider->nobody);
+    if (EDGESPELL_IDLE && lead < (is_last ? EDGESPELL_LAST_FLASH_LEAD : -EDGESPELL_GIVE_UP_LEAD)) {
+        return EDGESPELL_NOBODY;
+    }
+    return is_last ? best : EDGESPELL_UNDECIDED;
 }
 
 int32_t edgespell_decider_add(edgespell_decider *decider, const int8_t *outputs,
                               const edgespell_cells *cells, bool is_last) {
     int32_t score = outputs[EDGESPELL_N_OUTPUTS - 1] - (EDGESPELL_N_OUTPUTS > 1 ? outputs[0] : 0);
-    uint32_t evidence = (uint32_t)(score * EDGESPELL_EVIDENCE_GAIN + EDGESPELL_EVIDENCE_OFFSET);
+    int32_t evidence = score * EDGESPELL_EVIDENCE_GAIN + EDGESPELL_EVIDENCE_OFFSET;
+    if (EDGESPELL_IS_CAUTIOUS) {
+        int32_t kept = weight(decider, score);
+        evidence = edgespell_clamp(evidence, EDGESPELL_LEAST_EVIDENCE, EDGESPELL_MOST_EVIDENCE);
+        int32_t gain = evidence * EDGESPELL_NOBODY_SHARE >> EDGESPELL_EVIDENCE_BITS;
+        gain += EDGESPELL_NOBODY_OFFSET;
+        decider->nobody = plus(decider->nobody, gain * kept >> WEIGHT_BITS);
+        evidence = evidence * kept >> WEIGHT_BITS;
+    }
     for (int word = 0; word < EDGESPELL_CELL_WORDS; word++) {
         int32_t *total = decider->totals + 32 * word;
         for (uint32_t bits = cells->words[word]; bits; bits >>= 1, total++) {
-            if (bits & 1) *total = (int32_t)((uint32_t)*total + evidence);
+            if (bits & 1) *total = plus(*total, evidence);
         }
     }
-    if (!is_last && !EDGESPELL_ODDS_LIMIT) return EDGESPELL_UNDECIDED;
-    uint32_t best = edgespell_decider_best(decider);
-    return is_last || is_sure(decider->totals, best) ? (int32_t)best : EDGESPELL_UNDECIDED;
+    if (decider->n_unscored) decider->n_unscored--;
+    int32_t chosen = choice(decider, is_last);
+    if (chosen >= 0) edgespell_decider_type(decider, (uint32_t)chosen);
+    return chosen;
 }
 
-/* Cells in turn, far enough apart. */
+static uint32_t latest(uint32_t n_suggestions) {
+    return (1u << (n_suggestions < MAX_REST ? n_suggestions : MAX_REST)) - 1;
+}
+
+/* A rival counts half for each unscored flash that lit just one of the two. */
+static uint32_t still_confused(uint32_t mass, uint32_t differences) {
+    for (; differences; differences &= differences - 1) mass >>= 1;
+    return mass;
+}
+
+/* The mask of `lit` for the longest rest, up to `n_rest`, that leaves a cell to flash. */
+static uint32_t resting(const edgespell_decider *decider, uint32_t n_rest) {
+    for (uint32_t mask = latest(n_rest);; mask >>= 1) {
+        for (int i = 0; i < N_CELLS; i++) {
+            if (!(decider->lit[i] & mask)) return mask;
+        }
+    }
+}
+
+/* A flash is worth the posterior mass of the pairs that it splits. It is filled greedily with the
+ * cells that add the most. A cell stays dark once a quarter of its rivals' mass is lit, since
+ * lighting it also costs its rest. */
 void edgespell_decider_suggest(edgespell_decider *decider, uint32_t n_rest,
                                edgespell_cells *cells) {
-    uint32_t n_groups = n_rest < 5 ? 6 : n_rest + 1, turn = decider->n_suggested++;
-    if (n_groups - 1 >= EDGESPELL_N_CELLS) n_groups = EDGESPELL_N_CELLS;
+    const int32_t most = decider->totals[edgespell_decider_best(decider)];
+    const uint32_t unscored = latest(decider->n_unscored++), rest = resting(decider, n_rest);
+    const uint32_t nobody = odds(minus(most, decider->nobody)) >> MASS_SHIFT;
+    uint16_t *lit = decider->lit, masses[N_CELLS];
+    uint32_t rivals[N_CELLS], lit_rivals[N_CELLS] = {0};
+    for (int i = 0; i < N_CELLS; i++) {
+        /* A little chance among equals scatters the flashes, and keeps them hard to foresee. */
+        decider->random = decider->random * 1664525u + 1013904223u;
+        uint32_t mass = odds(minus(most, decider->totals[i])) >> MASS_SHIFT;
+        masses[i] = (uint16_t)(1 + mass - (mass * (decider->random >> 24) >> 11));
+    }
+    for (int i = 0; i < N_CELLS; i++) {
+        rivals[i] = 0;
+        if (lit[i] & rest) continue;
+        for (int j = 0; j < N_CELLS; j++) {
+            if (j != i) rivals[i] += still_confused(masses[j], (lit[i] ^ lit[j]) & unscored);
+        }
+        rivals[i] += 1 + still_confused(nobody, lit[i] & unscored);
+    }
     EDGESPELL_MEMSET(cells, 0, sizeof *cells);
-    for (uint32_t i = 0; i < EDGESPELL_N_CELLS; i++) {
-        uint32_t group = (i + i / n_groups * (turn / n_groups)) % n_groups;
-        if (group == turn % n_groups) cells->words[i / 32] |= (uint32_t)1 << i % 32;
+    const uint32_t n_groups = n_rest < 4 ? 4 : n_rest < MAX_REST ? n_rest + 1 : MAX_REST + 1;
+    uint32_t n_lit = 0;
+    do {
+        int best = -1;
+        int64_t most_worth = 0;
+        for (int i = 0; i < N_CELLS; i++) {
+            if (4 * lit_rivals[i] >= rivals[i]) continue;
+            int64_t worth =
+                edgespell_long_product(masses[i], (int32_t)(rivals[i] - 2 * lit_rivals[i]));
+            if (worth > most_worth) most_worth = worth, best = i;
+        }
+        if (best < 0) break;
+        cells->words[best / 32] |= (uint32_t)1 << best % 32;
+        rivals[best] = 0;
+        for (int i = 0; i < N_CELLS; i++) {
+            lit_rivals[i] += still_confused(masses[best], (lit[i] ^ lit[best]) & unscored);
+        }
+    } while ((++n_lit + 1) * n_groups <= N_CELLS);
+    for (int i = 0; i < N_CELLS; i++) {
+        lit[i] = (uint16_t)((uint32_t)lit[i] << 1 | (cells->words[i / 32] >> i % 32 & 1));
     }
 }
 

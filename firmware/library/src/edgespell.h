@@ -122,8 +122,12 @@ uint32_t edgespell_now(const edgespell_speller *speller);
  * no result. UINT32_MAX if no window is open. */
 uint32_t edgespell_samples_to_result(const edgespell_speller *speller);
 
-/* The cells to flash next in `trial`. None was among the last `n_rest` suggestions, so that the
- * brain can answer again. A new `trial` ends the one before. Flash and announce each suggestion. */
+/* The cells to flash next in `trial`. They are those that best tell the likely cells apart, given
+ * the scores so far and the flashes whose scores are still to come, and at most a quarter of all.
+ *
+ * None was among the trial's last `n_rest` suggestions, so that the brain can answer again: about
+ * half a second from onset to onset is best. `n_rest` counts up to 16, and up to one less than the
+ * cells. A new `trial` ends the one before. Flash and announce each suggestion. */
 edgespell_error edgespell_suggest(edgespell_speller *speller, uint16_t trial, uint32_t n_rest,
                                   edgespell_cells *cells);
 

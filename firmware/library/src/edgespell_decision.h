@@ -23,9 +23,22 @@ typedef struct {
 } edgespell_cells;
 
 typedef struct {
-    /* Each cell's log2 likelihood ratio, or each class's summed output. */
+    /* Each cell's log2 of prior times likelihood, or each class's summed output. */
     int32_t totals[EDGESPELL_N_CELLS ? EDGESPELL_N_CELLS : EDGESPELL_N_OUTPUTS];
-    uint32_t n_suggested;
+    int32_t nobody;
+    /* Of this window and of the recent low scores, each as a share of its limit. */
+    int32_t power, spread;
+    /* Bit k is set if the cell was lit k suggestions before the last. */
+    uint16_t lit[EDGESPELL_N_CELLS ? EDGESPELL_N_CELLS : 1];
+    uint32_t n_unscored, random;
+#if EDGESPELL_N_LETTERS
+    /* Newest first: each letter, and the trust in the language once it was typed. */
+    struct {
+        uint8_t letter;
+        int8_t trust;
+    } typed[EDGESPELL_N_REMEMBERED];
+    uint8_t costs[EDGESPELL_N_CELLS]; /* of the next cell, by the language alone */
+#endif
 } edgespell_decider;
 
 /* Begins a text. The memory may hold anything before. */
