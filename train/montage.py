@@ -49,7 +49,9 @@ class Selection:
 
 
 def allowed(train: EventSet, options: Training) -> EventSet:
-    forbidden = sensors.find(options.forbid, train.sensors, "--forbid")
+    gone = set(map(sensors.key, train.left_out))
+    present = [name for name in options.forbid if sensors.key(name) not in gone]
+    forbidden = sensors.find(present, train.sensors, "--forbid")
     if set(forbidden) & set(sensors.find(options.require, train.sensors, "--require")):
         raise InputError("--require and --forbid name the same sensor. Drop it from one.")
     names = [name for index, name in enumerate(train.sensors) if index not in forbidden]
