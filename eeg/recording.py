@@ -117,7 +117,9 @@ class Recording:
 
     def code_listing(self) -> str:
         counts = list(self.event_counts().items())
-        return ", ".join(f"{code!r} ({count})" for code, count in counts[:20]) or "none"
+        lost = (note for source in self.sources for note in source.notes)
+        listed = ", ".join(f"{code!r} ({count})" for code, count in counts[:20])
+        return listed or "; ".join(["none", *lost])
 
 
 def code_counts(codes: np.ndarray) -> dict[str, int]:

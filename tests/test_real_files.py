@@ -3,7 +3,14 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
+import pyxdf
+
+from edgespell import Data, InputError
+from edgespell.eeg.loading import load
+from edgespell.eeg.readers import read
+from edgespell.eeg.spelling import NOBODY
 
 FLASHES = {str(code): 1 for code in range(1, 13)}
 SSVEP = "record-[2012.07.11-15.25.23]"
@@ -81,6 +88,7 @@ FILES = {
         for end in ("_raw.fif", "-eve.fif")
     },
     f"formats/gdf/{SSVEP}.gdf": (256, 8, "Oz", GDF_EVENTS, None),
+    "bigp3bci/J_01_SE001_RC_Train05.edf": (256, 16, "F3", flashes(36), "136271"),
     "formats/xdf/ssvep_example.xdf": (300, 7, "S2", XDF_EVENTS | {"Training Complete": 1}, None),
     "formats/openbci/BrainFlow-RAW_2023-03-17_14-04-59_69.csv": (250, 8, "Ch1", {}, None),
     "formats/openbci/OpenBCI-RAW-2023-03-17_14-11-16.txt": (250, 8, "EXG Channel 0", {}, None),
@@ -93,6 +101,35 @@ def test_inspect(shared, cli, name):
     assert (d["rate"], len(d["sensors"]), d["sensors"][0], d["events"], d["text"]) == FILES[name]
     is_spoiled = name.startswith(OPENBCI) or SSVEP in name
     assert bool(d["problems"]) == is_spoiled
+
+
+def test_bigp3bci_keeps_the_characters_that_were_cut_short(shared):
+    train, test = load(Data(*(sorted(shared.glob(f"bigp3bci/*{p}*")) for p in ("Train", "Test"))))
+    assert test.task.matrix.text(test.trial_truths()) == "PULLEDFAILEDTRAVELFORMERINSIDE"
+    assert (len(train), len(test), test.task.matrix.symbols[26]) == (2160, 577, " ")
+
+
+def test_seven_keys_need_their_rate_and_keep_idle_blocks_out_of_training(shared):
+    files = sorted(shared.glob("seven-keys/A_day1*"))
+    with pytest.raises(InputError, match="--rate"):
+        load(Data(*files))
+    train, test = load(Data(*files, rate=256))
+    assert train.task.matrix.rows() == [["On", "Left", "Right", "Up", "Down", "Close", "Open"]]
+    assert (len(train), len(train.idle), (test.trial_truths() == NOBODY).sum()) == (490, 490, 7)
+
+
+def test_an_openvibe_speller_in_gdf(shared, cli):
+    (d,) = json.loads(cli("inspect", shared / "formats/openvibe-gdf/speller.gdf", "--json"))
+    assert d["events"] == {str(code): 50 for code in range(33025, 33039)}
+    assert (np.shape(d["matrix"]), d["characters"], d["targets"]) == ((7, 7), 5, 100)
+    assert [problem[:7] for problem in d["problems"]] == ["1 annot", "1 stray"]
+
+
+def test_xdf_onsets_agree_with_pyxdf(shared):
+    path = shared / "formats/xdf/ssvep_example.xdf"
+    markers, eeg = (stream["time_stamps"] for stream in pyxdf.load_xdf(path)[0])
+    expected = np.interp(markers, eeg, np.arange(len(eeg)))
+    assert np.abs(read(path).parts[0].events.onsets - expected).max() < 1
 
 
 def test_inspect_names_the_problems_and_plots(shared, cli, tmp_path):
@@ -121,6 +158,7 @@ def test_the_competitions_text_files_serve_as_flags(shared, cli):
         "formats/bdf/test_bdf_stim_channel.bdf",
         f"formats/fif/{SSVEP}_raw.fif",
         f"formats/gdf/{SSVEP}.gdf",
+        "formats/openvibe-gdf/speller.gdf",
         "formats/xdf/ssvep_example.xdf",
         "formats/eeglab/eeglab_data.fdt",
         f"{OPENBCI}_eeg.eeg",

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from lab_files import oddball, pulses, write_table
 
 from edgespell import InputError
 from edgespell.eeg.readers import Hints, clock, read
@@ -118,3 +119,84 @@ def test_a_gap_is_found_and_bursts_are_not_gaps():
     times_s = np.ceil(np.arange(1, 10_000) / 120) * 120 / 250
     assert (clock.nominal_rate_hz(np.arange(9000) / 250.3), clock.gaps(times_s)) == (250, ())
     assert clock.gaps(np.delete(np.arange(10_000), range(4000, 4100)) / 250) == (4000,)
+
+
+SIGNAL, ONSETS, LABELS = oddball(n_events=20, rate_hz=128)
+EEG, ROWS = SIGNAL.T.round(2), np.arange(len(SIGNAL))
+TIMES_S, ZEROS, MARKS = (ROWS / 128).round(5), 0 * ROWS, pulses(len(ROWS), ONSETS, 1 + LABELS, 1)
+SPARSE = np.where(MARKS, MARKS.astype(str), "")
+DAYTIMES = [
+    f"{(86395 + s) % 86400 // 3600:02.0f}:{(86395 + s) % 3600 // 60:02.0f}:{(86395 + s) % 60:06.3f}"
+    for s in TIMES_S
+]
+NAMED, NUMBERED = ("AF3", "T7", "Pz", "T8"), ("Ch1", "Ch2", "Ch3", "Ch4")
+
+# The rows above the data, the columns, and the sensors.
+EXPORTS = {
+    "EmotivPRO": (
+        "title:a, start timestamp:1700000000.0, sampling rate:eeg_128;mot_64\nTimestamp,"
+        "OriginalTimestamp,EEG.Counter,EEG.Interpolated,EEG.AF3,EEG.T7,EEG.Pz,EEG.T8,EEG.RawCq,"
+        "MarkerIndex,MarkerValueInt,EEG.MarkerHardware,CQ.AF3,EQ.AF3,MOT.Q0,POW.AF3.Theta",
+        (*[1.7e9 + TIMES_S] * 2, ROWS % 128, ZEROS, *EEG, EEG[0], SPARSE, SPARSE, ZEROS, *EEG),
+        NAMED,
+    ),
+    "Unicorn Recorder": (
+        "EEG 1,EEG 2,EEG 3,EEG 4,Gyroscope X,Battery Level,Counter,Validation Indicator,Trigger",
+        (*EEG, EEG[0], ZEROS + 80, ROWS, ZEROS + 1, MARKS),
+        ("EEG 1", "EEG 2", "EEG 3", "EEG 4"),
+    ),
+    "numbered sensors": ("time,1,2,5,6,marker", (TIMES_S, *EEG, MARKS), ("1", "2", "5", "6")),
+    "other signals": (
+        "time,AF3,T7,Pz,T8,SaO2,acc1,frame,block,marker",
+        (TIMES_S, *EEG, *EEG[:2], ROWS, ROWS // 500, MARKS),
+        NAMED,
+    ),
+    "empty name": ("time,AF3,T7,Pz,T8,", (TIMES_S, *EEG, MARKS), NAMED),
+    "missing name": ("time,AF3,T7,Pz,T8", (TIMES_S, *EEG, MARKS), NAMED),
+    "missing name, sparse": ("time,AF3,T7,Pz,T8", (TIMES_S, *EEG, SPARSE), NAMED),
+    "pandas": (",time,AF3,T7,Pz,T8,Unnamed: 5", (ROWS, TIMES_S, *EEG, SPARSE), NAMED),
+    "midnight": ("time,AF3,T7,Pz,T8,code", (DAYTIMES, *EEG, MARKS), NAMED),
+    "milliseconds": ("time,AF3,T7,Pz,T8,code", (1000 * TIMES_S, *EEG, MARKS), NAMED),
+}
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_headset_exports(tmp_path, name):
+    header, columns, sensors = EXPORTS[name]
+    rate_hz = 128 if name in ("Unicorn Recorder", "milliseconds") else None
+    recording = read(write_table(tmp_path / "x.csv", header, *columns), Hints(rate_hz))
+    (part,) = recording.parts
+    assert (recording.rate_hz, recording.sensors, part.gaps) == (128, sensors, ())
+    assert np.array_equal(part.signal, EEG.T)
+    assert np.array_equal(part.events.onsets, ONSETS)
+    assert np.array_equal(part.events.codes.astype(int), 1 + LABELS)
+
+
+def test_mind_monitor_keeps_the_headsets_reports_apart(tmp_path):
+    rows = [f"2024-01-01 12:00:{i / 256:06.3f},0.5,{i % 7},1,80" for i in range(600)]
+    rows[256:256] = [
+        f"2024-01-01 12:00:01.000,,,,,/{t}" for t in ("Marker/2", "muse/elements/blink")
+    ]
+    header = "TimeStamp,Delta_TP9,RAW_TP9,HSI_TP9,Battery,Elements"
+    recording = read_text(tmp_path, "\n".join([header, *rows]), codes=("2",))
+    (part,) = recording.parts
+    assert (recording.rate_hz, recording.sensors, len(part.signal)) == (256, ("TP9",), 600)
+    assert (part.events.codes.tolist(), part.events.onsets.tolist()) == (["/Marker/2"], [256])
+
+
+@pytest.mark.parametrize("times", [[DAYTIMES], [DAYTIMES, 1.5e12 + 1000 * TIMES_S], []])
+def test_the_older_openbci_gui(tmp_path, times):
+    titles = ["%OpenBCI Raw EEG Data", "%", "%Sample Rate = 128.0 Hz", "%Last Column = Timestamp"]
+    columns = ROWS % 256, *EEG, *EEG, ZEROS, ZEROS, ZEROS, *times
+    recording = read(write_table(tmp_path / "x.txt", "", *columns, delimiter=", ", titles=titles))
+    assert (recording.rate_hz, recording.event_counts(), recording.notes) == (128, {}, ())
+    assert np.array_equal(recording.parts[0].signal, np.vstack([EEG, EEG]).T)
+
+
+@pytest.mark.parametrize("delimiter", ",\t")
+def test_samples_in_columns(tmp_path, delimiter):
+    np.savetxt(tmp_path / "x.csv", [TIMES_S, *EEG, MARKS], "%.5f", delimiter)
+    recording = read(tmp_path / "x.csv")
+    assert (recording.rate_hz, recording.sensors) == (128, NUMBERED)
+    assert np.array_equal(recording.parts[0].signal, EEG.T)
+    assert np.array_equal(recording.parts[0].events.onsets, ONSETS)

@@ -22,6 +22,8 @@ _LONGEST_STALL_S = 30.0
 _MIN_GAP_S = 0.05
 _MIN_SETBACK_S = 0.5
 _JITTER_S = 0.03
+# The delay of arrival itself wanders by this much, so less says nothing about the clock.
+_MIN_WANDER_S = 0.008
 
 
 @dataclass(frozen=True)
@@ -142,26 +144,26 @@ def _steps(
 
 
 def _slope_s(pieces: list[np.ndarray], width: int) -> float:
-    """The one slope, a sample, of the least lateness in all pieces."""
-    products = squares = 0.0
+    """The one slope, a sample, of the least lateness in all pieces. Stalls do not bend it."""
+    slopes_s, spans = [], []
     for piece in pieces:
         middles, minima_s = _minima(piece, width)
-        middles -= middles.mean()
-        products += middles @ median_filter(minima_s, 3, mode="nearest")
-        squares += middles @ middles
-    return products / squares if squares else 0.0
+        if lag := len(middles) // 2:
+            spans.append(middles[lag:] - middles[:-lag])
+            slopes_s.append((minima_s[lag:] - minima_s[:-lag]) / spans[-1])
+    if not spans:
+        return 0.0
+    weights = np.concatenate(spans)
+    return float(np.quantile(np.concatenate(slopes_s), 0.5, weights=weights, method="inverted_cdf"))
 
 
 def _least_s(late_s: np.ndarray, width: int, noise_s: float) -> np.ndarray:
     """The least lateness at each sample: one level, unless it clearly wanders."""
     middles, minima_s = _minima(late_s, width)
-    means_s = [block.mean() for block in np.array_split(late_s, len(minima_s))]
-    smooth_s, usual_s = (median_filter(levels, 5, mode="mirror") for levels in (minima_s, means_s))
-    # If only the least late stamps wander, it is the size of the bursts that changes.
-    if np.ptp(smooth_s) <= 4 * noise_s or np.ptp(usual_s) < np.ptp(smooth_s) / 2:
+    smooth_s = median_filter(minima_s, 5, mode="mirror")
+    if np.ptp(smooth_s) <= max(4 * noise_s, _MIN_WANDER_S):
         return np.full(len(late_s), np.median(minima_s))
-    # Running medians flatten the ends of a slope, so there the minima stand if they are lower.
-    return np.interp(np.arange(len(late_s)), middles, np.minimum(smooth_s, minima_s))
+    return np.interp(np.arange(len(late_s)), middles, smooth_s)
 
 
 def observed_rate_hz(times_s: np.ndarray) -> float:

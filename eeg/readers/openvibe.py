@@ -29,9 +29,9 @@ def speller(recording: Recording, given: Matrix | None) -> Recording:
     if interval > _LONGEST_INTERVAL_S * recording.rate_hz:
         return recording
     is_mark, n_found = np.isin(keys, ("target", "nontarget")), len(flashes)
-    flashes = _without_strays(flashes)
     if is_mark.any():
         flashes = _labelled(flashes, events.onsets[is_mark], keys[is_mark] == "target", interval)
+    flashes = _without_strays(flashes)
     codes, lines = np.unique(flashes.codes, return_inverse=True)
     matrix = given or _matrix(len(codes), lines, flashes.labels)
     if not matrix or 2 * len(flashes) < n_found:

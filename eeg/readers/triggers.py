@@ -62,9 +62,14 @@ def _levels(channel: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray
     values, lengths = channel[starts], np.diff(starts, append=len(channel))
     distinct, inverse = np.unique(values, return_inverse=True)
     commonest = int(distinct[np.bincount(inverse, lengths).argmax()])
-    # Zero is idle unless the port rests elsewhere, and shows it only at the ends.
-    rests_elsewhere = not (values[1:-1] == 0).any() and (values == commonest).sum() > 2
-    idle = commonest if rests_elsewhere or values.all() else 0
+    # Zero is idle, unless nearly every pulse returns to another level instead.
+    inner = values[1:-1] if len(values) > 2 else values
+    is_rest = (values[:-1] == commonest) | (values[1:] == commonest)
+    idle = (
+        commonest
+        if inner.all() and is_rest.sum() >= 0.8 * len(is_rest) and (values.all() or len(values) > 4)
+        else 0
+    )
     is_active = values != idle
     settling = max(1, int(_SETTLING_S * rate_hz))
     pulses = np.bincount(np.cumsum(~is_active)[is_active], lengths[is_active])
