@@ -49,6 +49,18 @@ def finished(data, tmp_path_factory):
     return out
 
 
+@pytest.fixture(scope="session")
+def network(data, tmp_path_factory):
+    """A built folder with OCLNN on the papers' recipe: the other signal chain and all kernels."""
+    out = tmp_path_factory.mktemp("network")
+    training = edgespell.Training("Cz,PO7,Oz", model="oclnn", recipe="paper", stop="never")
+    edgespell.stages.select(data, out, training)
+    edgespell.stages.train(out, data)
+    edgespell.stages.export(out)
+    edgespell.stages.build(out)
+    return out
+
+
 @pytest.fixture
 def folder(finished, tmp_path):
     return Path(shutil.copytree(finished, tmp_path / "out"))

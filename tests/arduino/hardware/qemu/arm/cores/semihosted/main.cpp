@@ -1,0 +1,7 @@
+#include "Arduino.h"
+
+FileSerial Serial;
+
+int main() {
+    for (setup();;) loop();
+}
