@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from edgespell.pipeline.running import demo as demo
     from edgespell.pipeline.running import run as run
     from edgespell.pipeline.sweeping import sweep as sweep
+    from edgespell.train.estimators import Discriminant as Discriminant
+    from edgespell.train.estimators import SensorSelector as SensorSelector
     from edgespell.train.options import Training as Training
 
 _HOMES = {
@@ -32,8 +34,10 @@ _HOMES = {
     "Data": "eeg.loading",
     "Device": "pipeline.device",
     "DeviceError": "base.errors",
+    "Discriminant": "train.estimators",
     "InputError": "base.errors",
     "Matrix": "eeg.spelling",
+    "SensorSelector": "train.estimators",
     "Training": "train.options",
     "bench": "pipeline.benching",
     "compare": "comparing.comparison",

@@ -1,13 +1,37 @@
 """Progress bars, drawn only on a terminal."""
 
-from collections.abc import Iterable
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from tqdm import tqdm
 
 T = TypeVar("T")
 
+_TICK_S = 0.5
+
 
 def progress(items: Iterable[T], what: str, total: int | None = None) -> Iterable[T]:
-    bar: Iterable[T] = tqdm(items, desc=what, total=total, leave=False, disable=None, delay=0.5)
+    bar: Iterable[T] = tqdm(items, desc=what, total=total, leave=False, disable=None, delay=_TICK_S)
     return bar
+
+
+@contextmanager
+def waiting(what: str) -> Iterator[None]:
+    """A running clock, for work that has no steps to count."""
+    is_over = threading.Event()
+    layout = "{desc}: {elapsed}"
+    with tqdm(desc=what, bar_format=layout, leave=False, disable=None, delay=_TICK_S) as clock:
+
+        def tick() -> None:
+            while not is_over.wait(_TICK_S):
+                clock.update()
+
+        thread = threading.Thread(target=tick, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            is_over.set()
+            thread.join()

@@ -1,12 +1,10 @@
 """The commands of the pipeline. Each imports what it needs, so that `--help` is quick."""
 
-from dataclasses import replace
-
 import edgespell
 from edgespell.cli import summaries
 from edgespell.cli.command import Command, Given, fields_of, make, only
 from edgespell.cli.flags import COUNTS, OUT, flag, pick
-from edgespell.cli.flags.device import BUILD, LINK, METER
+from edgespell.cli.flags.device import BUILD, FRONT_END, LINK, METER
 from edgespell.cli.flags.recordings import DATA
 from edgespell.cli.flags.training import MODEL, SELECTION
 
@@ -18,9 +16,7 @@ def _data(given: Given) -> "edgespell.Data | None":
     from edgespell.pipeline.folder import Folder
 
     flags = fields_of(edgespell.Data, given)
-    if flags and not flags.keys() & {"train", "test"}:
-        return replace(Folder.at(given["out"]).recall(), **flags)
-    return edgespell.Data(**flags) if flags else None
+    return Folder.at(given["out"]).overridden(flags) if flags else None
 
 
 def _options(given: Given) -> "tuple[edgespell.Training, edgespell.Device]":
@@ -118,7 +114,7 @@ COMMANDS = {
         "choose the sensors",
         {
             "recordings": DATA,
-            "sensors": SELECTION | pick(LINK, "--profile"),
+            "sensors": SELECTION | pick(LINK, "--profile") | FRONT_END,
             "model": MODEL,
             "output": OUT,
         },

@@ -46,6 +46,8 @@ def results(r: Result, out: str) -> str:
         "Sensors": f"{len(r['sensors'])}: {' '.join(r['sensors'])}",
         "Model": f"{r['model']['name']}, {r['model']['recipe']} recipe",
     }
+    if language := r["model"].get("language"):
+        lines["Language"] = f"{language['name']}, a table of {language['bytes']:,} B"
     if (trials := r["spelling"] or r["classes"]) and trials["decided"]:
         low, high = trials["accuracy_interval"]
         right = f"{trials['correct']} of {trials['decided']} right"
@@ -55,6 +57,11 @@ def results(r: Result, out: str) -> str:
             lines["Spelled"] = f"{trials['text']}: {right}, {seconds} s a character"
         else:
             lines["Trials"] = right
+    if expected := (r["model"]["stopping"] or {}).get("expected"):
+        lines["Expect"] = (
+            f"{expected['error_rate']:.1%} wrong (at most {expected['error_rate_bound']:.0%}), "
+            f"going by {expected['n_characters']} held-out training characters"
+        )
     if (idle := (r["spelling"] or {}).get("idle")) and idle["trials"]:
         lines["Idle"] = f"{idle['typed']} of {idle['trials']} trials typed with nobody attending"
     quality = f"balanced accuracy {flash['balanced_accuracy']:.1%}"
@@ -65,6 +72,11 @@ def results(r: Result, out: str) -> str:
         f"{device['board']}, {device['engine']}: {device['mismatches']} mismatches, "
         f"{device['flash_bytes']:,} B of flash, {device['ram_bytes']:,} B of RAM"
     )
+    if chip := device.get("front_end"):
+        off = " ".join(map(str, chip["channels_off"])) or "none"
+        lines["Front end"] = (
+            f"{chip['name']} through {chip['samples_through']}, channels off: {off}"
+        )
     lines["Latency"] = (
         f"{figure_text(latency['value'])} ms ({latency['source']}), "
         f"{device['instructions_per_flash']:,} instructions a flash (estimated)"

@@ -15,7 +15,7 @@ from edgespell.eeg.loading import load
 from edgespell.export import reference
 from edgespell.hostlink.meters.base import Meter
 from edgespell.hostlink.streaming import Transcript, stream
-from edgespell.pipeline import metering, results
+from edgespell.pipeline import front_end, metering, results
 from edgespell.pipeline.device import warn_if_slow
 from edgespell.pipeline.products import Built, for_model
 from edgespell.report import pages
@@ -75,10 +75,10 @@ def _evaluate(
     )
     is_streamed = False
     try:
-        with product.connect() as (link, is_hardware):
+        with front_end.for_replay(product) as (link, is_hardware, amplifier):
             outcome.is_hardware, outcome.clock_hz = is_hardware, link.device.clock_hz
-            n_outputs = product.graph.output.size
-            stream(link, test, info.preprocessing, n_outputs, outcome.transcript, device.realtime)
+            chain, n_outputs = info.preprocessing, product.graph.output.size
+            stream(link, test, chain, n_outputs, outcome.transcript, device.realtime, amplifier)
             if not outcome.transcript.scores:
                 raise DeviceError("The device took the samples but gave no score. Flash it again.")
             outcome.n_retries, is_streamed = link.n_retries, True

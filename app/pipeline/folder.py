@@ -1,8 +1,9 @@
 """An output folder: its files, and the checks that they belong together."""
 
 import io
+import logging
 import os
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
@@ -14,11 +15,17 @@ from edgespell.base import storage
 from edgespell.base.errors import InputError
 from edgespell.eeg.loading import Data
 
+log = logging.getLogger("edgespell")
+
 PathLike = str | os.PathLike[str]
 
 _OUTPUT_STEMS = ("scores", "scores.partial")
 # Fields of `Data` that belong to particular files, and do not carry over to others.
 _OF_FILES = {"train", "test", "test_text", "events"}
+
+
+class _Completed(Data):
+    """Even its default values are meant."""
 
 
 @dataclass(frozen=True)
@@ -96,13 +103,24 @@ class Folder:
 
     def completed(self, data: Data | None) -> Data:
         """`data`, and where it is silent, what `select` was told about such recordings."""
-        if data is None:
-            return self.recall()
-        silent = {name for name, value in asdict(Data()).items() if getattr(data, name) == value}
-        earlier = self.remembered("data")
-        return replace(
-            data, **{name: earlier[name] for name in earlier.keys() & silent - _OF_FILES}
-        )
+        if isinstance(data, _Completed):
+            return data
+        defaults = asdict(Data()) if data else {}
+        given = {name: getattr(data, name) for name in defaults}
+        return self.overridden({k: value for k, value in given.items() if value != defaults[k]})
+
+    def overridden(self, flags: dict[str, Any]) -> Data:
+        """What `select` was given, with these fields of `Data` instead."""
+        if not flags.keys() & {"train", "test"}:
+            earlier = self.recall()
+            if "holdout" in flags and earlier.test:
+                raise InputError("--holdout: has no use here, as `select` was given --test.")
+            return _Completed(**vars(earlier) | flags)
+        known = {k: v for k, v in self.remembered("data").items() if k not in _OF_FILES}
+        if kept := [k for k, v in known.items() if k not in flags and v != getattr(Data(), k)]:
+            names = ", ".join("--" + name.replace("_", "-") for name in kept)
+            log.info("As given to `select`: %s", names)
+        return _Completed(**known | flags)
 
 
 @cache

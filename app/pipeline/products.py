@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from edgespell.base.errors import InputError
+from edgespell.eeg import scales
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.model_info import ModelInfo
+from edgespell.eeg.readers.clock import RATE_TOLERANCE
 from edgespell.export.graph import Graph, parse
 from edgespell.export.reference import read_onnx
-from edgespell.hostlink import profiler
+from edgespell.hostlink import ads1299, profiler
 from edgespell.hostlink.link import Link
-from edgespell.pipeline import records
+from edgespell.pipeline import adapting, records
 from edgespell.pipeline.device import Device, connect
 from edgespell.pipeline.folder import Folder
 
@@ -54,7 +56,8 @@ def built(folder: Folder, device: Device | None) -> Built:
     tflite, export_record = exported(folder)
     record = records.build(folder, export_record)
     fixed = {name: record[name] for name in ("board", "engine", "baud")}
-    device = replace(device or Device(), **fixed).completed(folder.remembered("device"))
+    device = replace(device or Device(), **fixed, front_end=record.get("front_end", "serial"))
+    device = device.completed(record.get("wiring", {})).completed(folder.remembered("device"))
     device.check_link()
     onnx, elf = folder.read("model.onnx", "train"), folder.read("firmware.elf", "build")
     if not elf.startswith(b"\x7fELF"):
@@ -66,16 +69,22 @@ def built(folder: Folder, device: Device | None) -> Built:
 def for_model(test: EventSet, info: ModelInfo) -> EventSet:
     """The test set on the model's sensors, if it is of the kind that the model was trained for."""
     name, chain = test.runs[0].name, info.preprocessing
-    if abs(test.rate_hz / chain.rate_hz - 1) > 1e-3:
+    if ads1299.fits(chain):
+        test = adapting.through_chip(test.pick(info.sensors, name))
+    if abs(test.rate_hz / chain.rate_hz - 1) > RATE_TOLERANCE:
         raise InputError(
             f"{name}: is at {test.rate_hz:g} Hz, but the model is for {chain.rate_hz:g} Hz. "
             "Resample it, or train on recordings at its rate."
         )
+    own, trained = test.task.matrix, info.task.matrix
+    # A test file may leave keys unnamed.
+    if own and trained and trained.merged(own):
+        test = replace(test, task=replace(test.task, matrix=trained))
     if test.task != info.task:
         raise InputError(
             f"{name}: its task or matrix is not the model's ({info.task.kind}). "
             "Give the same --matrix, --target or --classes as in training."
         )
     test = test.pick(info.sensors, name)
-    chain.check_scale(test)
+    scales.check_against_model(test, chain)
     return test

@@ -14,6 +14,13 @@ from edgespell.pipeline.outcome import Outcome as Outcome
 
 
 @dataclass(frozen=True)
+class Prior:
+    name: str
+    credit: str
+    bytes: int
+
+
+@dataclass(frozen=True)
 class Model:
     name: str
     id: str
@@ -23,6 +30,7 @@ class Model:
     reference_checked_by: str
     cross_validated_auc: dict[str, float]
     stopping: Stopping | None
+    language: Prior | None
 
 
 @dataclass(frozen=True)
@@ -66,6 +74,7 @@ class Results:
 def summarise(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
     product, test = outcome.product, outcome.test
     info, training = product.info, product.folder.read_record("training", "train")
+    words = info.language
     costs, latency = device_results.costs(outcome, is_complete)
     earlier = (*training.get("warnings", ()), *training["selection"]["notes"], *training["notes"])
     results = Results(
@@ -85,6 +94,7 @@ def summarise(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
             reference_checked_by=product.folder.read_record("export", "export")["judge"],
             cross_validated_auc=training["auc_by_model"],
             stopping=info.stopping,
+            language=Prior(words.name, words.credit, len(words.table)) if words else None,
         ),
         selection=training["selection"],
         notes=list(dict.fromkeys((*earlier, *outcome.warnings))),

@@ -9,7 +9,7 @@ from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load
 from edgespell.eeg.simulate import simulate
 from edgespell.firmware.board import VIRTUAL
-from edgespell.pipeline import evaluation, metering, stages
+from edgespell.pipeline import adapting, evaluation, metering, stages
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
 from edgespell.pipeline.products import built
@@ -34,6 +34,7 @@ def run(
     folder, training, device = Folder.at(out), training or Training(), device or Device()
     with noting() as warnings:
         train, test = checked_sets(data, folder, training, device)
+        train, training = adapting.for_training(train, training, device)
     log.info("Selecting sensors on %d training events", len(train))
     selection = montage.select(train, training, device.power_profile().idle_mw)
     test.pick(selection.sensors, test.runs[0].name)
@@ -48,9 +49,9 @@ def checked_sets(
     device.check()
     folder.protect(data)
     train, test = load(data)
-    from edgespell.train.training import deployable_model
+    from edgespell.train.training import check
 
-    deployable_model(train, training)
+    check(train, training)
     return train, test
 
 
@@ -86,8 +87,8 @@ def deploy(
 
 
 def demo(out: PathLike = "demo", seed: int = 0) -> dict[str, Any]:
-    """The whole pipeline with its defaults, on simulated EEG from 64 sensors."""
-    training = Training(seed=seed)
+    """The pipeline with its defaults and an English prior, on simulated EEG from 64 sensors."""
+    training = Training(seed=seed, language="en")
     log.info("Simulating EEG")
     train = simulate(_DEMO_TRAINING_TEXT, 2 * seed, repetitions=_DEMO_REPETITIONS)
     test = simulate(_DEMO_TEXT, 2 * seed + 1, repetitions=_DEMO_REPETITIONS)

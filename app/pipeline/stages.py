@@ -5,13 +5,14 @@ Stages that take `data` or `training` fall back on what the folder remembers.
 
 import logging
 import os
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from edgespell.base.errors import InputError
 from edgespell.base.noting import noting
+from edgespell.base.progress import waiting
 from edgespell.base.storage import digest
 from edgespell.eeg import overlap
 from edgespell.eeg.event_set import EventSet
@@ -19,14 +20,13 @@ from edgespell.eeg.loading import Data, load, load_test
 from edgespell.eeg.responses import responses
 from edgespell.export import exporting, graph, judge
 from edgespell.export.reference import read_onnx
-from edgespell.firmware import flashing
 from edgespell.firmware.board import VIRTUAL
 from edgespell.hostlink import wire
+from edgespell.pipeline import adapting, evaluation, exports, metering, records
 from edgespell.pipeline import device as devices
-from edgespell.pipeline import evaluation, library, metering, records
 from edgespell.pipeline.device import Device
-from edgespell.pipeline.folder import Folder, PathLike, code_digest
-from edgespell.pipeline.products import Built, built, exported
+from edgespell.pipeline.folder import Folder, PathLike
+from edgespell.pipeline.products import Built, built
 from edgespell.train import montage
 from edgespell.train.montage import Selection
 from edgespell.train.options import Training
@@ -41,7 +41,8 @@ def select(
 ) -> tuple[str, ...]:
     """Choose the sensors. `device` gives the power profile for `sensors="auto"`."""
     folder, training, device = Folder.at(out), training or Training(), device or Device()
-    power_mw, train_set = device.power_profile().idle_mw, load(data)[0]
+    power_mw = device.power_profile().idle_mw
+    train_set, training = adapting.for_training(load(data)[0], training, device)
     selection = montage.select(train_set, training, power_mw)
     folder.remember(data, device.to_remember())
     save_selection(folder, train_set, training, selection)
@@ -62,7 +63,8 @@ def train(out: PathLike, data: Data | None = None, training: Training | None = N
     folder = Folder.at(out)
     data = folder.completed(data)
     with noting() as warnings:
-        train_set = load(data)[0]
+        device = Device().completed(folder.remembered("device"))
+        train_set = adapting.for_training(load(data)[0], Training(), device)[0]
     record = records.selection(folder, train_set)
     training = training or Training(**record["training"])
     return train_on(folder, train_set, record, training, about_training(warnings, data))
@@ -90,7 +92,7 @@ def train_on(
 
     chosen = data.pick(selection["sensors"])
     with noting() as warnings:
-        trained = trainer.train(chosen, training)
+        trained = trainer.train(data, training, Selection.from_json(selection))
     for note in trained.notes:
         log.warning("%s", note)
     folder.write("model.onnx", trained.onnx)
@@ -116,61 +118,23 @@ def export(out: PathLike) -> tuple[str, ...]:
     """Write `model.tflite`, the C arrays and `library/`, and return the operators."""
     folder = Folder.at(out)
     records.training(folder)
-    onnx, calibration = (
-        folder.read("model.onnx", "train"),
-        folder.read_array("calibration.npy", "train"),
-    )
-    return _save_export(folder, exporting.export(onnx, calibration))
-
-
-def _save_export(folder: Folder, result: exporting.Exported) -> tuple[str, ...]:
     onnx = folder.read("model.onnx", "train")
-    files = library.files(result, read_onnx(onnx)[1])
-    _remove_leftovers(folder, files)
-    for name, content in files.items():
-        folder.write(name, content)
-    record = asdict(replace(result, files={})) | {"files": records.digests(files)}
-    made_from = digest(onnx, files["model.tflite"])
-    folder.write_record("export", {"made_from": made_from, "written_by": code_digest(), **record})
-    return result.operators
-
-
-def _remove_leftovers(folder: Folder, files: Mapping[str, bytes]) -> None:
-    """Build systems compile all of `src`, so an earlier export's sources must not stay there."""
-    try:
-        earlier = folder.read_record("export", "export").get("files", {})
-    except InputError:
-        return
-    for path in folder.path.glob("library/src/*"):
-        if (name := f"library/src/{path.name}") in earlier and name not in files:
-            path.unlink()
-
-
-def _current_export(folder: Folder) -> tuple[bytes, dict[str, Any]]:
-    """C that another release wrote is written anew, from the same `model.tflite`."""
-    tflite, record = exported(folder)
-    if record.get("written_by") == code_digest():
-        return tflite, record
-    log.info("Writing this release's library for the model")
-    info = read_onnx(folder.read("model.onnx", "train"))[1]
     calibration = folder.read_array("calibration.npy", "train")
-    _save_export(folder, exporting.generate(info, tflite, calibration))
-    return exported(folder)
+    with waiting("exporting"):
+        return exports.save(folder, exporting.export(onnx, calibration))
 
 
 def build(out: PathLike, device: Device | None = None) -> dict[str, Any]:
     """Write `firmware.elf`, `.hex` and `.bin`, and return their sizes and settings."""
     folder = Folder.at(out)
     device = (device or Device()).completed(folder.remembered("device"))
-    tflite, record = _current_export(folder)
+    tflite, record = exports.current(folder)
+    adapting.check_model(read_onnx(folder.read("model.onnx", "train"))[1], device)
     model = {name: folder.read(name, "export") for name in record["files"]}
     ample_bytes = judge.ample_arena_bytes(graph.parse(tflite))
-    image, arena_bytes = devices.build_image(model, ample_bytes, device)
-    files = {
-        "firmware.elf": image.elf,
-        "firmware.hex": image.intel_hex().encode(),
-        "firmware.bin": image.binary,
-    }
+    with waiting("compiling"):
+        image, arena_bytes = devices.build_image(model, ample_bytes, device)
+    files = image.files()
     for name, content in files.items():
         folder.write(name, content)
     board = device.get_board()
@@ -180,6 +144,8 @@ def build(out: PathLike, device: Device | None = None) -> dict[str, Any]:
         "engine": device.engine,
         "compiler": "gcc" if device.toolchain().gcc else "zig",
         "baud": board.baud,
+        "front_end": str(device.front_end),
+        "wiring": {"channels": device.channels, "srb": device.srb},
         "wire_format": wire.VERSION,
         "build_id": image.build_id,
         "flash_bytes": len(image.binary),
@@ -203,10 +169,8 @@ def flash_built(product: Built) -> str:
     device = product.device
     if device.board == VIRTUAL:
         raise InputError("The virtual board needs no flashing. Build with --board for a real one.")
-    drive = Path(device.drive) if device.drive else None
-    way = flashing.flash(device.get_board(), product.folder.path, drive)
-    devices.confirm(device, product.elf, product.model_id, product.record["build_id"])
-    return way
+    identity = (product.elf, product.model_id, product.record["build_id"])
+    return devices.program(device, product.folder.path, *identity)
 
 
 def stream(out: PathLike, data: Data | None = None, device: Device | None = None) -> dict[str, Any]:

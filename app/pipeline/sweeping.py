@@ -9,6 +9,8 @@ from edgespell.base.errors import InputError
 from edgespell.base.noting import noting
 from edgespell.base.storage import digest, write_json
 from edgespell.eeg.loading import Data
+from edgespell.hostlink import ads1299
+from edgespell.pipeline import adapting
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike, code_digest
 from edgespell.pipeline.running import checked_sets, deploy
@@ -38,19 +40,23 @@ def sweep(
     training = replace(training or Training(), sensors="auto")
     with noting() as warnings:
         train, test = checked_sets(data, folder, training, device)
+        train, training = adapting.for_training(train, training, device)
     train = montage.allowed(train, training)
-    n_sensors = len(train.sensors)
+    n_sensors = len(train.sensors[: training.most_sensors])
     counts = list(dict.fromkeys(counts or [min(count, n_sensors) for count in _DEFAULT_COUNTS]))
     for count in counts:
         montage.check_count(count, train, training)
+        if device.has_ads1299:
+            ads1299.check_count(count)
 
     ranking_key = digest(repr((code_digest(), train.fingerprint(), training)).encode())
     if stored := _reusable(folder, "ranking", ranking_key):
-        ranking = Ranking.from_json(stored)
+        ranking, *by_fold = map(Ranking.from_json, [stored, *stored["by_fold"]])
     else:
         log.info("Ranking %d sensors", n_sensors)
-        ranking = montage.rank_sensors(train, training)
-        folder.write_record("ranking", {"made_from": ranking_key, **asdict(ranking)})
+        ranking, by_fold = montage.rank_nested(train, training)
+        record = asdict(ranking) | {"by_fold": list(map(asdict, by_fold))}
+        folder.write_record("ranking", {"made_from": ranking_key, **record})
 
     words = training.language != "none" and vocabulary.read(training.language)
     key = digest(repr((ranking_key, words, test.fingerprint(), _describe(device))).encode())
@@ -62,8 +68,9 @@ def sweep(
         if done:
             log.info("%d sensors: done before", count)
         else:
+            log.info("%d sensors:", count)
             inner.remember(data, device.to_remember())
-            selection = montage.from_ranking(train, training, ranking, count)
+            selection = montage.from_ranking(train, training, ranking, count, by_fold=by_fold)
             done = {
                 "made_from": key,
                 "results": deploy(inner, train, test, selection, training, device, warnings, data),

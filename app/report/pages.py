@@ -50,12 +50,16 @@ def _montage(result: Result) -> tuple[str, Sequence[str], Mapping[str, float]]:
 
 
 def run_page(result: Result) -> str:
+    """Results of format 1 lack some keys."""
+    names, evoked = result["sensors"], result.get("responses")
     return _render(
         "run.html",
         r=result,
         simulated=result["simulated"],
         curves=_image(plots.repetitions(result["spelling"])) if result["spelling"] else None,
         scalp=_image(plots.scalp_maps([_montage(result)])),
+        responses=_image(plots.responses(names, evoked)) if evoked else None,
+        trade_off=_image(plots.trade_off(result["selection"]["candidates"], len(names))),
     )
 
 

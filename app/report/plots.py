@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
@@ -71,10 +72,13 @@ def _count_axis(axes: Axes, counts: Sequence[int], title: str, is_log: bool = Fa
     axes.set(xlabel="sensors", title=title)
     if is_log:
         axes.set_yscale("log")
-        low, high = axes.get_ylim()
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        _label_log_axis(axes.yaxis, *axes.get_ylim())
+
+
+def _label_log_axis(axis: Axis, low: float, high: float) -> None:
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
 
 
 def _series(
@@ -106,6 +110,56 @@ def repetitions(spelling: Result) -> Figure:
     )
     for axes in (left, right):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
+
+
+@_styled
+def responses(names: Sequence[str], evoked: Result) -> Figure:
+    """The first sensors' mean responses, each in a band of two standard errors."""
+    names = names[:_MOST_AVERAGES]
+    figure, panels = _grid(len(names), math.ceil(len(names) / math.ceil(len(names) / 4)), 2.3)
+    times_ms = 1000 * np.array(evoked["times_s"])
+    for index, (axes, name) in enumerate(zip(panels, names, strict=True)):
+        for kind, label, colour in (("nontarget", "non-target", GREY), ("target", "target", BLUE)):
+            mean, error = (np.array(evoked[key][kind][index]) for key in ("means", "errors"))
+            axes.fill_between(
+                times_ms, mean - 2 * error, mean + 2 * error, color=colour, alpha=0.2, lw=0
+            )
+            axes.plot(times_ms, mean, color=colour, label=f"{label} ({evoked['counts'][kind]:,})")
+        axes.set(title=name, xlim=(0, times_ms[-1]))
+        if index:
+            axes.sharey(panels[0])
+    for axes in panels:
+        axes.autoscale(axis="y")
+    figure.supxlabel("ms after the flash", size=9)
+    figure.supylabel(evoked["unit"], size=9)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return figure
+
+
+@_styled
+def trade_off(candidates: Sequence[Result], n_chosen: int) -> Figure | None:
+    """Each sensor count's seconds against its power. None where stopping gave no seconds."""
+    points = {
+        c["n_sensors"]: (c["power_mw"], c["seconds"])
+        for c in candidates
+        if c.get("power_mw") and c["seconds"]
+    }
+    if not points:
+        return None
+    figure, (axes,) = _grid(1, 1, 3.0)
+    axes.plot(*zip(*points.values(), strict=True), "o-", color=BLUE, markersize=4)
+    for count, point in points.items():
+        axes.annotate(str(count), point, (0, 8), textcoords="offset points", ha="center", size=8)
+    if n_chosen in points:
+        axes.scatter(
+            *points[n_chosen], 130, "none", edgecolors=ORANGE, linewidths=2, label="chosen"
+        )
+        axes.legend()
+    slowest_s = max(seconds for _, seconds in points.values())
+    axes.set(xscale="log", xlabel="mW, estimated", ylim=(0, 1.15 * slowest_s))
+    axes.set_title("Seconds a character at each sensor count, on held-out training characters")
+    _label_log_axis(axes.xaxis, *axes.get_xlim())
     return figure
 
 
