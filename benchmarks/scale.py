@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import mne
 import numpy as np
 
 from edgespell.cli.summaries import table
@@ -58,13 +59,19 @@ def readers(folder: Path) -> None:
     rows = []
     for factor in (1, 10, 100):
         values = np.random.default_rng(0).normal(0, 20, (30_000 * factor, 9))
-        values[:, 0] = np.arange(len(values)) / 256
+        # Stamped in bursts of 12, with a gap every 10,000 samples, and with markers.
+        samples = np.arange(len(values))
+        values[:, 0] = samples // 12 * 12 / 256 + samples // 9996
+        values[:, 8] = (samples % 64 == 0) * (1 + (samples % 320 == 0))
         text, binary, matlab = folder / "a.csv", folder / "a.dat", folder / "a.mat"
-        np.savetxt(text, values, "%.4f", ",", header="time,a,b,c,d,e,f,g,h", comments="")
+        np.savetxt(text, values, "%.4f", ",", header="time,a,b,c,d,e,f,g,marker", comments="")
         header = "HeaderLen= 128 SourceCh= 8 StatevectorLen= 2\r\nSource int SamplingRate= 256\r\n"
         binary.write_bytes(header.encode().ljust(128) + values.astype("<i2").tobytes())
         write_speller(matlab, 2 * factor)
-        for path in (text, binary, matlab):
+        info = mne.create_info([*"abcdefg", "STI 014"], 256, ["eeg"] * 7 + ["stim"])
+        raw = mne.io.RawArray(values[:, 1:].T * ([[1e-6]] * 7 + [[1]]), info, verbose="error")
+        raw.save(fif := folder / "a_raw.fif", overwrite=True, verbose="error")
+        for path in (text, binary, matlab, fif):
             rows.append(
                 [path.suffix, round(path.stat().st_size / 1e6, 1), *measure("inspect", path)]
             )

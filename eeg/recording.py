@@ -1,6 +1,7 @@
 """A recording as its file holds it, before any choice of task, sensors or split."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -55,6 +56,7 @@ class EventSource:
     events: Events
     notes: tuple[str, ...] = ()
     is_minor: bool = False
+    is_channel: bool = False
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,7 @@ def code_counts(codes: np.ndarray) -> dict[str, int]:
 @lru_cache(4096)
 def code_key(code: str) -> str:
     """`Stimulus/S  2`, `S 2` and `2` are one code, and so are `NonTarget` and `non-target`."""
+    code = unicodedata.normalize("NFC", code)
     bare = re.sub(r"\s|_|(?<=[a-z])-", "", re.sub(r"^(stimulus|/marker)/", "", code.lower()))
     return OPENVIBE_MARKS.get(bare, re.sub(r"^[s+](?=\d+$)", "", bare))
 

@@ -33,7 +33,7 @@ def test_alike_files_raise_no_warning(caplog):
 @pytest.mark.parametrize("names", ["abc", "bac", "bca", "ab", "ba"])
 def test_the_file_in_another_unit_is_the_one_refused(names):
     files = [recording(name, 1e-6 if name == "a" else 1) for name in names]
-    with pytest.raises(InputError, match="^a: its signal is .*e-0[67] times"):
+    with pytest.raises(InputError, match=r"^a: its signal is .*e-0[67] times"):
         load(Data(files[:-1], files[-1]))
 
 
@@ -59,7 +59,7 @@ def test_test_files_are_held_against_a_models_scales(caplog):
     scales.check_against_model(load_test(Data(test=[recording("b"), recording("c", 4)])), chain)
     (message,) = caplog.messages
     assert re.match(r"c: its signal is (3.9|4|4.1) times the size of the training signal", message)
-    with pytest.raises(InputError, match="^d: "):
+    with pytest.raises(InputError, match=r"^d: "):
         scales.check_against_model(load_test(Data(test=recording("d", 1000))), chain)
 
 
@@ -140,6 +140,7 @@ Ch1=Cz,,1,uV
     ("write", "cause"),
     [
         (cut_windows, "already cut around events.*continuous"),
+        (saved(b"time,Cz\n" + b"-0.1,1\n0,2\n0.1,3\n" * 9), "already cut around events"),
         (saved({"X": np.zeros((9, 4, 50))}), "already cut around events"),
         (saved({"eeg": np.zeros((11, 50))}), r"variables \(eeg\) fit no known layout"),
         (saved(BRAINVISION), r"missing \(other.eeg\)"),

@@ -83,6 +83,7 @@ def test_all_sources_are_shown_and_a_flag_or_the_codes_pick(tmp_path, cli):
     assert "taken from 'annotations', but 'STI 014' holds 250 too" in printed
     assert Data(path).read()[0].event_counts() == WORDS
     assert Data(path, event_source="sti 014").read()[0].event_counts() == CODES
+    assert Data(path, mask=255).read()[0].event_counts() == CODES
     assert Data(path, target="2").read()[0].event_counts() == CODES
     assert "'annotations' (250)" in cli("inspect", path, "--event-source", "DIN", status=2)
 
@@ -127,7 +128,7 @@ def test_markers_on_another_clock_are_accounted_for(tmp_path):
 def test_a_flag_picks_the_eeg_stream(tmp_path):
     second = stream("amp2", "EEG", 250, TIMES_S, SIGNAL[:, :1] / 1000, ["C3"], "millivolts")
     path = write_xdf(tmp_path / "x.xdf", EEG, second)
-    with pytest.raises(InputError, match="--stream: 'amp' .EEG., 'amp2'"):
+    with pytest.raises(InputError, match=r"--stream: 'amp' \(EEG\), 'amp2'"):
         read(path)
     assert np.allclose(read(path, Hints(stream="amp2")).parts[0].signal, SIGNAL[:, :1], atol=1e-4)
 
@@ -166,6 +167,22 @@ def test_a_bids_recording(tmp_path, caplog):
     events = load_train(Data(path))
     assert (events.sensors, len(events)) == (("Fz", "Cz", "Oz"), 180)
     assert "2 event(s) of 's_events.tsv' have no time within the signal" in caplog.text
+
+
+@pytest.mark.parametrize("text", ["name;status\nPz;bad", 'Title\n"Name","Status"\n"Pz","BAD"'])
+def test_a_channels_file_as_spreadsheets_save_it(tmp_path, text):
+    path = write_edf(tmp_path / "s_eeg.edf", in_microvolts(SIGNAL[:50]), 25, 250)
+    (tmp_path / "s_channels.tsv").write_text(text)
+    assert read(path).sensors == ("Fz", "Cz", "Oz")
+
+
+def test_an_events_file_whose_first_row_has_no_time(tmp_path):
+    (path := tmp_path / "e.csv").write_text("onset,code\n,go\n1,go\n2,stop\n")
+    recording = read(raw(SIGNAL, trigger=TRIGGER), Hints(events=path))
+    assert (recording.event_counts(), len(recording.notes)) == ({"go": 1, "stop": 1}, 1)
+    path.write_text("onset,code\n1,BAD_x\n")
+    with pytest.raises(InputError, match="holds no events"):
+        read(raw(SIGNAL, trigger=TRIGGER), Hints(events=path))
 
 
 def test_missing_values_cost_their_sensor_or_their_stretch(caplog):

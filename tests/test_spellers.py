@@ -3,10 +3,11 @@
 from dataclasses import replace
 from urllib.parse import quote
 
+import mne
 import numpy as np
 import pytest
 import scipy.io
-from lab_files import pulses, write_bigp3bci, write_table
+from lab_files import oddball, pulses, raw, write_bigp3bci, write_table
 from recordings import small_speller, write_plain
 
 import edgespell
@@ -169,6 +170,17 @@ def test_bci2000_symbols_in_utf_8_or_latin_1(tmp_path, written, symbol):
     (tmp_path / "x.dat").write_bytes(b"\r\n".join(lines).ljust(300) + bytes(30))
     recording = read(tmp_path / "x.dat")
     assert (recording.matrix.symbols, recording.text) == (("A", symbol), symbol)
+
+
+def test_a_live_session_keeps_its_finished_trials():
+    texts = ['speller {"columns": 2, "symbols": ["A", "B", "C", "D"]}', "flash 0 0 3", "flash 0 1"]
+    texts += ["target 0 3", "typed 0 1", "flash 1 2", "typed 1 -1", "flash 2 0"]
+    marks = mne.Annotations(np.arange(8), 0, [f"Comment/{text}" for text in texts])
+    recording = read(raw(oddball(n_events=20)[0]).set_annotations(marks))
+    events = recording.parts[0].events
+    assert (events.onsets.tolist(), events.truths.tolist()) == ([250, 500, 1250], [3, 3, NOBODY])
+    assert events.cells.tolist() == [[1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0]]
+    assert recording.notes == ("1 character(s) had no target, so what was typed counts as meant",)
 
 
 def test_keys_that_are_words():

@@ -44,6 +44,8 @@ _HEAD_BYTES = 4096
 def read(source: Source, hints: Hints | None = None) -> Recording:
     """A checked recording from a path, an `mne.io.Raw`, or the result of `from_array`."""
     hints, path = hints or Hints(), None
+    if hints.rate_hz is not None:
+        limits.check_rate("--rate", hints.rate_hz)
     if isinstance(source, str | os.PathLike):
         path = sidecar.main_file(Path(source))
         recording = sidecar.with_channels(_read_file(path, hints), path)

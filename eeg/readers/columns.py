@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg.readers.table import Table
+from edgespell.eeg.readers.table import Table, matches
 from edgespell.eeg.recording import Events, code_names
 from edgespell.eeg.sensors import is_sensor
 
@@ -29,7 +29,7 @@ _DAY_S = 86400
 
 def is_eeg(name: str) -> bool:
     others = f"{TIME}|{CODE}|{TARGET}|{UNNAMED}|{_BOOKKEEPING}"
-    return is_sensor(name) and not re.fullmatch(others, name, re.I)
+    return is_sensor(name) and not matches(others, name)
 
 
 def times_s(table: Table, pattern: str) -> np.ndarray | None:

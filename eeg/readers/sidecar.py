@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from edgespell.base.errors import InputError
 from edgespell.eeg import sensors
 from edgespell.eeg.readers import columns, sources, timing
 from edgespell.eeg.readers.clock import OUTSIDE
-from edgespell.eeg.readers.table import Table, read_lines, read_table
+from edgespell.eeg.readers.table import Table, matches, read_records, read_table
 from edgespell.eeg.recording import Events, EventSource, Recording, code_names
 
 _ONSET = r"onset"
@@ -55,9 +56,7 @@ def with_channels(recording: Recording, path: Path) -> Recording:
     table = _beside(path, ("_channels.tsv",))
     if not table:
         return recording
-    header, *rows = (re.split(r" *\t *", line) for line in read_lines(table) or [""])
-    marks = [dict(zip(map(str.lower, header), row, strict=False)) for row in rows]
-    by_key = {sensors.key(mark.get("name", "")): mark for mark in marks}
+    by_key = {sensors.key(mark.get("name", "")): mark for mark in read_records(table, "name")}
     left_out = dict(recording.left_out)
     for name in recording.sensors:
         mark = by_key.get(sensors.key(name), {})
@@ -85,12 +84,13 @@ def with_events_beside(recording: Recording, path: Path) -> Recording:
 def attach(recording: Recording, path: Path) -> Recording:
     """The recording with the events in `path` in place of its own."""
     source = _source(recording, path)
-    recording = sources.offered(recording, [source])
-    if not len(source.events):
+    own = tuple(replace(other, is_minor=True) for other in recording.sources)
+    part = replace(recording.parts[0], events=Events())
+    recording = sources.offered(replace(recording, parts=(part,), sources=own), [source])
+    if not len(recording.parts[0].events):
         cause = "; ".join(source.notes) or "holds no events"
         raise InputError(f"{path}: {cause}. Give the events of {recording.name}.")
-    part = replace(recording.parts[0], events=recording.sources[-1].events)
-    return replace(recording, parts=(part,))
+    return recording
 
 
 def _source(recording: Recording, path: Path) -> EventSource:
@@ -114,8 +114,7 @@ def _from_fif(recording: Recording, path: Path) -> EventSource:
 
 
 def _from_table(recording: Recording, path: Path) -> EventSource:
-    numeric = re.compile(f"{_ONSET}|{columns.TIME}|{_SAMPLE}", re.I)
-    table = read_table(path, lambda name: bool(numeric.fullmatch(name)))
+    table = read_table(path, partial(matches, f"{_ONSET}|{columns.TIME}|{_SAMPLE}"))
     onsets_s, samples, codes = table.column(_ONSET), table.column(_SAMPLE), _codes(table)
     times_s = columns.times_s(table, columns.TIME)
     if codes is None or (onsets_s is None and times_s is None and samples is None):

@@ -48,12 +48,15 @@ def chosen(recording: Recording, hints: Hints) -> Recording:
     """The recording with the events of the sources that `hints` name, or of the likeliest."""
     sources = recording.sources
     used = [_named(recording, name) for name in hints.event_sources] or _likeliest(sources, hints)
+    if hints.mask is not None and not any(source.is_channel for source in used):
+        note = "its events come from no trigger channel, so --mask has no effect"
+        recording = replace(recording, notes=(*recording.notes, note))
     if not used:
         return recording
     events, names = _merged(used), tuple(source.name for source in used)
     notes = [note for source in used for note in source.notes]
     for other in sources:
-        if hints.event_sources or hints.events or other.name in names or other.is_minor:
+        if hints.event_sources or other.name in names or other.is_minor:
             continue
         if not len(other.events):
             notes += other.notes
@@ -84,10 +87,17 @@ def _named(recording: Recording, name: str) -> EventSource:
 def _likeliest(sources: Sequence[EventSource], hints: Hints) -> list[EventSource]:
     """The sources that hold the wanted codes. Else the first that is not dwarfed by another."""
     if hints.events:
-        return list(sources[-1:])
+        return [source for source in sources if not source.is_minor]
+    if described := [s for s in sources if s.events.cells is not None and not s.is_minor]:
+        return described
+    if hints.mask is not None:
+        sources = [source for source in sources if source.is_channel] or sources
     most = max((len(source.events) for source in sources if not source.is_minor), default=0)
     ranked = sorted(sources, key=lambda s: (s.is_minor, 2 * len(s.events) < most))
-    wanted = set(map(code_key, hints.codes or ("target", "nontarget")))
+    if not hints.codes:
+        ranked = [source for source in ranked if not source.is_minor]
+    usual = ("1", "2") if hints.matrix else ("target", "nontarget")
+    wanted = set(map(code_key, hints.codes or usual))
     held = [(source, wanted & set(map(code_key, set(source.events.codes)))) for source in ranked]
     used: list[EventSource] = []
     for source, codes in sorted(held, key=lambda pair: -len(pair[1])):
@@ -95,8 +105,6 @@ def _likeliest(sources: Sequence[EventSource], hints: Hints) -> list[EventSource
         if codes & wanted and not is_dwarfed:
             used.append(source)
             wanted -= codes
-    if hints.matrix and not hints.codes:
-        used = [s for s in ranked if {"1", "2"} <= set(map(code_key, set(s.events.codes)))][:1]
     return used or [source for source in ranked[:1] if not source.is_minor]
 
 

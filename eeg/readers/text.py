@@ -9,11 +9,11 @@ from scipy.interpolate import make_interp_spline
 
 from edgespell.base.errors import InputError
 from edgespell.eeg import limits
-from edgespell.eeg.readers import columns, headerless, sources, timing, triggers, units
+from edgespell.eeg.readers import columns, headerless, refusals, sources, timing, triggers, units
 from edgespell.eeg.readers.clock import Clock, observed_rate_hz
 from edgespell.eeg.readers.columns import CODE, TARGET, TIME
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
-from edgespell.eeg.readers.table import Table, encoding_of, read_table
+from edgespell.eeg.readers.table import Table, encoding_of, matches, read_table
 from edgespell.eeg.recording import OPENVIBE_MARKS, Events, EventSource, Part, Recording, code_names
 from edgespell.eeg.sensors import is_sensor
 
@@ -28,6 +28,8 @@ _MAKERS = {
     "Unicorn Recorder": r"^Validation ?Indicator$",
     "Muse": r"^TP9\nAF7\nAF8\nTP10$",
 }
+_MIN_CUT_WINDOWS = 5
+_LONGEST_CUT_WINDOW_S = 5
 
 
 def recognises(head: bytes) -> bool:
@@ -36,7 +38,7 @@ def recognises(head: bytes) -> bool:
 
 def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
     name, maker = str(path), None
-    table = read_table(path, lambda c: columns.is_eeg(c) or bool(re.fullmatch(TIME, c, re.I)))
+    table = read_table(path, lambda c: columns.is_eeg(c) or matches(TIME, c))
     if not table.header:
         table, maker = headerless.named(name, table)
     eeg = [index for index, column in enumerate(table.header) if columns.is_eeg(column)]
@@ -66,9 +68,7 @@ def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
         (Part(signal),),
         in_microvolts=in_microvolts or maker is not None,
         other_channels=tuple(
-            c
-            for c in table.header
-            if not is_sensor(c) and not re.fullmatch(f"{CODE}|{TIME}", c, re.I)
+            c for c in table.header if not is_sensor(c) and not matches(f"{CODE}|{TIME}", c)
         ),
     )
     recording, times_s = _timed(recording, table, is_sample, hints.rate_hz or recording.rate_hz)
@@ -100,6 +100,9 @@ def _timed(
     if (is_timed != is_sample).any():  # Some programs stamp one sample of each packet.
         stamped = np.flatnonzero(is_timed[is_sample])
         stamps_s = make_interp_spline(stamped, stamps_s[stamped], 1)(np.arange(len(stamps_s)))
+    n_restarts = ((np.diff(stamps_s) < 0) & (stamps_s[1:] == stamps_s[0])).sum()
+    if n_restarts >= _MIN_CUT_WINDOWS and np.ptp(stamps_s) < _LONGEST_CUT_WINDOW_S:
+        raise refusals.cut_windows(recording.name)
     ticks_hz = observed_rate_hz(stamps_s)
     if rate_hz > 0 and 0 < ticks_hz < limits.MIN_RATE_HZ / 10:
         unit_s = 1e-3 if abs(1e3 * ticks_hz / rate_hz - 1) < 0.1 else ticks_hz / rate_hz

@@ -30,13 +30,13 @@ def sources(name: str, channel: np.ndarray, rate_hz: float, mask: int | None) ->
     starts, values, idle = _levels(channel, rate_hz)
     low = 0 if mask is not None else _pulsed_bits(values, idle)
     if not low:
-        return [EventSource(name, _events(starts, values, idle))]
+        return [EventSource(name, _events(starts, values, idle), is_channel=True)]
     note = (
         f"the bits of {name!r} above {low} are held across other codes, as a response key is, "
         "so they are set apart; --mask overrides this"
     )
     return [
-        EventSource(name, _events(*_levels(channel & low, rate_hz)), (note,)),
+        EventSource(name, _events(*_levels(channel & low, rate_hz)), (note,), is_channel=True),
         EventSource(f"{name}:held", _events(*_levels(channel & ~low, rate_hz)), is_minor=True),
     ]
 

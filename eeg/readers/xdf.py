@@ -155,6 +155,6 @@ def _markers(
     placed = []
     for source in found:
         own = timing.placed(recording, source.name, times_s[source.events.onsets], source.events)
-        notes = source.notes + own.notes
-        placed.append(replace(own, notes=notes, is_minor=is_minor or source.is_minor))
+        source = replace(source, is_minor=is_minor or source.is_minor)
+        placed.append(replace(source, events=own.events, notes=source.notes + own.notes))
     return placed
