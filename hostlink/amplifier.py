@@ -128,7 +128,7 @@ class Amplifier:
         return samples
 
     def play(self, microvolts: np.ndarray) -> Samples:
-        """Put (n_samples, n_sensors) on the virtual chip's inputs, and return what the board read."""
+        """Put (n_samples, n_sensors) on the virtual chip's inputs. Returns what the board read."""
         assert self.chip
         replies = []
         for start in range(0, len(microvolts), _MOST_PLAYED_AT_ONCE):

@@ -9,7 +9,7 @@ from edgespell.hostlink.amplifier import Amplifier
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
 from edgespell.hostlink.profiler import Tracer
-from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
+from edgespell.hostlink.virtual_ads1299 import N_UNSETTLED, VirtualAds1299
 
 STAGE = "front_end"
 _HANDLER = "es_front_end_on_ready"
@@ -57,8 +57,8 @@ def reading(elf: bytes, core: str, model_id: str, wiring: Wiring, spi_hz: float)
     port = ChipPort(elf, chip, spi_hz)
     Amplifier(Link(port, model_id), wiring).start()
     chip.play(np.ones((1 + _N_SAMPLES, N_CHANNELS)))
-    while not port.interrupt():
-        pass  # The first samples are unsettled, and are not read.
+    for _ in range(1 + N_UNSETTLED):
+        port.interrupt()
     port.machine.paint_stack()
     tracer = Tracer(port, core, {STAGE: (_HANDLER,)})
     bus_s = float(np.mean([port.interrupt() for _ in range(_N_SAMPLES)]))

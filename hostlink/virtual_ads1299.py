@@ -12,6 +12,8 @@ import numpy as np
 from edgespell.base.errors import DeviceError
 
 REFERENCE = 0
+# Samples after START that are of no use, and take nothing of what is to be played.
+N_UNSETTLED = 3
 
 _WAKEUP, _STANDBY, _RESET, _START, _STOP = 0x02, 0x04, 0x06, 0x08, 0x0A
 _NOP, _RDATAC, _SDATAC, _RDATA, _RREG, _WREG = 0x00, 0x10, 0x11, 0x12, 0x20, 0x40
@@ -36,7 +38,7 @@ _GAINS = (1, 2, 4, 6, 8, 12, 24)
 _ELECTRODE, _SHORTED, _TEST = 0, 1, 5
 _CLOCK_S, _REFERENCE_UV, _FULL_SCALE = 1 / 2.048e6, 4.5e6, 1 << 23
 _POWER_UP_S, _REFERENCE_S, _WAKE_S, _FASTEST_SCLK_HZ = 2**18 * _CLOCK_S, 0.15, 31.25e-6, 20e6
-_N_UNSETTLED, _UNSETTLED_CODES = 3, 100_000
+_UNSETTLED_CODES = 100_000
 
 _Reply = Generator[int, int, None]
 
@@ -57,13 +59,15 @@ class VirtualAds1299:
         self.srb, self.chip_id = srb, chip_id
         self.loose, self.dead, self.stuck = set[int](), set[int](), set[int]()
         self.now_s = 0.0
-        self.is_in_standby = False
+        self.is_in_standby = self.is_drdy_low = False
         self._inputs = deque[list[float]]()
         self._n_garbled = self._n_edges = self._n_converted = self._output = 0
         self._is_selected = False
         self._deaf_until_s, self._deaf_rule = _POWER_UP_S, "wait 2^18 clocks after power-up (11.1)"
         self._byte_end_s = self._deselected_s = -1.0
         self._reply: _Reply | None = None
+        self._next_s: float | None = None
+        self._is_continuous, self._frame, self._place = True, b"", 0
         self.reset()
 
     @property
@@ -75,6 +79,10 @@ class VirtualAds1299:
         """Those that are not powered down, from 1."""
         settings = self.registers[_CH1SET : _CH1SET + self.n_channels]
         return tuple(number for number, value in enumerate(settings, 1) if not value & 0x80)
+
+    @property
+    def n_queued(self) -> int:
+        return len(self._inputs)
 
     def play(self, microvolts: np.ndarray) -> None:
         """Queue (n_samples, 8) voltages of each channel's electrode against the reference."""
@@ -115,7 +123,7 @@ class VirtualAds1299:
         self._deselected_s = self.now_s
 
     def transfer(self, sent: bytes, sclk_hz: float = 4e6, mode: int = 1) -> bytes:
-        byte_s = 8 / sclk_hz
+        byte_s, self.is_drdy_low = 8 / sclk_hz, False
         if self.chip_id is None or not self._is_selected:
             self.wait(byte_s * len(sent))
             return bytes(len(sent))
@@ -193,9 +201,8 @@ class VirtualAds1299:
     def reset(self) -> None:
         """As after a dip in the supply."""
         self.registers = bytearray(1) + _DEFAULTS
-        self._is_continuous, self._frame, self._place = True, b"", 0
+        self._is_continuous, self._next_s = True, None
         self._reference_ready_s = float("inf")
-        self._next_s: float | None = None
 
     def _write(self, address: int, value: int) -> None:
         reserved, wanted = _RESERVED.get(address, (0, 0))
@@ -230,9 +237,10 @@ class VirtualAds1299:
     def _convert(self, at_s: float) -> None:
         registers = self.registers
         settings = registers[_CH1SET : _CH1SET + self.n_channels]
+        self.is_drdy_low = True
         self._n_edges += 1
         self._n_converted += 1
-        is_settled = self._n_converted > _N_UNSETTLED
+        is_settled = self._n_converted > N_UNSETTLED
         is_worn = is_settled and any(value & 0x87 == _ELECTRODE for value in settings)
         electrodes = self._inputs.popleft() if is_worn and self._inputs else [0.0] * 8
         frame = self._status()

@@ -5,8 +5,8 @@
 #define SLEEP_TICK_HZ 10
 #define SETTLING_TICKS 3
 
-/* A trial has one flash for each row, so that none is skipped as already decided: no cell can be
- * sure before a column has flashed. */
+/* A trial has one flash for each row, so that none is skipped as already decided: rows alone
+ * hardly ever make a cell sure. */
 static es_refusal run_flashes(uint32_t count, uint32_t samples_per_flash, bool is_paced) {
     static uint32_t n_flashes, n_samples;
     edgespell_error error = EDGESPELL_OK;

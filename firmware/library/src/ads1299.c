@@ -212,14 +212,15 @@ bool edgespell_ads1299_read(edgespell_ads1299 *chip, edgespell_ads1299_sample *s
     while (chip->is_running && chip->n_read != chip->n_ready) {
         bool is_read = false;
         chip->n_read++;
-        if (chip->n_unsettled) {
-            chip->n_unsettled--;
-        } else if (chip->n_read == chip->n_ready) {
+        if (chip->n_read == chip->n_ready) {
+            /* Unsettled samples are read too, since only that takes DRDY high again. */
             uint8_t frame[FRAME_BYTES] = {0};
             exchange(chip, frame, frame_bytes(chip));
             /* An edge in the middle of the transfer mixes two samples. */
-            is_read = chip->n_read == chip->n_ready && decode(chip, frame, &chip->last);
+            bool is_whole = chip->n_read == chip->n_ready;
+            is_read = is_whole && !chip->n_unsettled && decode(chip, frame, &chip->last);
         }
+        if (chip->n_unsettled) chip->n_unsettled--;
         chip->has_sample |= is_read;
         if (chip->has_sample) {
             *sample = chip->last;
