@@ -59,7 +59,7 @@ def results(r: Result, out: str) -> str:
             lines["Trials"] = right
     if expected := (r["model"]["stopping"] or {}).get("expected"):
         lines["Expect"] = (
-            f"{expected['error_rate']:.1%} wrong (at most {expected['error_rate_bound']:.0%}), "
+            f"{expected['error_rate']:.1%} to {expected['error_rate_bound']:.0%} wrong, "
             f"going by {expected['n_characters']} held-out training characters"
         )
     if (idle := (r["spelling"] or {}).get("idle")) and idle["trials"]:

@@ -157,9 +157,11 @@ def trade_off(candidates: Sequence[Result], n_chosen: int) -> Figure | None:
         )
         axes.legend()
     slowest_s = max(seconds for _, seconds in points.values())
-    axes.set(xscale="log", xlabel="mW, estimated", ylim=(0, 1.15 * slowest_s))
+    axes.set(xlabel="mW, estimated", ylim=(0, 1.15 * slowest_s))
     axes.set_title("Seconds a character at each sensor count, on held-out training characters")
-    _label_log_axis(axes.xaxis, *axes.get_xlim())
+    if max(points) > _MOST_LABELS:
+        axes.set_xscale("log")
+        _label_log_axis(axes.xaxis, *axes.get_xlim())
     return figure
 
 
