@@ -14,8 +14,10 @@ static edgespell_config config = {.rate_hz = EDGESPELL_RATE_HZ,
                                   .units_per_count = EDGESPELL_TRAINING_UNITS_PER_COUNT};
 static int32_t kept[ES_KEPT_SAMPLES][EDGESPELL_N_SENSORS];
 static uint8_t record[SAMPLE_BYTES > FLASH_BYTES ? SAMPLE_BYTES : FLASH_BYTES], kind;
-/* kept[n_pushed] up to kept[n_kept] wait to be pushed. */
-static uint32_t n_filled, n_kept, n_pushed, score_cycles;
+static uint32_t n_filled, n_kept, score_cycles;
+/* The speller is asked only when its answer may have changed. n_to_result is 0 until it was. */
+static uint32_t n_to_result;
+static bool may_have_results;
 static uint16_t n_flashes;
 static bool has_engine_failed;
 
@@ -37,7 +39,7 @@ es_refusal es_records_reset(void) {
     kind = NONE;
     n_flashes = 0;
     has_engine_failed = false;
-    n_pushed = n_kept = 0;
+    n_kept = n_to_result = 0;
     return edgespell_init(&es_speller, &config) ? ES_REFUSED_ENGINE : ES_ACCEPTED;
 }
 
@@ -66,20 +68,22 @@ static uint8_t *put_result(uint8_t *out, const edgespell_result *result) {
 
 static edgespell_error push_kept(uint32_t *cycles) {
     uint32_t start = es_board_cycles();
-    edgespell_error error = edgespell_push(&es_speller, kept[n_pushed], n_kept - n_pushed);
+    edgespell_error error = edgespell_push(&es_speller, kept[0], n_kept);
     *cycles += es_board_cycles() - start;
-    n_pushed = n_kept %= ES_KEPT_SAMPLES;
+    n_kept = 0;
     return error;
 }
 
 /* A window's last sample is pushed alone, so that its cycles are those of the score. */
 static edgespell_error take_sample(const uint8_t *counts, uint32_t *filter_cycles) {
-    bool is_closing = edgespell_samples_to_result(&es_speller) == n_kept - n_pushed + 1;
-    if (is_closing && n_kept != n_pushed) push_kept(filter_cycles);
+    if (!n_to_result) n_to_result = edgespell_samples_to_result(&es_speller);
+    bool is_closing = !--n_to_result;
+    if (is_closing && n_kept) push_kept(filter_cycles);
     for (int s = 0; s < EDGESPELL_N_SENSORS; s++) kept[n_kept][s] = es_get_count(counts + 3 * s);
     n_kept++;
     if (is_closing) {
         score_cycles = 0;
+        may_have_results = true;
         return push_kept(&score_cycles);
     }
     return n_kept == ES_KEPT_SAMPLES ? push_kept(filter_cycles) : EDGESPELL_OK;
@@ -91,7 +95,8 @@ void es_records_take(const uint8_t *counts) {
 }
 
 void es_records_restart(void) {
-    n_pushed = n_kept;
+    n_kept = n_to_result = 0;
+    may_have_results = true;
     edgespell_restart(&es_speller);
 }
 
@@ -121,7 +126,9 @@ static edgespell_error suggest(es_exchange *exchange) {
 static edgespell_error obey(es_exchange *exchange, uint8_t whole) {
     if (whole == SAMPLE) return take_sample(record, &exchange->filter_cycles);
     /* None of these samples closes a window, so this cannot fail. */
-    if (n_kept != n_pushed) push_kept(&exchange->filter_cycles);
+    if (n_kept) push_kept(&exchange->filter_cycles);
+    n_to_result = 0;
+    may_have_results |= whole != FLASH;
     switch (whole) {
         case FLASH:
             return take_flash(exchange);
@@ -163,7 +170,8 @@ es_refusal es_records_feed(es_exchange *exchange) {
     es_refusal refusal = has_engine_failed ? ES_REFUSED_ENGINE : ES_ACCEPTED;
     while (!refusal && exchange->out_end - exchange->out >= ES_RESULT_BYTES) {
         edgespell_result result;
-        if (edgespell_poll(&es_speller, &result)) {
+        may_have_results = may_have_results && edgespell_poll(&es_speller, &result);
+        if (may_have_results) {
             exchange->out = put_result(exchange->out, &result);
         } else if (exchange->next < exchange->end) {
             refusal = take_record(exchange);

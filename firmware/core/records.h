@@ -5,8 +5,8 @@
 #include "edgespell.h"
 #include "link.h"
 
-/* Samples are pushed in blocks of up to this many, and the latest stay for the metering mode. */
-#define ES_KEPT_SAMPLES 16
+/* Samples are pushed in blocks of up to this many, and stay for the metering mode. */
+#define ES_KEPT_SAMPLES (EDGESPELL_N_SENSORS <= 8 ? 24 : 16)
 
 #define ES_CELL_BYTES ((EDGESPELL_N_CELLS + 7) / 8)
 
