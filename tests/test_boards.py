@@ -79,6 +79,30 @@ def test_every_board_builds_and_computes(folder, sets, board, cc):
     assert rig.product.profile(rig.test).stack_bytes < STACK_BYTES["native"]
 
 
+def test_a_board_with_only_the_nine_functions_works(folder, sets, tmp_path):
+    (own := tmp_path / "own").mkdir()
+    (own / "board.toml").write_text(
+        "description = 'own'\ncore = 'cortex-m4f'\nclock_hz = 1_000_000\nflash_origin = 0\n"
+        "flash_kb = 64\nram_kb = 32\nbaud = 9600\nframe_bytes = 64\nsources = ['own.c']\n"
+        "processor = 'nrf52840'"
+    )
+    (own / "own.c").write_text("""#include "board.h"
+        static volatile size_t pin;
+        void es_board_init(void) {}
+        size_t es_board_read(uint8_t *bytes, size_t capacity) { return *bytes = capacity; }
+        void es_board_write(const uint8_t *bytes, size_t count) { pin = bytes[count - 1]; }
+        uint32_t es_board_cycles(void) { return 0; }
+        uint32_t es_board_clock_hz(void) { return ES_CLOCK_HZ; }
+        void es_board_marker(bool high) { pin = high; }
+        void es_board_isolate(uint32_t tick_hz) { pin = tick_hz; }
+        void es_board_wait_tick(void) {}
+        void es_board_reconnect(void) {}
+    """)
+    stages.build(folder, Device(str(own)))
+    rig = Rig(folder, sets[1])
+    rig.check(rig.stream(DirectPort(rig.product.elf)))
+
+
 @needs_qemu
 @pytest.mark.parametrize("cc", COMPILERS)
 @pytest.mark.parametrize("board", ["microbit-v1", "nucleo-f446re"])

@@ -92,13 +92,13 @@ def test_a_busy_window_scores_exactly_its_flashes(finished, sets):
     port = DirectPort(rig.product.elf)
     link = Link(port, rig.product.model_id)
     tracer = profiler.Tracer(port, "cortex-m4f", profiler.STAGES)
-    totals = []
+    machine, totals = port.machine, []
     for count in (0, 300):
         link.request(wire.METER, wire.meter_request(procedure.BUSY, count, 42, 240))
-        totals.append(tracer.n_calls.copy())
+        n_samples = machine.call("edgespell_now", machine.symbols["es_speller"])
+        totals.append((tracer.n_calls["inference"], n_samples))
         tracer.n_calls.clear()
-    extra = totals[1] - totals[0]
-    assert (extra["inference"], extra["filter"]) == (300, 300 * 42)
+    assert np.diff(totals, axis=0).tolist() == [[300, 300 * 42]]
 
 
 def test_the_ppk2_simulator_is_never_measured(finished, sets):

@@ -104,7 +104,7 @@ def _check_unit(train: EventSet) -> None:
     finding = f"{train.runs[0].name}: does not state its unit, and its EEG has a size of {size:.2g}"
     if not _PLAUSIBLE_UV[0] <= size <= _PLAUSIBLE_UV[1]:
         raise InputError(
-            f"{finding}, which cannot be microvolts. --front-end ads1299 needs to know: give --unit, "
-            "or convert the recordings to microvolts."
+            f"{finding}, which cannot be microvolts. --front-end ads1299 needs to know: give "
+            "--unit, or convert the recordings to microvolts."
         )
     log.warning("%s. It is taken for microvolts. If that is wrong, give --unit.", finding)

@@ -35,7 +35,7 @@
 #define USART2_CR1_RXNEIE (1u << 5)
 #define USART2_CR1_UE (1u << 13)
 
-/* For the ADS1299. */
+#ifdef ES_ADS1299
 #define RCC_AHB1ENR_GPIOBEN (1u << 1)
 #define RCC_APB2ENR REG(0x40023844)
 #define RCC_APB2ENR_SPI1EN (1u << 12)
@@ -59,3 +59,4 @@
 #define EXTI_IMR REG(0x40013C00)
 #define EXTI_FTSR REG(0x40013C0C)
 #define EXTI_PR REG(0x40013C14)
+#endif

@@ -10,7 +10,6 @@
 #define SYST_RVR REG(0xE000E014)
 #define SYST_CVR REG(0xE000E018)
 #define NVIC_ISER REG(0xE000E100)
-#define NVIC_IPR REG(0xE000E400)
 #define SCB_AIRCR REG(0xE000ED0C)
 #define SCB_CPACR REG(0xE000ED88)
 #define DEMCR REG(0xE000EDFC)
@@ -28,7 +27,8 @@ static inline void es_enable_interrupt(uint32_t number) {
 
 /* Other interrupts may interrupt this one. */
 static inline void es_enable_slow_interrupt(uint32_t number) {
-    (&NVIC_IPR)[number / 4] |= 0x80u << number % 4 * 8;
+    const uint32_t priorities = 0xE000E400;
+    REG(priorities + number / 4 * 4) |= 0x80u << number % 4 * 8;
     es_enable_interrupt(number);
 }
 
