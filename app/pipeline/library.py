@@ -77,7 +77,6 @@ def _platformio_manifest(model_id: str) -> str:
         "version": version(_NAME),
         "description": f"{_SUMMARY} Model {model_id}.",
         "keywords": ["eeg", "bci", "p300"],
-        "license": "MIT",
         "frameworks": "*",
         "platforms": "*",
         "headers": "edgespell.h",

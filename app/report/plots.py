@@ -34,6 +34,7 @@ _STYLE: Any = {
     "grid.color": "#e6e8eb",
     "legend.frameon": False,
     "figure.constrained_layout.use": True,
+    "svg.fonttype": "none",
     "svg.hashsalt": "edgespell",
 }
 _MOST_LABELS = 12
@@ -53,7 +54,12 @@ def _styled(function: Callable[P, R]) -> Callable[P, R]:
 def render(figure: Figure, kind: str = "svg") -> bytes:
     buffer = io.BytesIO()
     metadata = {"Date": None, "Creator": None} if kind == "svg" else None
-    figure.savefig(buffer, format=kind, dpi=130, metadata=metadata)
+    # With a layout engine, `savefig` would draw everything twice.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+        figure.savefig(buffer, format=kind, dpi=130, metadata=metadata)
     return buffer.getvalue()
 
 
