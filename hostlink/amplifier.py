@@ -3,6 +3,7 @@
 import struct
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -98,9 +99,10 @@ class Amplifier:
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
-        # After a failure of the link, the board goes to standby by itself.
+        # If the link has failed, the board goes to standby by itself.
         if self._started_s is not None and not isinstance(error, DeviceError):
-            self.standby()
+            with suppress(DeviceError):
+                self.standby()
 
     def start(self) -> None:
         """Wake the chip. Indices begin at 0 again, and the speller's filter restarts."""

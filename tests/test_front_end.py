@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from images import Rig
 from recordings import SENSORS
 
 import edgespell
@@ -16,7 +17,8 @@ from edgespell import Data, Device, InputError, Training
 from edgespell.eeg.event_set import Run
 from edgespell.eeg.person import Person, Traits
 from edgespell.firmware.toolchain import WARNINGS
-from edgespell.hostlink import wire
+from edgespell.hostlink import profiler, wire
+from edgespell.hostlink.streaming import Transcript, stream
 from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
 from edgespell.pipeline import adapting, front_end, stages
 from edgespell.pipeline.folder import Folder
@@ -155,6 +157,21 @@ def test_the_board_spells_from_its_chip_while_the_host_flashes(personal):
                 typed += [r.choice for r in speller.poll() if isinstance(r, wire.Decision)]
                 now_s[0] += 0.176
     assert typed == [7, 8]
+
+
+def test_guessed_wiring_on_a_physical_board_is_told(personal, monkeypatch, caplog):
+    monkeypatch.setattr(front_end, "_chip", lambda *_: None)
+    with front_end.for_spelling(personal):
+        assert "Cz, Pz are taken to be on channels 1, 2" in caplog.text
+
+
+def test_a_replay_in_real_time_goes_through_the_chip_too(staged, sets):
+    rig, transcript = Rig(staged, profiler.excerpt(sets[1], 3)), Transcript()
+    with front_end.for_replay(rig.product) as (link, _, amplifier):
+        chain, n_outputs = rig.product.info.preprocessing, rig.product.graph.output.size
+        stream(link, rig.test, chain, n_outputs, transcript, True, amplifier)
+    rig.check(transcript)
+    assert len(transcript.delays_s) == 3 and transcript.channels_on == (2, 6)
 
 
 class ArdEeg:

@@ -61,6 +61,11 @@ def for_spelling(
             f"{product.folder.path}: its image reads no ADS1299. Train it with --front-end ads1299."
         )
     wiring, chip = product.device.wiring(product.info.sensors), _chip(product.device, signal)
+    if not chip and not product.device.channels:
+        log.warning(
+            "Without --channels, %s are taken to be on channels 1, 2, ... in that order.",
+            ", ".join(wiring.sensors),
+        )
     matrix = product.info.task.matrix
     with (
         _connect(product, chip) as (link, _),
