@@ -12,7 +12,7 @@ from edgespell.eeg.simulate import PLANTED as PLANTED_IN_64
 from edgespell.train import montage, one_layer
 from edgespell.train.models import osln
 from edgespell.train.schedule import DROPOUT
-from edgespell.train.selectors import SELECTORS, rank, rank_parts, rsbsbl, stable_sles
+from edgespell.train.selectors import SELECTORS, rank, rank_parts, rsbsbl, sles, stable_sles
 from edgespell.train.selectors.base import eliminate
 
 UNINFORMED = ("set6", "set19", "random")
@@ -87,11 +87,12 @@ def test_a_downdated_precision_is_the_inverse_of_the_smaller_covariance():
     assert stable_sles._marginal(precision, is_kept).reshape(9, 9) == pytest.approx(expected)
 
 
-def test_sles_takes_the_same_steps_as_pytorch():
+def test_sles_starts_and_steps_as_pytorch_does():
     rng, n_times, n_sensors = np.random.default_rng(0), 12, 5
     windows = rng.normal(size=(90, n_times, n_sensors)).astype(np.float32)
     labels = (windows[:, 3, 1] > 0.5).astype(int)
     batches = [(rng.permutation(90)[:45], rng.random((45, n_times * 16)) > 0.25) for _ in range(30)]
+    torch.manual_seed(3)
     convolution, relu, flatten, _, dense = network = osln.build(n_times, n_sensors, 2, bias=False)
 
     def by_time(values):
@@ -103,7 +104,7 @@ def test_sles_takes_the_same_steps_as_pytorch():
 
     drawn = [kept for _, kept in one_layer.batches(windows, 40, rng)]
     assert np.mean(drawn) == pytest.approx(1 - DROPOUT, abs=0.005)
-    ours = weights()
+    ours = sles._start(n_times, n_sensors, 3)
     one_layer.descend(ours, windows, labels, [(events, by_time(kept)) for events, kept in batches])
     optimiser = torch.optim.SGD(network.parameters(), lr=0.01, momentum=0.9, weight_decay=5e-4)
     for events, kept in batches:

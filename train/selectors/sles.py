@@ -8,7 +8,7 @@ import numpy as np
 
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import RECIPES
-from edgespell.train.one_layer import batches, descend
+from edgespell.train.one_layer import Weights, batches, descend
 from edgespell.train.schedule import N_MAPS, PUBLISHED
 from edgespell.train.selectors.base import Ranking, Request, eliminate
 
@@ -22,15 +22,26 @@ def select(data: EventSet, request: Request) -> Ranking:
     def importance(left: list[int]) -> np.ndarray:
         nonlocal windows, present
         windows, present = _shrunk(windows, [present.index(sensor) for sensor in left]), left
-        rng, n_values = np.random.default_rng(request.seed), windows.shape[1] * N_MAPS
-        # PyTorch's start: uniform within the inverse root of a layer's number of inputs.
-        layers = (((len(left), N_MAPS), len(left)), ((2, n_values), n_values), (2, n_values))
-        weights = [(rng.uniform(-1, 1, s) / np.sqrt(n)).astype(np.float32) for s, n in layers]
+        weights = _start(*windows.shape[1:], request.seed)
+        rng = np.random.default_rng(request.seed)
         descend(weights, windows, data.label, batches(windows, PUBLISHED.n_passes, rng))
         return np.asarray(np.abs(weights[0]).sum(1))
 
     step = request.sles_step
     return Ranking(eliminate(present, importance, lambda _: step, request.required, "SLES"))
+
+
+def _start(n_times: int, n_sensors: int, seed: int) -> Weights:
+    """The weights that PyTorch gives OSLN for this seed: 24 bits of a Mersenne Twister each,
+    spread evenly within the inverse root of their layer's number of inputs."""
+    twister, n_values = np.random.RandomState(seed), n_times * N_MAPS
+
+    def drawn(n_inputs: int, *shape: int) -> np.ndarray:
+        shares = twister.randint(2**32, size=shape, dtype=np.uint32) % 2**24 / 2**24
+        return np.asarray((2 * shares - 1) / np.sqrt(n_inputs), np.float32)
+
+    filters, dense = drawn(n_sensors, N_MAPS, n_sensors), drawn(n_values, 2, N_MAPS, n_times)
+    return [filters.T.copy(), dense.transpose(0, 2, 1).reshape(2, -1), drawn(n_values, 2)]
 
 
 def _shrunk(windows: np.ndarray, kept: list[int]) -> np.ndarray:
