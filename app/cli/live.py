@@ -1,5 +1,7 @@
 """`edgespell live`: its flags, and what it prints."""
 
+import signal
+
 import edgespell
 from edgespell.base.errors import InputError
 from edgespell.cli.command import Command, Given, make
@@ -27,6 +29,7 @@ _PAGE = {
     "--no-browser": switch("only print the page's address"),
     "--http-port": flag("N", "the page's port on 127.0.0.1 (default: any free one)", int),
 }
+_FIRMWARE = pick(BUILD, "--board", "--engine", "--tflm", "--cc", "--baud", "--srb")
 _MODEL = MODEL | {
     "--language": MODEL["--language"] | {"help": "a prior: en (default), none, a code, FILE.txt"},
     "--idle": switch("type nothing when nobody attends (default)"),
@@ -45,9 +48,15 @@ def _live(given: Given) -> str:
     from edgespell.live.options import Live
     from edgespell.live.running import live
 
-    options, training = make(Live, given), make(edgespell.Training, _TRAINING_DEFAULTS | given)
-    rebuilds = any(name.lstrip("-") in given for name in BUILD)
-    text = live(given["out"], options, training, make(edgespell.Device, given), rebuilds)
+    rebuilds = any(name.lstrip("-") in given for name in _FIRMWARE)
+    options = make(Live, given | {"rebuilds": rebuilds})
+    training = make(edgespell.Training, _TRAINING_DEFAULTS | given)
+    device = make(edgespell.Device, given | {"channels": None})
+    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        text = live(given["out"], options, training, device)
+    finally:
+        signal.signal(signal.SIGTERM, earlier)
     return f"Typed: {text}" if text else "Nothing was typed."
 
 
@@ -58,7 +67,7 @@ COMMAND = Command(
         "page": _PAGE,
         "sensors": SELECTION,
         "model": _MODEL,
-        "firmware": BUILD,
+        "firmware": _FIRMWARE,
         "device": pick(LINK, "--port", "--drive", "--no-flash", "--profile"),
         "output": OUT
         | {"--replay": many("FILE", "check that these recordings type the same again")},

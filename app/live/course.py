@@ -1,5 +1,6 @@
 """The stages of a session, and what each has achieved. Nothing here knows the time."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -12,6 +13,8 @@ from edgespell.live.preparing import Preparation
 from edgespell.live.sources.base import Setup
 from edgespell.pipeline.products import Built
 from edgespell.train.options import Training
+
+log = logging.getLogger("edgespell")
 
 Stage = Literal["signal", "calibration", "training", "failed", "check", "checked", "spelling"]
 FLASHING_STAGES = ("calibration", "check", "spelling")
@@ -45,11 +48,15 @@ class Course:
                 setattr(self.notebook, name, value)
         # Both texts are made now, so that a mistake in one does not wait for its stage.
         planned = self._new_calibration()
-        keys.to_copy(planned.matrix, given.check, _CHECK_TEXT, "--check")
-        if not product and not self.notebook.calibration:
+        pending = self.notebook.calibration
+        if pending and (pending.n_done or pending.files):
+            log.info("Going on with the folder's calibration, with its own keys and text.")
+        elif pending or not product:
             self.notebook.calibration = planned
+        else:
+            log.info("Spelling with the folder's model. Flags for training wait for a calibration.")
+        keys.to_copy(self.matrix, given.check, _CHECK_TEXT, "--check")
         self.stage: Stage = "signal" if self.notebook.calibration else "spelling"
-        self.save()
 
     @property
     def matrix(self) -> Matrix:

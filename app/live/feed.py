@@ -48,7 +48,7 @@ class Feed:
         self._columns = columns + light_columns
         self.monitor = Monitor(self.sensors, self.rate_hz)
         self.clock = SampleClock(self.rate_hz)
-        self.n_samples = 0
+        self.n_samples = self.n_made_up = 0
         self._last = np.zeros(len(self.channels))
         self._deadline_s = source.setup.now_s() + _FIRST_SILENCE_S
 
@@ -74,7 +74,9 @@ class Feed:
         self.n_samples += len(microvolts)
         self._last = microvolts[-1]
         self.monitor.add(microvolts[:, : len(self.sensors)], chunk.loose)
-        return microvolts, int(n_lost.sum())
+        n_made_up = int(n_lost.sum()) + chunk.n_held
+        self.n_made_up += n_made_up
+        return microvolts, n_made_up
 
     def _bridged(self, chunk: Chunk, places: np.ndarray) -> np.ndarray:
         """Draw a line across lost samples and values that are no numbers.

@@ -18,7 +18,8 @@ LIMITS = {
 class Live:
     """Fields match the command line's flags. Where one is None, the folder's last value holds.
 
-    `interval` and `delay` are in ms, and `pause` in s.
+    `interval` and `delay` are in ms, and `pause` in s. `rebuilds` is no flag: it says that the
+    device which is given replaces the one that the folder's firmware was built for.
     """
 
     source: str
@@ -35,6 +36,7 @@ class Live:
     photodiode: str | None = None
     no_browser: bool = False
     http_port: int = 0
+    rebuilds: bool = False
 
     def __post_init__(self) -> None:
         for name, (low, high) in LIMITS.items():

@@ -3,17 +3,19 @@
 import logging
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.base.noting import noting
 from edgespell.eeg.loading import Data, load_train
-from edgespell.eeg.person import Person
+from edgespell.eeg.person import SENSORS, Person
 from edgespell.eeg.spelling import Matrix
 from edgespell.firmware.board import VIRTUAL
-from edgespell.hostlink import wire
-from edgespell.pipeline import stages
-from edgespell.pipeline.device import Device
+from edgespell.hostlink import ads1299, wire
+from edgespell.live.options import Live
+from edgespell.pipeline import adapting, stages
+from edgespell.pipeline.device import SERIAL, Device
 from edgespell.pipeline.folder import Folder
 from edgespell.pipeline.products import Built, built
 from edgespell.train import montage
@@ -35,24 +37,40 @@ def _needs_programming(device: Device) -> bool:
     return device.board != VIRTUAL and not device.no_flash
 
 
-def earlier_product(folder: Folder, device: Device, rebuilds: bool) -> Built | None:
-    """The folder's model, if it has one. Firmware that is missing or outdated is built again."""
+def program(product: Built) -> None:
+    if _needs_programming(product.device):
+        log.info("Programmed the board through %s", stages.flash_built(product))
+
+
+def for_source(device: Device, options: Live) -> Device:
+    """Only `board` reads an ADS1299. Any other source's samples go over the serial link."""
+    if options.source != "board":
+        return replace(device, front_end=SERIAL, channels=None, srb=None)
+    usual = SENSORS if device.board == VIRTUAL else None
+    channels = options.channels or device.channels or usual
+    return replace(device, front_end=ads1299.NAME, channels=channels)
+
+
+def earlier_product(folder: Folder, device: Device, options: Live) -> Built | None:
+    """The folder's model on its board, if it has one. Unfit firmware is built again."""
     if not (folder.path / "model.onnx").exists():
         return None
-    try:
+    product = None
+    with suppress(InputError):  # If building does not mend it, that fails with the cause.
         product = built(folder, device)
-    except InputError:
-        pass  # If building does not mend it, that fails with the cause.
-    else:
-        if not rebuilds and product.wire_format == wire.VERSION:
-            return product
-        device = device if rebuilds else product.device
-    log.info("Building the firmware for %s", device.board)
-    stages.export(folder.path)
-    stages.build(folder.path, device)
-    if _needs_programming(device):
-        stages.flash(folder.path, device)
-    return built(folder, device)
+    device = for_source(product.device if product and not options.rebuilds else device, options)
+    if (
+        not product
+        or options.rebuilds
+        or product.wire_format != wire.VERSION
+        or (device.has_ads1299 and not product.device.has_ads1299)
+    ):
+        log.info("Building the firmware for %s", device.board)
+        stages.export(folder.path)
+        stages.build(folder.path, device)
+    product = built(folder, device)
+    program(product)
+    return product
 
 
 def check_training(sensors: Sequence[str], matrix: Matrix, training: Training) -> None:
@@ -93,8 +111,8 @@ class Preparation(threading.Thread):
                 self.failure = str(error)
 
     def _prepare(self) -> Built:
-        folder, training, device = self._folder, self._training, self._device
-        train = load_train(self._data)
+        folder, device = self._folder, self._device
+        train, training = adapting.for_training(load_train(self._data), self._training, device)
         warned = list(self.notes)
         selection = montage.select(train, training, device.power_profile().idle_mw)
         folder.remember(self._data, device.to_remember())
@@ -106,6 +124,6 @@ class Preparation(threading.Thread):
         self.n_done += 1
         stages.build(folder.path, device)
         self.n_done += 1
-        if _needs_programming(device):
-            stages.flash(folder.path, device)
-        return built(folder, device)
+        product = built(folder, device)
+        program(product)
+        return product

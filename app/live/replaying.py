@@ -10,12 +10,14 @@ import numpy as np
 
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.eeg import language
+from edgespell.firmware.board import VIRTUAL
 from edgespell.hostlink import wire
 from edgespell.hostlink.remote import RemoteSpeller
 from edgespell.live.take import Decider
 from edgespell.pipeline import stages
+from edgespell.pipeline.device import SERIAL, Device
 from edgespell.pipeline.folder import Folder, PathLike
-from edgespell.pipeline.products import Built, built, exported
+from edgespell.pipeline.products import Built, built
 
 # A marker: its sample, its first word, and the numbers that follow.
 Marker = tuple[int, str, list[int]]
@@ -24,17 +26,20 @@ Marker = tuple[int, str, list[int]]
 def replay(out: PathLike, files: Sequence[PathLike]) -> list[str]:
     """What the device types in each recording. Unlike `stream`, this gives it the context that it
     had, so a `DeviceError` says that its choices are not those recorded."""
-    folder = Folder.at(out)
-    exported(folder)
+    product = built(Folder.at(out), None)
     with tempfile.TemporaryDirectory() as name:
-        # The folder's own firmware may be for a board that is not here.
-        for pattern in ("model.onnx", "calibration.npy", "*.json"):
-            for path in folder.path.glob(pattern):
-                shutil.copy(path, name)
-        stages.export(name)
-        stages.build(name)
-        product = built(Folder.at(name), None)
+        if product.device.board != VIRTUAL or product.device.has_ads1299:
+            product = _for_virtual_board(product.folder, Folder.at(name))
         return [_replay(product, Path(file)) for file in files]
+
+
+def _for_virtual_board(folder: Folder, copy: Folder) -> Built:
+    for pattern in ("model.onnx", "calibration.npy", "*.json"):
+        for path in folder.path.glob(pattern):
+            shutil.copy(path, copy.path)
+    stages.export(copy.path)
+    stages.build(copy.path, Device(front_end=SERIAL))
+    return built(copy, None)
 
 
 def _replay(product: Built, path: Path) -> str:

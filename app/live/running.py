@@ -6,12 +6,13 @@ import time
 import webbrowser
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from edgespell.base.errors import InputError
 from edgespell.live import keys
 from edgespell.live.course import Course
 from edgespell.live.options import Live
-from edgespell.live.preparing import check_training, earlier_product
+from edgespell.live.preparing import check_training, earlier_product, for_source
 from edgespell.live.server import Server
 from edgespell.live.session import Message, Session
 from edgespell.live.sources import make_source
@@ -23,39 +24,34 @@ from edgespell.train.options import Training
 _TICK_S = 0.02
 
 
-def open_session(
-    setup: Setup, training: Training, send: Callable[[Message], None], rebuilds: bool = False
-) -> Session:
+def open_session(setup: Setup, training: Training, send: Callable[[Message], None]) -> Session:
     """A session whose source and device have answered. Close its `rig` when done."""
-    setup.device.check()
-    source = make_source(setup)
-    product = earlier_product(setup.folder, setup.device, rebuilds)
+    product = earlier_product(setup.folder, setup.device, setup.options)
     if product and not product.info.task.matrix:
         raise InputError(f"{setup.folder.path}: its model is no speller. Choose another --out.")
-    session = Session(source, Course(setup, training, product), send)
+    device = for_source(product.device if product else setup.device, setup.options)
+    device.check()
+    setup = replace(setup, device=device)
+    session = Session(make_source(setup), Course(setup, training, product), send)
     try:
         session.rig.open(session.course.active_product)
         if session.rig.feed and not session.course.active_product:
             check_training(session.rig.feed.sensors, session.course.matrix, training)
+        session.course.save()
     except BaseException:
         session.rig.close()
         raise
     return session
 
 
-def live(
-    out: PathLike, options: Live, training: Training, device: Device, rebuilds: bool = False
-) -> str:
-    """Print the page's address, serve it until Ctrl-C, and return the text.
-
-    `rebuilds` says that `device` replaces the one that the folder's firmware was built for.
-    """
+def live(out: PathLike, options: Live, training: Training, device: Device) -> str:
+    """Print the page's address, serve it until Ctrl-C, and return the text."""
     setup = Setup(Folder.at(out), options, device, time.perf_counter)
     server = Server(options.http_port, setup.now_s)
     serving = threading.Thread(target=server.run, daemon=True)
     serving.start()
     try:
-        session = open_session(setup, training, server.send, rebuilds)
+        session = open_session(setup, training, server.send)
         try:
             print(f"Open {server.address}\nCtrl-C ends the session.", flush=True)
             if not options.no_browser:

@@ -4,6 +4,7 @@ It has no thread and no clock of its own, so a test can take it through an hour 
 """
 
 import logging
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -72,10 +73,10 @@ class Session:
                 self._break_off()
                 self._counts.n_gaps += 1
                 self._say(f"The signal had a gap: {gap}. This letter begins again.")
-            except InputError as error:
-                self.rig.end_take()
-                self._stop()
-                self._say(str(error))
+        except InputError as error:
+            self.rig.end_take()
+            self._stop()
+            self._say(str(error))
         except DeviceError as error:
             self._lose(error)
         if self.course.stage != stage:
@@ -161,11 +162,13 @@ class Session:
         if PHOTODIODE in take.feed.channels and not self._is_timed:
             return trials.TimingTrial(take)
         screen = trials.Screen(notebook.interval_ms / 1000, notebook.delay_ms / 1000)
+        n_repetitions = self._options.repetitions
+        if take.decider and take.decider.info.stopping:
+            n_repetitions = math.ceil(trials.MAX_FLASHES / course.matrix.n_lines)
+        plan = trials.shuffled_lines(course.matrix, n_repetitions, self._rng)
         if take.decider:
-            plan = trials.shuffled_lines(course.matrix, trials.MAX_REPETITIONS, self._rng)
             return trials.DeviceTrial(take, screen, plan, course.cue)
         assert course.cue is not None
-        plan = trials.shuffled_lines(course.matrix, self._options.repetitions, self._rng)
         return trials.CalibrationTrial(take, screen, plan, course.cue)
 
     def _ask(self, trial: trials.Trial) -> None:

@@ -15,8 +15,8 @@ from edgespell.live.take import Take
 
 Cells = tuple[int, ...]
 
-# The device must choose after as many flashes as so many repetitions have.
-MAX_REPETITIONS = 12
+# A device that is not sure by then has to choose, or give up.
+MAX_FLASHES = 150
 # A second look at a cell sooner than this draws a weak response.
 _REST_S = 0.5
 _WINDOW_MARGIN_S = 0.1

@@ -10,6 +10,7 @@ from edgespell.live import keys
 from edgespell.live.course import Course
 from edgespell.live.feed import Feed
 from edgespell.live.sources.base import Source
+from edgespell.pipeline.products import Built
 
 
 @dataclass
@@ -32,6 +33,7 @@ def signal(feed: Feed, counts: Counts) -> dict[str, Any]:
         "type": "signal",
         "sensors": [vars(r) | {"place": place(r.sensor)} for r in feed.monitor.readings()],
         "rate_hz": feed.clock.rate_hz if feed.clock.is_settled else None,
+        "n_made_up": feed.n_made_up,
         **vars(counts),
     }
 
@@ -64,7 +66,18 @@ def state(course: Course, source: Source) -> dict[str, Any]:
         "training": job and {"steps": job.steps, "done": job.n_done, "failure": job.failure},
         "notes": list(job.notes) if job else [],
         "doubt": doubt(course, source),
-        "model": product and {"sensors": product.info.sensors, "board": product.device.board},
+        "model": product and _model(product),
+    }
+
+
+def _model(product: Built) -> dict[str, Any]:
+    rule = product.info.stopping
+    expected = rule and rule.expected
+    return {
+        "sensors": product.info.sensors,
+        "board": product.device.board,
+        "idle": bool(rule and rule.idle),
+        "expected": expected and vars(expected),
     }
 
 

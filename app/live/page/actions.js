@@ -2,7 +2,7 @@
 
 import { byId, element, write } from "./dom.js";
 
-const KEY_NAMES = { " ": "Space", Escape: "Esc", Backspace: "⌫", ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓" };
+const KEY_NAMES = { " ": "Space", Enter: "Enter", Escape: "Esc", Backspace: "⌫", ArrowLeft: "←", ArrowRight: "→", ArrowUp: "↑", ArrowDown: "↓" };
 
 const offered = new Map();
 

@@ -7,11 +7,13 @@ const FIELD = { width: 341, height: 256 };
 const ALLOWED_AREA = (FIELD.width * FIELD.height) / 4;
 const PROBE_PX = 100;
 const CELL_SHARE = 0.8;
+// Keys with too little ink to be seen flashing get a word, and still have less than a letter.
+const CAPTIONS = new Map([["␣", "space"], [".", "dot"], [",", "comma"], ["'", "quote"]]);
 
 export class Grid {
   #grid;
   #patch;
-  #key = "";
+  #shown = "";
   #columns = 1;
   #glyphs = { width: 1, ink: 1 };
   #lit = [];
@@ -23,11 +25,11 @@ export class Grid {
   }
 
   show(labels, columns, hasPatch) {
-    const key = JSON.stringify([labels, columns, hasPatch]);
-    if (key === this.#key) return;
-    [this.#key, this.#columns, this.#patch.hidden] = [key, columns, !hasPatch];
+    const shown = JSON.stringify([labels, columns, hasPatch]);
+    if (shown === this.#shown) return;
+    [this.#shown, this.#columns, this.#patch.hidden] = [shown, columns, !hasPatch];
     this.#grid.style.gridTemplateColumns = `repeat(${columns}, minmax(0, 1fr))`;
-    this.#grid.replaceChildren(...labels.map((label) => element("div", "", label)));
+    this.#grid.replaceChildren(...labels.map(key));
     this.#glyphs = measure(labels, getComputedStyle(this.#grid).fontFamily);
     this.#fit();
   }
@@ -56,6 +58,11 @@ export class Grid {
     const size = Math.min(safe, CELL_SHARE * height, (CELL_SHARE * width) / this.#glyphs.width);
     this.#grid.style.fontSize = `${Math.floor(size)}px`;
   }
+}
+
+function key(label) {
+  const caption = CAPTIONS.has(label) ? [element("small", label === "'" ? "below" : "", CAPTIONS.get(label))] : [];
+  return element("div", "", label, ...caption);
 }
 
 // The greatest width and inked area among the labels, at a font size of 1 px.

@@ -15,8 +15,10 @@ const PAUSE_STEP_S = 0.5;
 const HINT_MS = 4000;
 
 let state = null;
-let signal = { sensors: [], n_flashes: 0, n_late: 0, n_gaps: 0 };
+let signal = { sensors: [], n_flashes: 0, n_late: 0, n_gaps: 0, n_made_up: 0 };
 let ending = null;
+let isAccepted = false;
+let isStopped = true;
 let isLookingAtSensors = false;
 let isInSettings = false;
 let typedCell = null;
@@ -33,6 +35,8 @@ const flasher = new Flasher(
 const send = (type, more) => link.send({ type, ...more });
 
 function receive(message) {
+  // What was meant for the page before this one must not lead past the warning.
+  if (!isAccepted) return;
   if (message.type === "flash") return flasher.queue(message);
   if (message.type === "signal") {
     signal = message;
@@ -43,7 +47,8 @@ function receive(message) {
     const said = typedCell >= 0 && state.labels[typedCell] !== "⌫" && finished(state.text, speechMode);
     if (said && state.stage === "spelling") say(said);
   } else {
-    if (state?.running && !message.running) flasher.stop();
+    if (message.running && !isStopped) flasher.start();
+    else flasher.stop();
     if (!message.flashing) flasher.clear();
     if (message.flashing || message.stage !== state?.stage) typedCell = null;
     state = message;
@@ -60,14 +65,21 @@ function end(wasTakenOver) {
   render();
 }
 
+function accept() {
+  isAccepted = true;
+  send("accept");
+}
+
 function start() {
-  flasher.start();
+  isStopped = false;
   send("start");
   // The person touches no key, so the screen would go dark.
   navigator.wakeLock?.request("screen").then((lock) => (wakeLock = lock), () => {});
 }
 
+// At once, whatever the session is busy with.
 function stop() {
+  isStopped = true;
   flasher.stop();
   send("stop");
   wakeLock?.release();
@@ -114,7 +126,7 @@ function showSettings() {
     ...pacing().map((action) => ({ ...action, stays: true })),
     { key: "v", label: `Speak by itself: ${speechMode}`, run: nextMode, stays: true },
     { key: "f", label: "Full screen", run: fill },
-    state.stage === "spelling" && { key: "r", label: "Calibrate again…", run: askToCalibrate },
+    { key: "r", label: "Calibrate again…", run: askToCalibrate },
   ]);
 }
 
@@ -124,10 +136,15 @@ function question(...what) {
 }
 
 function askToCalibrate() {
-  question("Calibrate again?", "The new model replaces this one. The text and all recordings are kept.", [
+  question("Calibrate again?", "Training then replaces any model. The text and all recordings are kept.", [
     { key: "m", label: "Add to the last calibration: the sensors have not moved", run: calibrate(true) },
     { key: "r", label: "Start afresh: another day, or another person", run: calibrate(false) },
   ]);
+}
+
+function askToAbandon() {
+  const abandon = { key: "Enter", label: "Spell with the earlier model", run: () => send("abandon") };
+  question("Give up this calibration?", "What it has recorded is kept, but not trained on.", [abandon]);
 }
 
 function askToClear() {
@@ -145,9 +162,9 @@ function actions(view) {
   const look = (isLooking) => () => ((isLookingAtSensors = isLooking), render());
   const sensors = { key: "q", label: "Sensors", run: paused(look(true)) };
   const settings = { key: "o", label: "Settings", run: paused(showSettings) };
-  const abandon = state?.model && { key: "b", label: "Back to spelling", run: () => send("abandon") };
+  const abandon = state?.model && { key: "b", label: "Back to spelling", run: paused(askToAbandon) };
   if (view === "ended") return [{ key: "Enter", label: "Connect again", main: true, run: () => location.reload() }];
-  if (view === "warning") return [{ key: "Enter", label: "I have read this", main: true, run: () => send("accept") }];
+  if (view === "warning") return [{ key: "Enter", label: "I have read this", main: true, run: accept }];
   if (isLookingAtSensors) return [{ key: "Enter", label: "Back", main: true, run: look(false) }];
   if (view === "signal") return [next("Go on"), abandon, settings];
   if (view === "training") return [];
@@ -213,7 +230,8 @@ function render() {
   if (isAsking() && isInSettings) showSettings();
   const outage = state.outage && `${state.outage} Trying again; nothing is typed meanwhile.`;
   const problem = outage || state.notice || (view === "matrix" && !state.running && state.doubt);
-  write("status", hint?.text || problem || (isLookingAtSensors ? "" : guidance(state)), problem && !hint ? "bad" : "");
+  const tone = problem && !hint ? "bad" : view === "matrix" && !state.running ? "paused" : "";
+  write("status", hint?.text || problem || (isLookingAtSensors ? "" : guidance(state)), tone);
 }
 
 listen(stop);

@@ -39,7 +39,8 @@ export function showSensors(signal, used, delayMs) {
   byId("places").replaceChildren(...placed.map((sensor) => dot(sensor, radius)));
   const rate = signal.rate_hz ? `The amplifier runs at ${signal.rate_hz.toFixed(2)} Hz. ` : "";
   const counts = `Late frames: ${signal.n_late} of ${signal.n_flashes} flashes. Gaps: ${signal.n_gaps}.`;
-  write("timing", `${rate}Screen delay: ${delayMs} ms. ${counts}`);
+  const lost = signal.n_made_up ? ` Lost samples, filled in: ${signal.n_made_up}.` : "";
+  write("timing", `${rate}Screen delay: ${delayMs} ms. ${counts}${lost}`);
 }
 
 function row(sensor, used) {

@@ -2,7 +2,6 @@
 
 import { byId, element, write } from "./dom.js";
 
-const LONG_TEXT = 30;
 const WAIT_S = 1.1;
 
 export function showView(name, stage) {
@@ -15,16 +14,17 @@ export function showView(name, stage) {
 export function showText(state) {
   const box = byId("text");
   const isFree = state.stage === "spelling";
-  const key = JSON.stringify([state.stage, state.text, state.copied, state.copy]);
+  const key = JSON.stringify([state.stage, state.text, state.copied, state.copy, state.running]);
   if (box.dataset.key === key) return;
   box.dataset.key = key;
-  box.classList.toggle("long", isFree && state.text.length > LONG_TEXT);
+  // While keys flash they must not move, so only the end of a long text is shown.
+  box.classList.toggle("whole", isFree && !state.running);
   const letter = (label, index) => {
     if (index < state.copied.length) return element("span", state.copied[index] === label ? "" : "bad", label);
     return element("span", index === state.copied.length ? "now" : "todo", label);
   };
   box.replaceChildren(...(isFree ? [state.text, element("span", "caret", "\u200b")] : state.copy.map(letter)));
-  box.querySelector(".now, .caret")?.scrollIntoView({ block: "nearest" });
+  box.querySelector(".now, .caret")?.scrollIntoView({ block: "nearest", inline: "nearest" });
 }
 
 export function showProgress({ steps, done }) {
@@ -50,12 +50,26 @@ export function showResult(state) {
     ),
   );
   const advice = allRight(state)
-    ? "Look at a key and count its flashes to type it. Look away to rest."
+    ? howToType(state)
     : "Check the sensors, and that the person sees the keys sharply. More calibration usually helps.";
   write("result-advice", hasFailed ? state.training.failure : advice);
   const { model } = state;
-  write("result-model", model ? `Sensors in use: ${model.sensors.join(", ")}. Board: ${model.board}.` : "");
+  write("result-model", model ? describe(model) : "");
   byId("notes").replaceChildren(...state.notes.map((note) => element("li", "", note)));
+}
+
+function howToType({ model }) {
+  const rest = model?.idle ? "Look away to rest." : "To rest, pause: this model always types something.";
+  return `Look at a key, and count its flashes. ${rest}`;
+}
+
+function describe({ sensors, board, expected }) {
+  const percent = (share) => `${Math.round(100 * share)}%`;
+  const outlook = expected
+    ? ` In the calibration, ${percent(expected.error_rate)} of letters would have been wrong;` +
+      ` ${expected.n_characters} letters cannot rule out ${percent(expected.error_rate_bound)}.`
+    : "";
+  return `Sensors in use: ${sensors.join(", ")}. Board: ${board}.${outlook}`;
 }
 
 // The line under the matrix. It does not change while keys flash, which would draw the eye.
@@ -79,5 +93,5 @@ export function guidance(state) {
     const wish = state.goal ? `wants to type “${state.goal}”.` : "wants nothing. Press W to give them a text.";
     return `${state.running ? "" : "Paused. "}The simulated person ${wish}`;
   }
-  return state.running ? "Look at a key, and count its flashes." : "Paused. Nothing is typed.";
+  return state.running ? howToType(state) : "Paused. Nothing is typed.";
 }

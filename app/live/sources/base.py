@@ -1,10 +1,10 @@
 """What every source of samples offers."""
 
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib import import_module
-from types import ModuleType
 
 import numpy as np
 
@@ -30,13 +30,15 @@ class Setup:
 class Chunk:
     """`microvolts` is (n_samples, n_channels), and each sample was taken by its time in `stamps_s`.
 
-    `n_lost` counts the samples missing before each, where the source can tell.
+    `n_lost` counts the samples missing before each, where the source can tell. `n_held` of
+    the samples only repeat the one before.
     """
 
     microvolts: np.ndarray
     stamps_s: np.ndarray
     n_lost: np.ndarray | None = None
     loose: tuple[str, ...] = ()
+    n_held: int = 0
 
 
 class Source(ABC):
@@ -84,11 +86,13 @@ class Source(ABC):
         return (*given, *"-" * (len(own) - len(given))) if given else tuple(own)
 
 
-def import_extra(module: str, extra: str) -> ModuleType:
+@contextmanager
+def loading_extra(extra: str) -> Iterator[None]:
     try:
-        return import_module(module)
-    except (ImportError, RuntimeError) as error:
+        with warnings.catch_warnings(action="ignore"):  # of the library's own old imports
+            yield
+    except (ImportError, OSError, RuntimeError) as error:
         raise InputError(
-            f"--source {extra}: {module} cannot be loaded ({error}). Install the extra `{extra}`: "
-            f'pip install ".[{extra}]" in edgespell\'s folder.'
+            f"--source {extra}: its library cannot be loaded ({error}). In edgespell's folder, "
+            f'run pip install ".[{extra}]".'
         ) from error

@@ -3,13 +3,14 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from edgespell.base.errors import DeviceError, InputError, look_up
 from edgespell.eeg import sensors as sensor_names
-from edgespell.live.sources.base import Chunk, Setup, Source, import_extra
+from edgespell.live.sources.base import Chunk, Setup, Source, loading_extra
 from edgespell.pipeline.products import Built
 
 # How far the packet counter moves a sample, on the boards where it is known to count samples.
@@ -21,7 +22,9 @@ _BUFFER_S = 120
 class BrainFlowSource(Source):
     def __init__(self, name: str, setup: Setup) -> None:
         super().__init__(name, setup)
-        self._library = import_extra("brainflow", "brainflow")
+        with loading_extra("brainflow"):
+            self._library = import_module("brainflow")
+            self._library.BoardShim.disable_board_logger()
         self._shim: Any = None
         self._ids = {_plain(board.name): board.value for board in self._library.BoardIds}
         del self._ids["no"]
@@ -38,7 +41,6 @@ class BrainFlowSource(Source):
         self.simulated = kind == "synthetic"
         self._counter_step, self._counter = _COUNTER_STEPS.get(kind), None
         with self._failing():
-            self._library.BoardShim.disable_board_logger()
             self._describe(self._library.BoardShim.get_board_descr(self._ids[kind]))
 
     def _set(self, key: str, value: str) -> None:

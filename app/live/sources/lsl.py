@@ -1,18 +1,19 @@
 """A Lab Streaming Layer outlet, found by its name."""
 
 import logging
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.eeg import sensors as sensor_names
-from edgespell.live.sources.base import Chunk, Setup, Source, import_extra
+from edgespell.live.sources.base import Chunk, Setup, Source, loading_extra
 from edgespell.pipeline.products import Built
 
 log = logging.getLogger("edgespell")
 
-_WAIT_S = 5.0
+_WAIT_S, _SECOND_WAIT_S = 5.0, 0.7
 _BUFFER_S = 120
 _MAX_PULL = 4096
 _MICROVOLTS = {
@@ -27,16 +28,18 @@ class LslSource(Source):
         super().__init__(name, setup)
         if setup.options.source_option:
             raise InputError("--source-option: an LSL stream takes none. Drop it.")
-        self._library = import_extra("pylsl", "lsl")
+        with loading_extra("lsl"):
+            self._library = import_module("pylsl")
         self._inlet: Any = None
 
     def open(self, product: Built | None) -> None:
         # The name goes into an XPath query, where nothing escapes a quotation mark.
         quote = '"' if "'" in self.name else "'"
-        found = self._library.resolve_bypred(f"name={quote}{self.name}{quote}", timeout=_WAIT_S)
+        query = f"name={quote}{self.name}{quote}"
+        found = self._library.resolve_bypred(query, 1, _WAIT_S)
         if not found:
             raise DeviceError(f"No LSL stream is named {self.name!r}. Start it, or check its name.")
-        if len({stream.uid() for stream in found}) > 1:
+        if len(self._library.resolve_bypred(query, 2, _SECOND_WAIT_S)) > 1:
             raise DeviceError(f"Several LSL streams are named {self.name!r}. Rename all but one.")
         try:
             self._inlet = self._library.StreamInlet(found[0], _BUFFER_S, recover=False)

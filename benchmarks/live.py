@@ -1,0 +1,84 @@
+"""A live session with its defaults, a simulated person with 8 sensors, and the virtual board.
+
+Usage: python benchmarks/live.py ready [SENSORS]    from the calibration to the check's first flash
+       python benchmarks/live.py hour               timing and memory over a simulated hour
+"""
+
+import os
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from edgespell.cli.summaries import table
+from edgespell.live.options import Live
+from edgespell.live.rehearsal import Rehearsal
+from edgespell.live.sources.simulated import SimulatedSource
+from edgespell.train.options import Training
+
+# An amplifier whose clock is 0.5% fast, and which delivers twice a second.
+FLAWS = ("drift=0.005", "burst_s=0.48")
+SENTENCE = "PLEASE OPEN THE WINDOW AND BRING ME SOME WATER. "
+
+
+def rehearsal(out: str, sensors: str, *flaws: str) -> Rehearsal:
+    options = Live("simulated", source_option=("seed=0", *flaws))
+    session = Rehearsal(out, options, Training(sensors, language="en", idle=True))
+    session.press("next")
+    session.press("start")
+    return session
+
+
+def ready(out: str, sensors: str = "auto") -> None:
+    """Waiting is skipped and work takes no simulated time, so the two clocks add up."""
+    moments: dict[str, np.ndarray] = {}
+    with rehearsal(out, sensors) as session:
+
+        def note(stamp_s: float, cells: list[int]) -> None:
+            stage, cpu_s = session.state["stage"], sum(os.times()[:4])
+            if stage == "calibration" or stage not in moments:
+                moments[stage] = np.array([stamp_s, time.perf_counter(), cpu_s])
+
+        session.on_flash = note
+        session.run(3600, lambda state: "check" in moments)
+    waiting_s, work_s, cpu_s = moments["check"] - moments["calibration"]
+    seconds = [round(value, 1) for value in (waiting_s + work_s, waiting_s, work_s, cpu_s)]
+    header = ["sensors", "last flash to first, s", "of it pauses", "work", "work, CPU s"]
+    print(table(header, [[len(session.state["model"]["sensors"]), *seconds]]))
+
+
+def resident_mb() -> float:
+    n_pages = int(Path("/proc/self/statm").read_text().split()[1])
+    return round(n_pages * os.sysconf("SC_PAGE_SIZE") / 1e6, 1)
+
+
+def hour(out: str) -> None:
+    errors, rows = Counter[int](), []
+    with rehearsal(out, "auto", *FLAWS) as session:
+        session.run(3600, lambda state: state["stage"] == "checked")
+        rig = session.session.rig
+        clock, truth = rig.feed and rig.feed.clock, rig.source
+        assert clock and isinstance(truth, SimulatedSource)
+        session.on_flash = lambda at_s, _: errors.update(
+            [clock.index_at(at_s) - truth.index_at(at_s)]
+        )
+        session.press("next")
+        session.press("wish", text=SENTENCE * 20)
+        session.press("start")
+        for minutes in range(10, 61, 10):
+            session.run(600)
+            offset = np.median(list(errors.elements()))
+            worst_ms = 1000 * max(abs(error - offset) for error in errors) / truth.rate_hz
+            n_right = sum(map(str.__eq__, session.state["text"], session.state["goal"]))
+            counts = [errors.total(), n_right, session.signal["n_gaps"]]
+            rows.append([minutes, *counts, worst_ms, resident_mb()])
+    header = ["minutes", "flashes", "right characters", "gaps", "worst onset, ms", "resident MB"]
+    print(table(header, rows))
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        ready(name, *sys.argv[2:]) if sys.argv[1] == "ready" else hour(name)

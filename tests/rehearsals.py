@@ -1,0 +1,65 @@
+"""Live sessions for the tests: a quick calibration, and a person who responds strongly."""
+
+import shutil
+from functools import cache
+from pathlib import Path
+
+import mne
+
+import edgespell
+from edgespell.live.options import Live
+from edgespell.live.rehearsal import Rehearsal
+
+STRONG = ("response_uv=45", "lapse_share=0")
+TRAINING = edgespell.Training(sensors=4, model="lda", language="en", idle=True)
+
+
+def rehearsal(out, *flaws, device=None, real_time=False, **options):
+    usual = {"source": "simulated", "calibration": "JUMP 7", "repetitions": 4, "pause": 1}
+    if options.get("source", "simulated") in ("simulated", "board"):
+        usual["source_option"] = (*STRONG, f"seed={len(recordings(out))}", *flaws)
+    step_s = 0.02 if real_time else 0.05
+    return Rehearsal(out, Live(**usual | options), TRAINING, device, real_time, step_s)
+
+
+def at(stage):
+    return lambda state: state["stage"] == stage
+
+
+def calibrate(session):
+    session.press("next")
+    session.press("start")
+    assert session.run(300, lambda state: state["stage"] in ("checked", "failed"))
+    assert session.state["stage"] == "checked", session.state["training"]
+
+
+def spell(session, wish):
+    goal = session.state["text"] + wish
+    session.press("wish", text=wish)
+    session.press("start")
+    assert session.run(60 * len(wish), lambda state: state["text"] == goal), session.state
+
+
+@cache
+def _calibrated(out):
+    with rehearsal(out) as session:
+        calibrate(session)
+    return out, session.state
+
+
+def calibrated(factory):
+    """A new copy of a folder that has been through calibration and check, and its last state."""
+    out, state = _calibrated(factory.getbasetemp() / "calibrated")
+    return Path(shutil.copytree(out, factory.mktemp("live") / "out")), state
+
+
+def recordings(out, stage="*"):
+    return sorted(out.glob(f"recordings/{stage}-*.vhdr"))
+
+
+def read(path):
+    """By MNE: (n_samples, n_channels) microvolts, and each marker's sample and words."""
+    raw = mne.io.read_raw_brainvision(path, ignore_marker_types=True, verbose="error")
+    onsets = (raw.annotations.onset * raw.info["sfreq"]).round().astype(int)
+    words = [text.split() for text in raw.annotations.description]
+    return raw.get_data().T * 1e6, list(zip(onsets, words, strict=True))

@@ -1,0 +1,224 @@
+"""The command, its server and its page, in a real browser."""
+
+import asyncio
+import io
+import json
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import aiohttp
+import numpy as np
+import pytest
+from matplotlib.image import imread
+from rehearsals import calibrated, read, recordings
+
+from edgespell.live.server import MAX_MESSAGE_BYTES, Server
+
+PATIENCE_MS = 300_000
+WATCH_FOR_FLASHES = """
+    new MutationObserver(() => (window.hasFlashed ||= !!document.querySelector(".lit")))
+        .observe(document.body, {subtree: true, attributes: true})
+"""
+OFF_THE_NETWORK = (
+    "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync"
+)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    api = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not on PATH")
+    api.expect.set_options(timeout=PATIENCE_MS)
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=OFF_THE_NETWORK.split())
+
+
+@contextmanager
+def running(out, flags=""):
+    """The process of `edgespell live`, and the address that it prints."""
+    command = [sys.executable, "-m", "edgespell", "live", "--source", "simulated", "--out", out]
+    command += ["--source-option", "response_uv=60", "lapse_share=0", "--no-browser"]
+    command += ["--interval", "100", "--pause", "0.5", *flags.split()]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process, re.search(r"http://127\.0\.0\.1:\S+", process.stdout.readline())[0]
+        finally:
+            process.kill()
+
+
+class Tab:
+    """A page, worked by keyboard alone. `trouble` lists errors, and requests to other places."""
+
+    def __init__(self, browser, address):
+        self.trouble = []
+        context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
+        self.page = page = context.new_page()
+        page.set_default_timeout(PATIENCE_MS)
+        page.on("pageerror", lambda error: self.trouble.append(error))
+        page.on("console", lambda message: self.trouble.append(message.text))
+        page.on("request", lambda r: r.url.startswith(address) or self.trouble.append(r.url))
+        page.goto(address)
+        self.press = page.keyboard.press
+
+    def sees(self, selector, text):
+        from playwright.sync_api import expect
+
+        expect(self.page.locator(selector).filter(visible=True)).to_contain_text(text)
+
+    def wish(self, text):
+        self.press("w")
+        self.page.keyboard.type(text)
+        self.press("Enter")
+
+
+def test_from_an_empty_folder_to_a_typed_word(browser, tmp_path, cli):
+    flags = "--calibration JUMP --repetitions 4 --check Y --sensors 4"
+    with running(tmp_path, flags) as (process, address):
+        tab = Tab(browser, address)
+        for warning in ("photosensitive", "on a battery", "not a medical device"):
+            tab.sees("[data-view=warning]", warning)
+        tab.press("Enter")
+        tab.sees("#signal-title", "of 8 sensors are good")
+        tab.sees("#simulated", "Simulated")
+        tab.press("Enter")
+        tab.sees("#status", "Paused. Letter 1 of 4. Look at J")
+        tab.press("Space")
+        tab.sees("#result-title", "of 1 right")
+        tab.press("Enter")
+        tab.sees("#status", "Press W")
+        tab.wish("hi")
+        tab.sees("#text", re.compile("^HI\u200b$"))
+        tab.press("Escape")
+        tab.sees("#status", "Paused")
+        tab.press("c")
+        tab.sees("#status", "copied")
+        assert tab.page.evaluate("navigator.clipboard.readText()") == "HI"
+        process.terminate()
+        assert process.communicate()[0].endswith("Typed: HI\n") and process.returncode == 0
+        tab.sees("#ended-title", "has ended")
+        assert not tab.trouble
+    (recording,) = recordings(tmp_path, "spelling")
+    assert cli("live", "--out", tmp_path, "--replay", recording).splitlines()[-1] == "HI"
+    onsets = [at for at, words in read(*recordings(tmp_path, "calibration"))[1] if "flash" in words]
+    assert np.diff(onsets).min() >= 0.08 * 250
+
+
+def flashing_area(page):
+    """The most pixels that change, with every key lit, in any field of 341 × 256."""
+    shots = []
+    for is_lit in (False, True):
+        keys = page.locator("#grid > div, #patch")
+        keys.evaluate_all("(keys, on) => keys.forEach(k => k.classList.toggle('lit', on))", is_lit)
+        shots.append(imread(io.BytesIO(page.locator("main").screenshot()))[..., :3])
+    sums = np.pad((shots[0] != shots[1]).any(-1), (1, 0)).cumsum(0).cumsum(1)
+    return (sums[256:, 341:] - sums[:-256, 341:] - sums[256:, :-341] + sums[:-256, :-341]).max()
+
+
+def test_the_page_of_a_folder_with_a_model(browser, tmp_path_factory):
+    out, markup = calibrated(tmp_path_factory)[0], "<img src=x><b>"
+    notebook = json.loads((out / "live.json").read_text())
+    (out / "live.json").write_text(json.dumps(notebook | {"text": [markup, "A"]}))
+    with running(out, "--patch") as (process, address):
+        first = Tab(browser, address)
+        first.press("Enter")
+        first.sees("#text", markup)
+        tab = Tab(browser, address)
+        first.sees("#ended-title", "another tab")
+        tab.press("Enter")
+        tab.sees("#text", markup + " A")
+        tab.press("Backspace")
+        tab.sees("#text", re.compile(re.escape(markup) + " \u200b$"))
+
+        tab.press("o")
+        tab.press("ArrowLeft")
+        tab.sees("#dialog-text", "every 125 ms")
+        tab.press("Escape")
+
+        tab.press("Space")
+        tab.page.wait_for_selector("#patch.lit", state="attached")
+        # With the session frozen, only the page itself can stop.
+        process.send_signal(signal.SIGSTOP)
+        tab.press("Escape")
+        tab.page.evaluate(WATCH_FOR_FLASHES)
+        assert not tab.page.locator(".lit").count()
+        process.send_signal(signal.SIGCONT)
+        tab.sees("#status", "Paused")
+        assert not tab.page.evaluate("window.hasFlashed")
+
+        for width, height in ((1920, 1080), (1024, 768), (600, 500)):
+            tab.page.set_viewport_size({"width": width, "height": height})
+            assert 2000 < flashing_area(tab.page) <= 21_824
+
+        size = recordings(out, "spelling")[0].with_suffix(".eeg").stat().st_size
+        process.kill()
+        tab.sees("#ended-text", markup)
+        assert len(read(*recordings(out, "spelling"))[0]) >= size // 32 >= 500
+        assert not tab.trouble
+
+
+@pytest.fixture
+def server():
+    server = Server(0, time.perf_counter)
+    thread = threading.Thread(target=server.run)
+    thread.start()
+    yield server
+    server.stop()
+    thread.join()
+
+
+def as_client(talk):
+    """In a thread of its own, since Playwright may hold this one's event loop."""
+
+    async def run():
+        async with aiohttp.ClientSession() as client:
+            return await talk(client)
+
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(asyncio.run, run()).result()
+
+
+def test_only_the_printed_address_is_served(server):
+    origin = server.address.rsplit("/", 2)[0]
+
+    async def talk(client):
+        async def status(address, **headers):
+            async with client.get(address, headers=headers) as response:
+                return response.status
+
+        async with client.get(server.address) as response:
+            assert "default-src 'none'" in response.headers["Content-Security-Policy"]
+        assert await status(server.address + "main.js", Origin=origin) == 200
+        assert await status(server.address + "server.py") == 404
+        for address in (origin, f"{origin}/guess/", f"{origin}/é/", server.address + "a/b"):
+            assert await status(address) == 403
+        assert await status(server.address, Host="other.example") == 403
+        assert await status(server.address, Origin="http://other.example") == 403
+        for other in (None, "null", "http://other.example", "http://127.0.0.1"):
+            with pytest.raises(aiohttp.WSServerHandshakeError, match="403"):
+                await client.ws_connect(server.address + "socket", origin=other)
+
+    as_client(talk)
+    assert server.inbox.empty()
+
+
+@pytest.mark.parametrize("text", ["[]", "{", json.dumps({"a": "a" * MAX_MESSAGE_BYTES})])
+def test_a_bad_or_large_message_closes_the_socket(server, text):
+    async def talk(client):
+        origin = server.address.rsplit("/", 2)[0]
+        async with client.ws_connect(server.address + "socket", origin=origin) as socket:
+            await socket.send_json({"type": "ping", "sent": 5})
+            assert (await socket.receive_json())["sent"] == 5
+            await socket.send_str(text)
+            assert (await socket.receive()).type == aiohttp.WSMsgType.CLOSE
+
+    as_client(talk)
+    assert [server.inbox.get(timeout=60) for _ in range(2)] == [{"type": "leave"}] * 2
