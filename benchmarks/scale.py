@@ -55,23 +55,27 @@ def pipeline(folder: Path, flags: list[str]) -> None:
     print(table(["characters", "seconds", "peak MB"], rows))
 
 
+def write_formats(folder: Path, factor: int) -> list[Path]:
+    values = np.random.default_rng(0).normal(0, 20, (30_000 * factor, 9))
+    # Stamped in bursts of 12, with a gap every 10,000 samples, and with markers.
+    samples = np.arange(len(values))
+    values[:, 0] = samples // 12 * 12 / 256 + samples // 9996
+    values[:, 8] = (samples % 64 == 0) * (1 + (samples % 320 == 0))
+    text, binary, matlab = folder / "a.csv", folder / "a.dat", folder / "a.mat"
+    np.savetxt(text, values, "%.4f", ",", header="time,a,b,c,d,e,f,g,marker", comments="")
+    header = "HeaderLen= 128 SourceCh= 8 StatevectorLen= 2\r\nSource int SamplingRate= 256\r\n"
+    binary.write_bytes(header.encode().ljust(128) + values.astype("<i2").tobytes())
+    write_speller(matlab, 2 * factor)
+    info = mne.create_info([*"abcdefg", "STI 014"], 256, ["eeg"] * 7 + ["stim"])
+    raw = mne.io.RawArray(values[:, 1:].T * ([[1e-6]] * 7 + [[1]]), info, verbose="error")
+    raw.save(fif := folder / "a_raw.fif", overwrite=True, verbose="error")
+    return [text, binary, matlab, fif]
+
+
 def readers(folder: Path) -> None:
     rows = []
     for factor in (1, 10, 100):
-        values = np.random.default_rng(0).normal(0, 20, (30_000 * factor, 9))
-        # Stamped in bursts of 12, with a gap every 10,000 samples, and with markers.
-        samples = np.arange(len(values))
-        values[:, 0] = samples // 12 * 12 / 256 + samples // 9996
-        values[:, 8] = (samples % 64 == 0) * (1 + (samples % 320 == 0))
-        text, binary, matlab = folder / "a.csv", folder / "a.dat", folder / "a.mat"
-        np.savetxt(text, values, "%.4f", ",", header="time,a,b,c,d,e,f,g,marker", comments="")
-        header = "HeaderLen= 128 SourceCh= 8 StatevectorLen= 2\r\nSource int SamplingRate= 256\r\n"
-        binary.write_bytes(header.encode().ljust(128) + values.astype("<i2").tobytes())
-        write_speller(matlab, 2 * factor)
-        info = mne.create_info([*"abcdefg", "STI 014"], 256, ["eeg"] * 7 + ["stim"])
-        raw = mne.io.RawArray(values[:, 1:].T * ([[1e-6]] * 7 + [[1]]), info, verbose="error")
-        raw.save(fif := folder / "a_raw.fif", overwrite=True, verbose="error")
-        for path in (text, binary, matlab, fif):
+        for path in write_formats(folder, factor):
             rows.append(
                 [path.suffix, round(path.stat().st_size / 1e6, 1), *measure("inspect", path)]
             )

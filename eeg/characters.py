@@ -49,10 +49,10 @@ def characters(recording: Recording, matrix: Matrix, repetitions: int | None) ->
         else:
             starts = _starts(recording.parts[index], events, recording.rate_hz)
         for members in np.split(np.arange(len(events)), starts):
-            own = events.only(members)
+            where = f"{recording.name}: character {len(trials) + 1}"
+            own = _without_strays(where, events.only(members))
             assert own.cells is not None
             is_fragment = len(np.unique(np.packbits(own.cells, axis=1), axis=0)) < n_kinds
-            where = f"{recording.name}: character {len(trials) + 1}"
             truth = _truth(where, own, is_fragment)
             trials.append(Trial(index, own, matrix.lines_of(own.cells), truth, is_fragment))
     return trials
@@ -118,6 +118,19 @@ def _starts(part: Part, events: Events, rate_hz: float) -> np.ndarray:
         if not is_gap or times_s[last] - times_s[kept[-1]] > longest_s:
             kept.append(start)
     return np.array(kept[1:], int)
+
+
+def _without_strays(where: str, flashes: Events) -> Events:
+    """Without the odd flash whose label contradicts the cell that all others point to."""
+    if flashes.labels is None or flashes.cells is None:
+        return flashes
+    is_contrary = flashes.cells != (flashes.labels == 1)[:, None]
+    counts = is_contrary.sum(0)
+    fewest, next_fewest = np.partition(counts, 1)[:2]
+    if not 0 < fewest <= 1 + len(flashes) // 100 or next_fewest <= 3 * fewest:
+        return flashes
+    log.warning("%s: %d flash(es) with a contrary label are left out", where, fewest)
+    return flashes.only(~is_contrary[:, counts.argmin()])
 
 
 def _truth(where: str, flashes: Events, is_fragment: bool) -> int | None:

@@ -24,7 +24,8 @@ _NOT_EEG = re.compile(
     r"(?<![a-z])(?:[hvlr]?eog|ecg|ekg|emg|aux|accel|gyro|magnet|ppg|gsr|eda\b|resp|temp|stim|trig"
     r"|marker|s[ap]o2|pleth|pulse|heart|gaze|pupil|photo|misc)"
     # What an amplifier or a program says about itself.
-    r"|counter|battery|interpolat|validation|quality|impedance|time[ _]?stamp|packet|(?:raw[ _]?|^)cq"
+    r"|counter|battery|interpolat|validation|quality|impedance|time[ _]?stamp|packet"
+    r"|(?:raw[ _]?|^)cq"
     r"|^(?:eeg[ ._])?(?:trg|sti[\s_]?\d+|status|events?|acc[\s_.-]?[xyz\d]|[xyz]_dir|sync|fw\w+"
     r"|hr|dt|rssi|erg\d|plet|head.?band.?on"
     r"|flashing|running|phase\w*|trial\w*|(?:current|selected)\w+)$"

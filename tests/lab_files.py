@@ -80,6 +80,22 @@ def write_edf(path, channels, per_record, rate_hz, starts_s=None, annotations=()
     return path
 
 
+def brainvision_header(stem):
+    return f"""Brain Vision Data Exchange Header File Version 1.0
+[Common Infos]
+DataFile={stem}.eeg
+MarkerFile={stem}.vmrk
+DataFormat=BINARY
+DataOrientation=MULTIPLEXED
+NumberOfChannels=1
+SamplingInterval=4000
+[Binary Infos]
+BinaryFormat=INT_16
+[Channel Infos]
+Ch1=Cz,,1,uV
+""".encode()
+
+
 def in_microvolts(signal, names=NAMES):
     return {name: (column, "uV") for name, column in zip(names, signal.T, strict=True)}
 

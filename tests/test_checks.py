@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pytest
 import scipy.io
-from lab_files import NAMES, oddball, raw, write_edf, write_table
+from lab_files import NAMES, brainvision_header, oddball, raw, write_edf, write_table
 
 from edgespell import Data, InputError, from_array, inspect
 from edgespell.eeg import scales
@@ -122,20 +122,6 @@ def saved(content):
     return write
 
 
-BRAINVISION = b"""Brain Vision Data Exchange Header File Version 1.0
-[Common Infos]
-DataFile=other.eeg
-DataFormat=BINARY
-DataOrientation=MULTIPLEXED
-NumberOfChannels=1
-SamplingInterval=4000
-[Binary Infos]
-BinaryFormat=INT_16
-[Channel Infos]
-Ch1=Cz,,1,uV
-"""
-
-
 @pytest.mark.parametrize(
     ("write", "cause"),
     [
@@ -143,7 +129,7 @@ Ch1=Cz,,1,uV
         (saved(b"time,Cz\n" + b"-0.1,1\n0,2\n0.1,3\n" * 9), "already cut around events"),
         (saved({"X": np.zeros((9, 4, 50))}), "already cut around events"),
         (saved({"eeg": np.zeros((11, 50))}), r"variables \(eeg\) fit no known layout"),
-        (saved(BRAINVISION), r"missing \(other.eeg\)"),
+        (saved(brainvision_header("other")), r"missing \(other.eeg\)"),
         (saved(gzip.compress(b"time,Cz")), "is compressed"),
         (saved(b"version https://git-lfs.github.com/spec/v1\n"), "Git LFS pointer"),
         (saved(b"<!DOCTYPE html><title>404</title>"), "web page"),

@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import pytest
 import scipy.io
-from lab_files import oddball, pulses, raw, write_bigp3bci, write_table
+from lab_files import brainvision_header, oddball, pulses, raw, write_bigp3bci, write_table
 from recordings import small_speller, write_plain
 
 import edgespell
@@ -118,6 +118,14 @@ def test_online_stopping_may_end_a_character_at_any_flash(tmp_path, caplog):
     assert "incomplete" not in caplog.text
 
 
+def test_one_wrong_label_costs_only_its_flash(caplog):
+    recording = small_speller("ABC", 0)
+    recording.parts[1].events.labels[5] ^= 1
+    events = load_train(Data(recording))
+    assert (text_of(events), np.bincount(events.trial).tolist()) == ("ABC", [72, 71, 72])
+    assert "character 2: 1 flash(es) with a contrary label" in caplog.text
+
+
 def test_a_gap_splits_the_signal_but_not_the_character(tmp_path):
     path = write_plain(tmp_path / "x.csv", small_speller("ABC", 0))
     lines = path.read_text().splitlines()
@@ -181,6 +189,17 @@ def test_a_live_session_keeps_its_finished_trials():
     assert (events.onsets.tolist(), events.truths.tolist()) == ([250, 500, 1250], [3, 3, NOBODY])
     assert events.cells.tolist() == [[1, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0]]
     assert recording.notes == ("1 character(s) had no target, so what was typed counts as meant",)
+
+
+def test_a_live_session_that_crashed_in_mid_write(tmp_path):
+    (tmp_path / "x.vhdr").write_bytes(brainvision_header("x"))
+    (tmp_path / "x.eeg").write_bytes(bytes(1001))
+    marks = [r'speller {"columns": 2\1 "symbols": ["A"\1 "B"]}', "flash 0 1", "target 0 1"]
+    lines = [f"Mk{n}=Comment,{text},{n},1,0\n" for n, text in enumerate(marks, 1)]
+    lines += ["Mk4=Comment,flash 1 0,900,1,0\n", "Mk5=Comment,fla"]
+    top = "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n"
+    (tmp_path / "x.vmrk").write_text(top + "".join(lines))
+    assert read(tmp_path / "x.vhdr").parts[0].events.cells.tolist() == [[False, True]]
 
 
 def test_keys_that_are_words():

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -16,6 +17,19 @@ _OPENING = PREFIX + "speller {"
 
 def recognises(texts: Sequence[str]) -> bool:
     return any(text.startswith(_OPENING) for text in texts)
+
+
+def mended(header: Path, folder: Path) -> Path:
+    """A crash can leave half a last marker. Then the header of a copy in `folder` without it."""
+    markers = header.resolve().with_suffix(".vmrk")
+    content = markers.read_bytes() if markers.is_file() else b""
+    if content.endswith(b"\n") or b"=Comment,speller {" not in content:
+        return header
+    folder.mkdir()
+    (folder / markers.name).write_bytes(content[: content.rfind(b"\n") + 1])
+    for file in (header.resolve(), markers.with_suffix(".eeg")):
+        (folder / file.name).symlink_to(file)
+    return folder / header.resolve().name
 
 
 def speller(recording: Recording, onsets: np.ndarray, texts: Sequence[str]) -> Recording:

@@ -63,6 +63,8 @@ def read_as(path: Path, suffix: str, format_name: str, hints: Hints = NO_HINTS) 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         alias = path if path.suffix.lower() == suffix else _alias(path, suffix, Path(folder))
+        if format_name == "BrainVision":
+            alias = live_markers.mended(alias, Path(folder) / "mended")
         with redirect_stdout(io.StringIO()):  # where MNE may repeat its warnings
             raw = _opened(path, alias, caught)
         recording = from_raw(raw, str(path), format_name, hints, header)

@@ -1,6 +1,5 @@
 """XDF, as Lab Streaming Layer records it: an EEG stream, and markers stamped on a shared clock."""
 
-import logging
 import re
 import struct
 from dataclasses import replace
@@ -68,8 +67,6 @@ def _streams(path: Path) -> dict[str, Stream]:
     import pyxdf
 
     _check_whole(path)
-    # It warns of its own segments, which are not used: gaps are found and reported here.
-    logging.getLogger("pyxdf").setLevel(logging.ERROR)
     with path.open("rb") as file:
         streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
     named: dict[str, Stream] = {}
