@@ -7,6 +7,7 @@ the next member's characters.
 import numpy as np
 from sklearn.svm import LinearSVC
 
+from edgespell.base.progress import progress
 from edgespell.eeg.metrics import auc
 from edgespell.train.examples import Examples, pooling
 from edgespell.train.models.base import Fitted, Model
@@ -26,7 +27,7 @@ def fit(examples: Examples, seed: int) -> Fitted:
     n_members = max(2, len(np.unique(examples.data.groups())) // _CHARACTERS_PER_MEMBER)
     shares = [held for _, held in examples.data.folds(n_members)]
     members = []
-    for own, other in zip(shares, shares[1:] + shares[:1], strict=True):
+    for own, other in progress(list(zip(shares, shares[1:] + shares[:1], strict=True)), "SVMs"):
         candidates = [
             LinearSVC(C=cost, dual=False, random_state=seed).fit(x[own], labels[own])
             for cost in _COSTS

@@ -110,7 +110,8 @@ def answer(name: str, requests: Sequence[tuple[EventSet, Request]]) -> list[Rank
     select = joblib.delayed(import_module(f"{__name__}.{module}").select)
     blas = ThreadpoolController().select(user_api="blas")
     n_cores = min((pool["num_threads"] for pool in blas.info()), default=joblib.cpu_count())
-    n_threads = min(n_cores, len(requests)) if name in _THREADED else 1
+    # With a thread to spare, no core idles while the last of five rankings finishes.
+    n_threads = min(n_cores + 1, len(requests)) if name in _THREADED and n_cores > 1 else 1
     with blas.limit(limits=1 if name in _THREADED else None):
         rankings = joblib.Parallel(n_threads, require="sharedmem", return_as="generator")(
             select(*request, **arguments) for request in requests

@@ -22,7 +22,7 @@ def select(data: EventSet, request: Request) -> Ranking:
     def importance(left: list[int]) -> np.ndarray:
         nonlocal windows, present
         windows, present = _shrunk(windows, [present.index(sensor) for sensor in left]), left
-        weights = _start(*windows.shape[1:], request.seed)
+        weights = _start(windows.shape[1], len(left), request.seed)
         rng = np.random.default_rng(request.seed)
         descend(weights, windows, data.label, batches(windows, PUBLISHED.n_passes, rng))
         return np.asarray(np.abs(weights[0]).sum(1))
