@@ -9,10 +9,9 @@ from sklearn.metrics import log_loss, roc_auc_score
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from edgespell import Data, InputError
+from edgespell import Data, Discriminant, InputError, SensorSelector
 from edgespell.eeg.loading import load
 from edgespell.eeg.preprocessing import RECIPES
-from edgespell.train.estimators import Discriminant, SensorSelector
 from edgespell.train.examples import Examples
 from edgespell.train.selectors import SELECTORS
 
