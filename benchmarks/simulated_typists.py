@@ -1,8 +1,8 @@
 """The tables of typing.py that come from a simulated person."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import count
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -50,7 +50,7 @@ def _closed_loop(product: Built, cells: Sequence[int]) -> np.ndarray:
         speller = RemoteSpeller(link, product.graph.output.size, len(_MATRIX.symbols))
         for trial, cell in enumerate(cells):
             speller.push(chain.counts(person.read(round(_TIMING.pause_s * person.rate_hz))))
-            for number in count(1):
+            for number in itertools.count(1):
                 lit = speller.suggest(trial, _N_REST)
                 if ends := [r for r in speller.poll() if isinstance(r, wire.Decision)]:
                     rows.append((ends[0].choice, ends[0].n_scored))
@@ -104,21 +104,18 @@ def errors() -> Iterator[Sequence[Any]]:
 
     files = [record(_N_CHARACTERS_PER_FILE, 1000 + seed) for seed in range(_N_FILES)]
     test = load_test(edgespell.Data(test=files))
-    yield "Training characters", "Asked", "Wrong, simulated", "Worst calibration", "Flashes"
-    for n_characters in (5, 12, 80):
-        for error_rate in (0.01, 0.05):
-            is_wrong, n_flashes = [], []
-            for seed in range(_N_CALIBRATIONS):
-                train = load(edgespell.Data(record(n_characters, n_characters + seed), files[0]))[0]
-                trained = training.train(
-                    train, edgespell.Training(model="lda", error_rate=error_rate)
-                )
-                tflite = exporting.export(trained.onnx, trained.calibration).files["model.tflite"]
-                info = reference.read_onnx(trained.onnx)[1]
-                decisions = reference.expect(info, graph.parse(tflite), test).decisions
-                choices, counts = np.array(list(decisions.values())).T
-                is_wrong.append(choices != test.trial_truths())
-                n_flashes.append(counts.mean())
-            shares = np.mean(is_wrong, 1)
-            figures = (f"{share:.1%}" for share in (error_rate, shares.mean(), shares.max()))
-            yield n_characters, *figures, f"{np.mean(n_flashes):.1f}"
+    yield "Training characters", "Asked", "Wrong", "At worst", "With every flash", "Flashes"
+    for n_characters, error_rate in itertools.product((5, 12, 80), (0.01, 0.05)):
+        options, rows = edgespell.Training(model="lda", error_rate=error_rate), []
+        for seed in range(n_characters, n_characters + _N_CALIBRATIONS):
+            train = load(edgespell.Data(record(n_characters, seed), files[0]))[0]
+            trained = training.train(train, options)
+            tflite = exporting.export(trained.onnx, trained.calibration).files["model.tflite"]
+            info = reference.read_onnx(trained.onnx)[1]
+            expected = reference.expect(info, graph.parse(tflite), test)
+            choices, n_flashes = np.array(list(expected.decisions.values())).T
+            at_last = 1 - test.accuracy_by_repetition(expected.outputs[:, 0].astype(int))[-1]
+            rows.append(((choices != test.trial_truths()).mean(), at_last, n_flashes.mean()))
+        wrong, at_last, flashes = np.array(rows).T
+        shares = (error_rate, wrong.mean(), wrong.max(), at_last.mean())
+        yield n_characters, *(f"{share:.2%}" for share in shares), f"{flashes.mean():.1f}"
