@@ -1,9 +1,6 @@
 """`edgespell inspect`: what recordings hold, and what looks wrong in them."""
 
-import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from edgespell.base.errors import InputError
+from edgespell.base.noting import noting
 from edgespell.base.storage import write_atomically, write_csv
 from edgespell.eeg import characters, labelling, quality, response, scales
 from edgespell.eeg.characters import Trial
@@ -21,8 +19,6 @@ from edgespell.eeg.readers import sidecar
 from edgespell.eeg.recording import Recording, code_counts
 from edgespell.eeg.spelling import NOBODY
 from edgespell.pipeline.folder import PathLike
-
-log = logging.getLogger("edgespell")
 
 _PLOT_FORMATS = ("png", "svg", "pdf")
 
@@ -42,7 +38,8 @@ def inspect(
     recordings = data.read()
     # The text is of all the files together, so alone each goes by its own labels.
     alone = data if len(recordings) == 1 else replace(data, test_text=None)
-    with _quietly():
+    # The description holds what loading would warn of.
+    with noting(silently=True):
         wholes = [_whole(alone, recording, plot is not None) for recording in recordings]
         if save_events is not None:
             rows = _event_rows(data, recordings[0])
@@ -54,11 +51,19 @@ def inspect(
         write_atomically(Path(plot), plots.render(figure, Path(plot).suffix[1:].lower()))
     described = [_describe(r, data.repetitions) for r in recordings]
     odd = scales.odd_sizes([whole for whole in wholes if whole])
-    for description, whole in zip(described, wholes, strict=True):
+    for description, recording, whole in zip(described, recordings, wholes, strict=True):
         if whole:
+            if description["targets"] is None and whole.task.kind == "oddball":
+                description["targets"] = _n_targets(data, recording)
             description["problems"] += odd.pop(0)
             description["problems"] += [response.NONE_SEEN] * response.is_absent(whole)
     return described
+
+
+def _n_targets(data: Data, recording: Recording) -> int:
+    with noting(silently=True):
+        parts = labelling.oddball_events(recording, data.target, data.nontarget)
+    return sum(int(events.labels.sum()) for events in parts if events.labels is not None)
 
 
 def _check_output(data: Data, path: Path) -> None:
@@ -70,17 +75,6 @@ def _check_output(data: Data, path: Path) -> None:
     inputs += filter(None, [sidecar.beside(source) for source in inputs])
     if path.suffix.lower() != ".csv" or path.resolve() in [source.resolve() for source in inputs]:
         raise InputError(f"--save-events: {path} must end in .csv, and be none of the inputs.")
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Without the warnings of loading: the description holds them."""
-    level = log.level
-    log.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        log.setLevel(level)
 
 
 def _whole(data: Data, recording: Recording, is_needed: bool) -> EventSet | None:
