@@ -58,7 +58,7 @@ class Scatter:
         target = slice(n_times)
         a1 = lstsq(gram, design.T @ x)[0][target]
         total = x.T @ x
-        ridge = _RIDGE * np.diag(total).mean() * np.eye(len(total))
+        ridge = _RIDGE * (np.diag(total).mean() or 1) * np.eye(len(total))
         return cls(a1.T @ gram[target, target] @ a1, total + ridge)
 
     def ssnr(self, sensors: Sequence[int], xdawn: bool) -> float:

@@ -100,8 +100,8 @@ def _swapped(
 ) -> dict[int, tuple[int, ...]]:
     """For each small size, replace one sensor at a time for as long as the distance grows.
 
-    The search starts from the best few of the halves' choices, since
-    one start can end on a lesser peak.
+    The search starts from the best few of the halves' choices, since one start can end on a
+    lesser peak.
     """
     pool, n_times = list(order[:_SWAP_POOL]), len(statistics.response)
     covariance = statistics.on(pool).covariance(shrink_as_for=_LARGEST_SWAPPED)
