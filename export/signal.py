@@ -13,6 +13,11 @@ FIXED_GAIN_BITS = 32
 WINDOW_GAIN_BITS = 18
 # Filtered values are limited to this before their squares are summed, so that 64 bits suffice.
 WINDOW_LIMIT = 1 << 20
+# The device limits the high-pass to this, so that counts out of range cannot leave the filter
+# ringing for good. No 24-bit signal gets there, so the limit has no part here.
+_LEVEL_BITS = 29
+_LANES_AT_ONCE = 512
+_SHORTEST_PIECE = 400
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,11 @@ class IntegerChain:
 
     def constants(self) -> dict[str, object]:
         chain, (fraction, exponent) = self.chain, math.frexp(self.chain.counts_per_unit)
-        sections = (c_text.braces(b0, -a1, -a2) for b0, _, a1, a2 in chain.sections)
+        (b0, _, a1, a2), *low_passes = chain.sections
+        is_fixed, ring_times = chain.scaling == "fixed", chain.n_times * chain.step
+        # The C runs the high-pass as a level y1 and a slope y1 - y2, whose factors are near whole.
+        slope_whole, slope_factor = _whole_and_q32(a2)
+        level_whole, level_factor = _whole_and_q32(-(1 << COEFFICIENT_BITS) - a1 - a2)
         return {
             "SCALE_MANTISSA": round(fraction * (1 << 30)),
             "SCALE_EXPONENT": exponent - 30,
@@ -42,28 +51,39 @@ class IntegerChain:
             "STEP": chain.step,
             "COEFFICIENT_BITS": COEFFICIENT_BITS,
             "N_SECTIONS": len(chain.sections),
-            "SECTIONS": c_text.braces(*sections),
+            "HIGH_PASS_B0": b0,
+            "SLOPE_WHOLE": slope_whole,
+            "SLOPE_FACTOR": slope_factor,
+            "LEVEL_WHOLE": level_whole,
+            "LEVEL_FACTOR": level_factor,
+            "LEVEL_BITS": _LEVEL_BITS,
+            "LOW_PASSES": c_text.braces(
+                *(c_text.braces(0, 0, b0, -a1, -a2) for b0, _, a1, a2 in low_passes)
+            ),
+            "RING_TIMES": ring_times,
+            "TIME_STRIDE": len(chain.sigmas) if is_fixed else 1,
+            "SENSOR_STRIDE": 1 if is_fixed else ring_times,
             "INPUT_ZERO": self.input.zero_point,
-            "FIXED_SCALING": int(chain.scaling == "fixed"),
+            "FIXED_SCALING": int(is_fixed),
             "GAIN_BITS": WINDOW_GAIN_BITS,
             "GAINS": c_text.braces(*self.gains),
             "WINDOW_GAIN": f"{self.window_gain}u",
-            "WINDOW_LIMIT": WINDOW_LIMIT,
+            "WINDOW_BITS": WINDOW_LIMIT.bit_length(),
         }
 
     def filtered(self, runs: list[np.ndarray]) -> list[np.ndarray]:
         """Each run's (n_samples, n_sensors) counts to its filtered values.
 
-        The recursion cannot be vectorised over time, so the runs go through it side by side.
+        Rounding makes each sample depend on the one before, so the runs go side by side.
         """
         shift, sums = self.chain.block_shift, [self.chain.block_sums(run) for run in runs]
         values = np.zeros((max(map(len, sums)), len(runs), runs[0].shape[1]), np.int64)
         for index, run in enumerate(sums):
             values[: len(run), index] = run << shift if shift >= 0 else run >> -shift
-        _high_pass(values, *self.chain.sections[0])
+        lanes = _high_pass(values.reshape(len(values), -1), *self.chain.sections[0])
         for section in self.chain.sections[1:]:
-            _low_pass(values, *section)
-        return [values[: len(run), index] for index, run in enumerate(sums)]
+            lanes = _low_pass(lanes, *section)
+        return [lanes.reshape(values.shape)[: len(run), index] for index, run in enumerate(sums)]
 
     def windows(self, filtered: np.ndarray, onsets: np.ndarray) -> np.ndarray:
         """(n_events, n_times, n_sensors) int8 model inputs."""
@@ -87,31 +107,42 @@ class IntegerChain:
         return np.asarray(np.clip(steps, -128, 127), np.int8)
 
 
-def _numerator(values: np.ndarray, b0: int, sign: int) -> None:
-    values[2:] += 2 * sign * values[1:-1] + values[:-2]
-    values[1] += 2 * sign * values[0]
-    values *= b0
+def _whole_and_q32(coefficient: int) -> tuple[int, int]:
+    """A Q30 number as the nearest whole number and the rest."""
+    whole, rest = divmod((coefficient << 32 - COEFFICIENT_BITS) + (1 << 31), 1 << 32)
+    return whole, rest - (1 << 31)
 
 
-def _high_pass(values: np.ndarray, b0: int, sign: int, a1: int, a2: int) -> None:
-    """In place, along the first axis. Each rounding error is carried into the next sample."""
-    _numerator(values, b0, sign)
-    y1 = y2 = error = np.zeros_like(values[0])
-    for row in values:
-        row += error - a1 * y1 - a2 * y2
-        error = row & (1 << COEFFICIENT_BITS) - 1
-        row >>= COEFFICIENT_BITS
-        y1, y2 = row, y1
+def _numerator(values: np.ndarray, b0: int, sign: int) -> np.ndarray:
+    rested = np.pad(values, [(2, 0), (0, 0)])
+    return np.asarray(b0 * (rested[2:] + 2 * sign * rested[1:-1] + rested[:-2]))
 
 
-def _low_pass(values: np.ndarray, b0: int, sign: int, a1: int, a2: int) -> None:
-    """In place, along the first axis. Each product keeps only its rounded upper word."""
-    _numerator(values, b0, sign)
-    half = 1 << 31
-    values += half
-    values >>= 32
-    y1 = y2 = np.zeros_like(values[0])
-    for row in values:
-        row += (half - a1 * y1 >> 32) + (half - a2 * y2 >> 32)
-        row <<= 32 - COEFFICIENT_BITS
-        y1, y2 = row, y1
+def _high_pass(values: np.ndarray, b0: int, sign: int, a1: int, a2: int) -> np.ndarray:
+    """Of (n_samples, n_lanes). What is rounded off stays in the total, for the next sample."""
+    rows = np.pad(_numerator(values, b0, sign), [(2, 0), (0, 0)])
+    factors = np.array([-a2, -a1 - (1 << COEFFICIENT_BITS), 1])
+    total, bits = np.zeros_like(rows[0]), np.full_like(rows[0], COEFFICIENT_BITS)
+    for start, row in enumerate(rows[2:]):
+        total += factors.dot(rows[start : start + 3])
+        np.right_shift(total, bits, row)
+    return rows[2:]
+
+
+def _low_pass(values: np.ndarray, b0: int, sign: int, a1: int, a2: int) -> np.ndarray:
+    """Of (n_samples, n_lanes). Each product keeps only its rounded upper word.
+
+    A low-pass soon forgets how it started. So pieces of the signal run side by side, and again
+    from the state that the piece before ended in, until no start changes. That is exact.
+    """
+    (n_samples, n_lanes), half = values.shape, 1 << 31
+    n_pieces = max(1, min(_LANES_AT_ONCE // n_lanes, n_samples // _SHORTEST_PIECE))
+    inputs = np.pad(_numerator(values, b0, sign) + half >> 32, [(0, -n_samples % n_pieces), (0, 0)])
+    inputs = inputs.reshape(n_pieces, -1, n_lanes).swapaxes(0, 1)
+    rows = np.zeros((2 + len(inputs), n_pieces, n_lanes), np.int64)
+    while True:
+        for y2, y1, row, x in zip(rows, rows[1:], rows[2:], inputs, strict=False):
+            row[:] = x + (half - a1 * y1 >> 32) + (half - a2 * y2 >> 32) << 32 - COEFFICIENT_BITS
+        if np.array_equal(rows[:2, 1:], rows[-2:, :-1]):
+            return rows[2:].swapaxes(0, 1).reshape(-1, n_lanes)[:n_samples]
+        rows[:2, 1:] = rows[-2:, :-1]

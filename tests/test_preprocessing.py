@@ -65,3 +65,40 @@ def test_scale_and_offset_do_not_change_the_auc(sets, change):
 def test_a_test_set_in_another_unit_is_refused(sets):
     with pytest.raises(edgespell.InputError, match="same unit"):
         prepare(RECIPES["edge"], sets[0]).check_scale(transformed(sets[1], lambda s: s * 1e-6))
+
+
+# By how many decibels the first release's `edge` recipe weakened 50 and 60 Hz and then their second
+# harmonics, with the mains up to 0.3 Hz off. Rounded down, and 120 at most.
+HUM_DB = {
+    128: (76, 119, 33, 0),
+    160: (63, 79, 79, 48),
+    200: (57, 68, 120, 95),
+    240: (85, 120, 30, 43),
+    250: (80, 120, 38, 23),
+    256: (78, 120, 43, 19),
+    300: (67, 87, 71, 45),
+    500: (80, 120, 40, 25),
+    512: (78, 120, 44, 22),
+    1000: (81, 120, 41, 26),
+    1024: (78, 120, 45, 22),
+    2048: (85, 120, 34, 41),
+}
+
+
+@pytest.mark.parametrize("rate_hz", HUM_DB)
+def test_hum_is_suppressed_as_in_the_first_release(rate_hz):
+    mains_hz = np.array([50, 60])[:, None] + [-0.3, 0, 0.3]
+    frequencies_hz = np.r_[mains_hz, 2 * mains_hz].ravel()
+    hum = np.cos(2 * np.pi * frequencies_hz * np.arange(20 * rate_hz)[:, None] / rate_hz)
+    left = design(RECIPES["edge"], rate_hz).band_passed(hum)
+    decibels = -20 * np.log10(left[len(left) // 2 :].std(0).reshape(4, 3).max(1) * np.sqrt(2))
+    assert (decibels >= HUM_DB[rate_hz]).all()
+
+
+def test_the_twin_filters_a_long_run_as_it_does_a_short_one():
+    """Long ones go in pieces. A flat stretch is where a piece never forgets how it started."""
+    counts = np.random.default_rng(0).normal(0, 500, (20_000, 2)).astype(np.int32)
+    counts[5_000:15_000, 0] = 12_345
+    twin = IntegerChain(design(RECIPES["edge"], 240), Tensor((), np.array([0.03]), 0, None))
+    in_pieces, whole = twin.filtered([counts])[0], twin.filtered([counts] * 130)[0]
+    assert np.array_equal(in_pieces, whole)

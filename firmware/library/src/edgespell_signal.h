@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "edgespell_core.h"
 #include "edgespell_model.h"
 
 #ifdef __cplusplus
@@ -14,11 +15,32 @@ extern "C" {
 #define EDGESPELL_SPAN ((EDGESPELL_N_TIMES - 1) * EDGESPELL_STEP + 1)
 
 typedef struct {
-    uint32_t origin;    /* the first block, so that the filter starts at rest on any offset */
-    uint32_t block_sum; /* of the counts in the current block */
-    int32_t error;      /* what the high-pass rounded off last time */
-    int32_t past[EDGESPELL_N_SECTIONS + 1][2]; /* a section's outputs are the next one's inputs */
+    int32_t y1, y2; /* the last output, and the one before */
+    int32_t b0, minus_a1, minus_a2;
+} edgespell_low_pass;
+
+/* One sensor's filter. filter.S reads the fields in this order, several with each instruction,
+ * which is why every sensor has its own copy of the coefficients. */
+typedef struct {
+    uint32_t sums[EDGESPELL_CHUNK]; /* of the blocks that wait for the filter */
+    uint32_t x1, x2;                /* the last sum that it took, and the one before */
+    /* The high-pass. Its factors are in Q32, and `error` is what it rounded off last time. */
+    int32_t y2, y1;
+    uint32_t error;
+    int32_t slope;
+    int32_t input_whole, input_factor, slope_factor, level_factor;
+    edgespell_low_pass low_passes[EDGESPELL_N_SECTIONS - 1];
+#if EDGESPELL_FIXED_SCALING
+    int32_t gain, zero;
+#else
+    /* Over the sensor's ring, kept up as samples come and go. */
+    uint32_t squares_low, squares_high;
+    int32_t total;
+#endif
 } edgespell_filter;
+
+typedef char
+    edgespell_filter_size_check[sizeof(edgespell_filter) == EDGESPELL_FILTER_BYTES ? 1 : -1];
 
 #if EDGESPELL_FIXED_SCALING
 /* Scaled once, on arrival, however many windows the sample ends up in. */
@@ -29,18 +51,16 @@ typedef int32_t edgespell_stored;
 
 typedef struct {
     int32_t gain;
-    uint32_t n_in_block, phase, slot;
+    uint32_t n_in_block;
+    uint32_t n_waiting, n_room; /* sums that wait, and how many may */
+    uint32_t position;          /* the time in the ring that the first of them will take */
     bool has_origin;
     edgespell_filter filters[EDGESPELL_N_SENSORS];
-#if !EDGESPELL_FIXED_SCALING
-    /* Over each ring, kept up as samples come and go. */
-    struct {
-        int64_t squares;
-        int32_t sum;
-    } totals[EDGESPELL_STEP][EDGESPELL_N_SENSORS];
+#if EDGESPELL_BLOCK_SHIFT < 0
+    uint32_t origins[EDGESPELL_N_SENSORS];
 #endif
-    /* A window takes every STEP-th sample. With a ring for each phase it is one whole ring. */
-    edgespell_stored rings[EDGESPELL_STEP][EDGESPELL_N_TIMES][EDGESPELL_N_SENSORS];
+    /* [time][sensor] for fixed scaling, and otherwise [sensor][time]. */
+    edgespell_stored ring[EDGESPELL_RING_TIMES * EDGESPELL_N_SENSORS];
 } edgespell_signal;
 
 /* The factor from such counts to the filter's unit, or 0 if there is no usable one. Counts of
@@ -57,8 +77,8 @@ void edgespell_signal_push(edgespell_signal *signal, const int32_t *counts, uint
  * `ahead` is at least -EDGESPELL_MAX_LATE_SAMPLES, and the answer at least 1. */
 uint32_t edgespell_signal_wait(const edgespell_signal *signal, int32_t ahead);
 
-/* Writes the window that the last sample completed. */
-void edgespell_signal_window(const edgespell_signal *signal, int8_t *input);
+/* Writes the window that ends with the last whole block. */
+void edgespell_signal_window(edgespell_signal *signal, int8_t *input);
 
 #ifdef __cplusplus
 }

@@ -1,21 +1,14 @@
+/* Samples are summed in blocks. The sums wait until a chunk is full or a window is due, so the
+ * filter runs on several at a time however the caller splits the samples. */
 #include "edgespell_signal.h"
 
-#include "edgespell_integers.h"
-
-/* The first is the high-pass, and the rest are low-passes. */
-typedef struct {
-    int32_t b0, minus_a1, minus_a2;
-} section;
-static const section sections[EDGESPELL_N_SECTIONS] = EDGESPELL_SECTIONS;
-
-#if EDGESPELL_FIXED_SCALING
-static const int32_t gains[EDGESPELL_N_SENSORS] = EDGESPELL_GAINS;
-#endif
+#include "edgespell_filter.h"
+#include "edgespell_window.h"
 
 #define WORTH_BITS 16
 #define COARSEST_GAIN 64
-/* What the difference of two 24-bit counts can reach, in the filter's unit. */
-#define LARGEST_INPUT ((1 << 27) - 1)
+/* Sums of long blocks are shifted right. For shorter ones the gain has the shift in it. */
+#define DROPPED_BITS (EDGESPELL_BLOCK_SHIFT < 0 ? -(EDGESPELL_BLOCK_SHIFT) : 0)
 
 /* The float is taken apart by hand, so that a core without an FPU links no library for it. */
 int32_t edgespell_signal_gain(float units_per_count) {
@@ -23,7 +16,8 @@ int32_t edgespell_signal_gain(float units_per_count) {
     EDGESPELL_MEMCPY(&bits, &units_per_count, sizeof bits);
     int32_t exponent = (int32_t)(bits >> 23 & 0xFF),
             mantissa = (int32_t)(bits & 0x7FFFFF) | 1 << 23;
-    int32_t shift = 150 - exponent - EDGESPELL_SCALE_EXPONENT - EDGESPELL_BLOCK_SHIFT - WORTH_BITS;
+    int32_t shift = 150 - exponent - EDGESPELL_SCALE_EXPONENT -
+                    (EDGESPELL_BLOCK_SHIFT + DROPPED_BITS) - WORTH_BITS;
     if (exponent == 0 || exponent == 0xFF || shift < 1 || shift > 62) return 0;
     int64_t product = edgespell_long_product(mantissa, EDGESPELL_SCALE_MANTISSA);
     for (; shift > 1; shift--) product >>= 1;
@@ -33,8 +27,27 @@ int32_t edgespell_signal_gain(float units_per_count) {
 }
 
 void edgespell_signal_reset(edgespell_signal *signal, int32_t gain) {
+    static const edgespell_low_pass low_passes[] = EDGESPELL_LOW_PASSES;
+    uint64_t input = (uint64_t)(edgespell_long_product(gain, EDGESPELL_HIGH_PASS_B0) >>
+                                (WORTH_BITS + EDGESPELL_COEFFICIENT_BITS - 32));
     EDGESPELL_MEMSET(signal, 0, sizeof *signal);
     signal->gain = gain;
+    signal->n_room =
+        EDGESPELL_RING_TIMES < EDGESPELL_CHUNK ? EDGESPELL_RING_TIMES : EDGESPELL_CHUNK;
+    EDGESPELL_UNROLL(1)
+    for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
+        edgespell_filter *f = &signal->filters[s];
+        f->input_whole = (int32_t)((input + 0x80000000u) >> 32);
+        f->input_factor = (int32_t)input;
+        f->slope_factor = EDGESPELL_SLOPE_FACTOR;
+        f->level_factor = EDGESPELL_LEVEL_FACTOR;
+        EDGESPELL_MEMCPY(f->low_passes, low_passes, sizeof f->low_passes);
+#if EDGESPELL_FIXED_SCALING
+        static const int32_t gains[EDGESPELL_N_SENSORS] = EDGESPELL_GAINS;
+        f->gain = gains[s];
+        f->zero = EDGESPELL_INPUT_ZERO;
+#endif
+    }
 }
 
 uint32_t edgespell_signal_wait(const edgespell_signal *signal, int32_t ahead) {
@@ -42,153 +55,89 @@ uint32_t edgespell_signal_wait(const edgespell_signal *signal, int32_t ahead) {
     return end - end % EDGESPELL_BLOCK - signal->n_in_block;
 }
 
-EDGESPELL_INLINE int32_t run_filter(edgespell_filter *f, int32_t sum, int32_t gain) {
-    int64_t scaled = edgespell_long_product(sum, gain) >> WORTH_BITS;
-    int32_t x = scaled > LARGEST_INPUT    ? LARGEST_INPUT
-                : scaled < -LARGEST_INPUT ? -LARGEST_INPUT
-                                          : (int32_t)scaled;
-    const section *c = sections;
-#if EDGESPELL_HAS_DSP
-    /* Hiding the values makes the compiler load them in pairs, not build each in two steps. */
-    __asm__ volatile("" : "+r"(c));
-#endif
-
-    /* The high-pass poles are so near 1 that plain rounding would grow as large as the EEG.
-     * Carrying the error forward cancels it at low frequencies. */
-    int32_t x1 = f->past[0][0], x2 = f->past[0][1], y1 = f->past[1][0], y2 = f->past[1][1];
-    f->past[0][0] = x;
-    f->past[0][1] = x1;
-    int64_t total = edgespell_add_product((uint32_t)f->error, c->b0, x - 2 * x1 + x2);
-    total = edgespell_add_product(edgespell_add_product(total, c->minus_a1, y1), c->minus_a2, y2);
-    f->error = (int32_t)(total & ((1 << EDGESPELL_COEFFICIENT_BITS) - 1));
-    x = (int32_t)(total >> EDGESPELL_COEFFICIENT_BITS);
-
-    EDGESPELL_UNROLL(4)
-    for (int i = 1; i < EDGESPELL_N_SECTIONS; i++) {
-        f->past[i][0] = x;
-        f->past[i][1] = y1;
-        x += 2 * y1 + y2;
-        y1 = f->past[i + 1][0];
-        y2 = f->past[i + 1][1];
-        x = edgespell_add_high_product(edgespell_add_high_product(0, c[i].b0, x), c[i].minus_a1,
-                                       y1);
-        x = edgespell_add_high_product(x, c[i].minus_a2, y2) *
-            (1 << (32 - EDGESPELL_COEFFICIENT_BITS));
-    }
-    f->past[EDGESPELL_N_SECTIONS][0] = x;
-    f->past[EDGESPELL_N_SECTIONS][1] = y1;
-    return x;
-}
-
-EDGESPELL_INLINE void store(edgespell_signal *signal, edgespell_stored *place, int sensor,
-                            uint32_t phase, int32_t value) {
-#if EDGESPELL_FIXED_SCALING
-    (void)signal, (void)phase;
-    *place =
-        edgespell_saturate(edgespell_add_high_product(EDGESPELL_INPUT_ZERO, value, gains[sensor]));
-#else
-    value = edgespell_clamp(value, -EDGESPELL_WINDOW_LIMIT, EDGESPELL_WINDOW_LIMIT - 1);
-    signal->totals[phase][sensor].sum += value - *place;
-    int64_t *squares = &signal->totals[phase][sensor].squares;
-    *squares = edgespell_add_product(*squares, value - *place, value + *place);
-    *place = value;
-#endif
-}
-
-EDGESPELL_INLINE void push_one(edgespell_signal *signal, const int32_t *counts) {
-    if (EDGESPELL_BLOCK > 1 && ++signal->n_in_block < EDGESPELL_BLOCK) {
-        for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
-            signal->filters[s].block_sum += (uint32_t)counts[s];
-        }
-        return;
-    }
-    signal->n_in_block = 0;
-    uint32_t phase = signal->phase + 1 < EDGESPELL_STEP ? signal->phase + 1 : 0;
-    if (phase == 0) signal->slot = signal->slot + 1 < EDGESPELL_N_TIMES ? signal->slot + 1 : 0;
-    signal->phase = phase;
-    edgespell_stored *row = signal->rings[phase][signal->slot];
+/* As if the first sample had always been there, so that the filter is at rest on any offset. */
+static EDGESPELL_NOT_INLINE void take_origin(edgespell_signal *signal, const int32_t *counts) {
     EDGESPELL_UNROLL(1)
     for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
-        edgespell_filter *f = &signal->filters[s];
-        uint32_t sum = (uint32_t)counts[s] - f->origin;
-        if (EDGESPELL_BLOCK > 1) {
-            sum += f->block_sum;
-            f->block_sum = 0;
+#if EDGESPELL_BLOCK_SHIFT < 0
+        signal->origins[s] = EDGESPELL_BLOCK * (uint32_t)counts[s];
+#else
+        signal->filters[s].x1 = signal->filters[s].x2 = EDGESPELL_BLOCK * (uint32_t)counts[s];
+#endif
+    }
+    signal->has_origin = true;
+}
+
+/* Filters the first `n` sums of each sensor into the ring. No chunk crosses the ring's end. */
+EDGESPELL_INLINE void flush(edgespell_signal *signal, uint32_t n) {
+#if EDGESPELL_BLOCK_SHIFT < 0
+    for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
+        uint32_t *sums = signal->filters[s].sums;
+        for (uint32_t i = 0; i < n; i++) {
+            sums[i] = (uint32_t)((int32_t)(sums[i] - signal->origins[s]) >> DROPPED_BITS);
         }
-        store(signal, row + s, s, phase, run_filter(f, (int32_t)sum, signal->gain));
+    }
+#endif
+    uint32_t position = signal->position, left = EDGESPELL_RING_TIMES - position - n;
+    if (!left) left = EDGESPELL_RING_TIMES;
+    signal->position = EDGESPELL_RING_TIMES - left;
+    signal->n_room = left < EDGESPELL_CHUNK ? left : EDGESPELL_CHUNK;
+    edgespell_run_filters(signal->filters, signal->ring + position * EDGESPELL_TIME_STRIDE, n);
+}
+
+/* For a block that comes in pieces. */
+EDGESPELL_INLINE void add_sample(edgespell_filter *filters, uint32_t place, bool is_first,
+                                 const int32_t *counts) {
+    EDGESPELL_UNROLL(8)
+    for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
+        filters[s].sums[place] = (uint32_t)counts[s] + (is_first ? 0 : filters[s].sums[place]);
     }
 }
 
 void edgespell_signal_push(edgespell_signal *signal, const int32_t *counts, uint32_t n_samples) {
-    if (n_samples && !signal->has_origin) {
-        for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
-            signal->filters[s].origin = EDGESPELL_BLOCK * (uint32_t)counts[s];
-        }
-        signal->has_origin = true;
-    }
-    for (; n_samples; n_samples--, counts += EDGESPELL_N_SENSORS) push_one(signal, counts);
-}
-
-#if EDGESPELL_FIXED_SCALING
-
-EDGESPELL_INLINE void copy(int8_t *to, const int8_t *from, uint32_t count) {
-#if EDGESPELL_HAS_DSP
-    /* These cores load words from any address. */
-    for (; count >= 4; count -= 4, to += 4, from += 4) EDGESPELL_MEMCPY(to, from, 4);
-#endif
-    while (count--) *to++ = *from++;
-}
-
-void edgespell_signal_window(const edgespell_signal *signal, int8_t *input) {
-    const int8_t *ring = (const int8_t *)signal->rings[signal->phase];
-    uint32_t n_newer = (signal->slot + 1) * EDGESPELL_N_SENSORS;
-    uint32_t n_older = EDGESPELL_N_TIMES * EDGESPELL_N_SENSORS - n_newer;
-    copy(input, ring + n_newer, n_older);
-    copy(input + n_older, ring, n_newer);
-}
-
-#else
-
-#define ROUNDED_ZERO \
-    (EDGESPELL_INPUT_ZERO * (1 << EDGESPELL_GAIN_BITS) + (1 << (EDGESPELL_GAIN_BITS - 1)))
-
-static uint32_t square_root(uint32_t value) {
-    uint32_t root = 0;
-    for (uint32_t bit = 1u << 15; bit; bit >>= 1) {
-        if ((root + bit) * (root + bit) <= value) root += bit;
-    }
-    return root;
-}
-
-/* Unsigned, because the product may wrap before the offset brings it back. */
-EDGESPELL_INLINE void scale(int8_t *to, const int32_t *from, uint32_t count, uint32_t gain,
-                            uint32_t offset) {
-    EDGESPELL_UNROLL(8)
-    for (uint32_t i = 0; i < count; i++) {
-        uint32_t scaled = (uint32_t)from[i * EDGESPELL_N_SENSORS] * gain + offset;
-        to[i * EDGESPELL_N_SENSORS] = edgespell_saturate((int32_t)scaled >> EDGESPELL_GAIN_BITS);
-    }
-}
-
-void edgespell_signal_window(const edgespell_signal *signal, int8_t *input) {
-    const int32_t *ring = (const int32_t *)signal->rings[signal->phase];
-    uint32_t n_newer = signal->slot + 1, n_older = EDGESPELL_N_TIMES - n_newer;
+    if (!signal->has_origin && n_samples) take_origin(signal, counts);
+    uint32_t n_waiting = signal->n_waiting;
     EDGESPELL_UNROLL(1)
-    for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
-        int32_t sum = signal->totals[signal->phase][s].sum;
-        /* The variance, times the square of the window's length. */
-        uint64_t spread = (uint64_t)(EDGESPELL_N_TIMES * signal->totals[signal->phase][s].squares -
-                                     edgespell_long_product(sum, sum));
-        uint32_t shift = 0;
-        for (; spread >> 32; spread >>= 2) shift++;
-        uint32_t root = square_root((uint32_t)spread);
-        uint32_t gain =
-            EDGESPELL_WINDOW_GAIN / (root > EDGESPELL_N_TIMES ? root : EDGESPELL_N_TIMES) >> shift;
-        uint32_t offset = (uint32_t)ROUNDED_ZERO - (uint32_t)(sum / EDGESPELL_N_TIMES) * gain;
-        if (n_older)
-            scale(input + s, ring + n_newer * EDGESPELL_N_SENSORS + s, n_older, gain, offset);
-        scale(input + n_older * EDGESPELL_N_SENSORS + s, ring + s, n_newer, gain, offset);
+    while (n_samples) {
+        uint32_t n_in_block = EDGESPELL_BLOCK > 1 ? signal->n_in_block : 0;
+        if (!n_in_block && n_samples >= EDGESPELL_BLOCK) {
+            uint32_t end = n_waiting + n_samples / EDGESPELL_BLOCK;
+            if (end > signal->n_room) end = signal->n_room;
+            n_samples -= (end - n_waiting) * EDGESPELL_BLOCK;
+            counts = edgespell_sum_blocks(signal->filters, counts, n_waiting, end);
+            n_waiting = end;
+        } else {
+            if (n_in_block) {
+                add_sample(signal->filters, n_waiting, false, counts);
+            } else {
+                add_sample(signal->filters, n_waiting, true, counts);
+            }
+            counts += EDGESPELL_N_SENSORS;
+            n_samples--;
+            if (++n_in_block == EDGESPELL_BLOCK) n_in_block = 0, n_waiting++;
+            signal->n_in_block = n_in_block;
+        }
+        if (n_waiting == signal->n_room) {
+            flush(signal, n_waiting);
+            n_waiting = 0;
+        }
     }
+    signal->n_waiting = n_waiting;
 }
 
-#endif
+void edgespell_signal_window(edgespell_signal *signal, int8_t *input) {
+    uint32_t n_waiting = signal->n_waiting;
+    if (n_waiting) {
+        flush(signal, n_waiting);
+        signal->n_waiting = 0;
+        if (signal->n_in_block) {
+            EDGESPELL_UNROLL(1)
+            for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
+                signal->filters[s].sums[0] = signal->filters[s].sums[n_waiting];
+            }
+        }
+    }
+    uint32_t first = signal->position + EDGESPELL_STEP - 1;
+    if (first >= EDGESPELL_RING_TIMES) first -= EDGESPELL_RING_TIMES;
+    cut(signal, input, first, EDGESPELL_N_TIMES - first / EDGESPELL_STEP);
+}
