@@ -4,14 +4,18 @@ The C file holds each product's weights in every layout. The build keeps the one
 core and its flash.
 """
 
+from collections.abc import Callable
+
+import numpy as np
+
 from edgespell.export import c_text, packing
 from edgespell.export.arithmetic import Scale
 from edgespell.export.c_text import braces
 from edgespell.export.graph import Graph, Step
 from edgespell.export.layers import Lookup, Patches, Pool, Product, Sum
 
-# Kernels read whole words, so up to three bytes past the end of a row.
-_SLACK_BYTES = 4
+# Kernels read whole words or vectors, and so past the end of a row.
+_SLACK_BYTES = packing.VECTOR_BYTES
 
 
 def source(graph: Graph) -> str:
@@ -52,14 +56,18 @@ def constants(graph: Graph) -> dict[str, object]:
 
 
 def tiles(graph: Graph) -> str:
-    lines = [
-        f"EDGESPELL_TILE edgespell_layer{number}_tile, "
-        f"{packing.padded(layer.weights).shape[1] // 4}, {_row_stride(layer)}, "
-        f"{len(layer.weights)}, {int(layer.output_zero == -128)}\n"
-        for number, layer in enumerate(step.layer for step in graph.steps)
-        if isinstance(layer, Product) and packing.suits_tiles(layer)
-    ]
-    return c_text.BANNER + "".join(lines)
+    def lines(suits: Callable[[Product], bool]) -> str:
+        return "".join(
+            f"EDGESPELL_TILE edgespell_layer{number}_tile, "
+            f"{1 if packing.is_dense(layer) else packing.TILE_ROWS}, "
+            f"{layer.weights.shape[1]}, {_row_stride(layer)}, {len(layer.weights)}, "
+            f"{layer.output_zero}\n"
+            for number, layer in enumerate(step.layer for step in graph.steps)
+            if isinstance(layer, Product) and suits(layer)
+        )
+
+    helium, dsp = lines(packing.suits_helium), lines(packing.suits_tiles)
+    return f"{c_text.BANNER}#if EDGESPELL_HAS_HELIUM\n{helium}#else\n{dsp}#endif\n"
 
 
 def plan_memory(graph: Graph) -> tuple[dict[int, int], int]:
@@ -80,7 +88,7 @@ def plan_memory(graph: Graph) -> tuple[dict[int, int], int]:
 
 
 def _has_many_rows(layer: Product) -> bool:
-    return layer.patches.positions != (1, 1) or not layer.patches.row_stride
+    return not packing.is_dense(layer) or not layer.patches.row_stride
 
 
 def _row_stride(layer: Product) -> int:
@@ -142,19 +150,21 @@ def _product(name: str, layer: Product) -> str:
             + f"static const edgespell_product {name} = {fields};\n"
         )
 
-    def words(values: object) -> str:
-        return c_text.items((f"{word:#x}" for word in values), 8)  # type: ignore[attr-defined]
+    def words(values: np.ndarray) -> str:
+        return c_text.items((f"{word:#x}" for word in values.tolist()), 8)
 
-    choices = []
+    streams = {}
+    if packing.suits_helium(layer):
+        streams["EDGESPELL_HAS_HELIUM"] = packing.helium_words(layer)
     if packing.suits_tiles(layer):
-        for condition, wide in (
-            ("EDGESPELL_HAS_DSP && EDGESPELL_WIDE_WEIGHTS", True),
-            ("EDGESPELL_HAS_DSP", False),
-        ):
-            stream = words(packing.tile_words(layer, wide))
-            choices.append(
-                (condition, variant("edgespell_multiply_tiles", "uint32_t", stream, True))
-            )
+        if not packing.is_dense(layer):
+            streams["EDGESPELL_HAS_DSP && EDGESPELL_WIDE_WEIGHTS"] = packing.tile_words(layer, True)
+        streams["EDGESPELL_HAS_DSP"] = packing.tile_words(layer, False)
+    kernel = "edgespell_multiply_dense" if packing.is_dense(layer) else "edgespell_multiply_tiles"
+    choices = [
+        (condition, variant(kernel, "uint32_t", words(stream), True))
+        for condition, stream in streams.items()
+    ]
     if _has_many_rows(layer) and layer.weights.min() > -128:
         paired = variant(
             "edgespell_multiply_paired", "uint32_t", words(packing.paired_words(layer))

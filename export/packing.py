@@ -1,26 +1,29 @@
-"""Weights in the order that the native kernels read them; `edgespell_kernels.h` has the layouts."""
+"""Weights in the order that the native kernels read them."""
 
 import numpy as np
 
 from edgespell.export.layers import Product
 
 TILE_ROWS = 3
+VECTOR_BYTES = 16
 _MAX_TILE_SHIFT = 22
 _MAX_TILE_FILTERS = 1024
 
 
-def padded(weights: np.ndarray) -> np.ndarray:
-    """Each filter's weights, with zeros up to a multiple of four."""
-    return np.pad(weights, [(0, 0), (0, -weights.shape[1] % 4)])
+def padded(weights: np.ndarray, multiple: int = 4) -> np.ndarray:
+    """Each filter's weights, with zeros up to a multiple."""
+    return np.pad(weights, [(0, 0), (0, -weights.shape[1] % multiple)])
 
 
-def suits_tiles(layer: Product) -> bool:
-    """Whether the tile kernel's shortcuts give exact results for this layer."""
-    rows, columns = layer.patches.positions
+def is_dense(layer: Product) -> bool:
+    return layer.patches.positions == (1, 1)
+
+
+def suits_helium(layer: Product) -> bool:
+    """Whether the layer fills a tile, and the shortcuts in a tile's rescaling are exact for it."""
     largest_sum = np.abs(layer.bias) + 128 * np.abs(layer.weights.astype(np.int64)).sum(1)
     return bool(
-        rows * columns >= TILE_ROWS
-        and len(layer.weights) % 2 == 0
+        (is_dense(layer) or np.prod(layer.patches.positions) >= TILE_ROWS)
         and len(layer.weights) <= _MAX_TILE_FILTERS
         and layer.lowest == -128
         and largest_sum.max() < 1 << 30
@@ -28,19 +31,45 @@ def suits_tiles(layer: Product) -> bool:
     )
 
 
+def suits_tiles(layer: Product) -> bool:
+    """A DSP tile of three rows also needs its filters in pairs."""
+    return suits_helium(layer) and (is_dense(layer) or len(layer.weights) % 2 == 0)
+
+
 def tile_words(layer: Product, wide: bool) -> np.ndarray:
-    """The uint32 stream of the tile kernel, with 16-bit weights if `wide`."""
-    n_pairs, shifts = len(layer.weights) // 2, -layer.scale.shifts
-    # (pair, quad, filter of the pair, weight of the quad)
-    quads = padded(layer.weights).reshape(n_pairs, 2, -1, 4).transpose(0, 2, 1, 3)
+    """The uint32 stream of a DSP tile, with 16-bit weights if `wide`.
+
+    Filters go in pairs, or singly if their number is odd: the biases, the weights interleaved by
+    fours, and each filter's multiplier, addend and shift.
+    """
+    n_together, shifts = 2 - len(layer.weights) % 2, -layer.scale.shifts
+    n_groups = len(layer.weights) // n_together
+    # (group, quad, filter of the group, weight of the quad)
+    quads = padded(layer.weights).reshape(n_groups, n_together, -1, 4).transpose(0, 2, 1, 3)
     if wide:
         # SXTB16 splits a quad into its even and its odd bytes, so the weights pair up likewise.
-        quads = 2 * quads.reshape(n_pairs, -1, 2, 2, 2).transpose(0, 1, 4, 2, 3).astype("<i2")
-    weights = np.ascontiguousarray(quads).reshape(n_pairs, -1).view("<u4")
+        quads = 2 * quads.reshape(n_groups, -1, 2, 2, 2).transpose(0, 1, 4, 2, 3).astype("<i2")
+    weights = np.ascontiguousarray(quads).reshape(n_groups, -1).view("<u4")
     addends = (1 << shifts - 1) + layer.output_zero * (1 << shifts)
-    scaling = np.column_stack([layer.scale.multipliers, addends, shifts]).reshape(n_pairs, -1)
-    biases = (layer.bias * (2 if wide else 1)).reshape(n_pairs, 2)
+    scaling = np.column_stack([layer.scale.multipliers, addends, shifts]).reshape(n_groups, -1)
+    biases = (layer.bias * (2 if wide else 1)).reshape(n_groups, -1)
     return np.hstack([biases, weights, scaling]).astype(np.uint32).ravel()
+
+
+def helium_words(layer: Product) -> np.ndarray:
+    """The uint32 stream of a Helium tile.
+
+    Filters go in fours: the weights of the first and third interleaved by sixteens, those of the
+    second and fourth, and then vectors of the biases, the multipliers and the shifts.
+    """
+    n_filters, pieces = len(layer.weights), []
+    vectors = padded(layer.weights, VECTOR_BYTES).reshape(n_filters, -1, VECTOR_BYTES)
+    scaling = padded(np.array([layer.bias, layer.scale.multipliers, layer.scale.shifts]))
+    for first in range(0, n_filters, 4):
+        for pair in (vectors[first : first + 4 : 2], vectors[first + 1 : first + 4 : 2]):
+            pieces.append(pair.transpose(1, 0, 2).ravel().view("<u4"))
+        pieces.append(scaling[:, first : first + 4].astype(np.uint32).ravel())
+    return np.concatenate(pieces)
 
 
 def paired_words(layer: Product) -> np.ndarray:

@@ -28,12 +28,12 @@ typedef struct {
 typedef struct edgespell_product edgespell_product;
 
 /* Multiplies `n_rows` rows, layer->stride apart, by the filters, into int8_t[n_rows][n_filters].
- * `widened` has room for three rows at 16 bits. It may read up to three bytes past a row, which
+ * `widened` has room for three rows at 16 bits. It may read up to 15 bytes past a row, which
  * meet weights of zero. */
 typedef void edgespell_multiply(const edgespell_product *layer, const int8_t *rows, int8_t *out,
                                 int32_t n_rows, uint32_t *widened);
 
-/* Three rows by all filters; tiles.S makes one for each layer. */
+/* Three rows, or a dense layer's one, by all filters; tiles.S makes one for each layer. */
 typedef void edgespell_tile(const int8_t *rows, int8_t *out, const void *weights,
                             uint32_t *widened);
 
@@ -47,12 +47,12 @@ struct edgespell_product {
     int32_t n_filters, input_zero, output_zero, lowest;
 };
 
-/* Weights are int8_t[n_filters][depth]. Any shape, on any core: the twin of the other two. */
+/* Weights are int8_t[n_filters][depth]. Any shape, on any core: the twin of the others. */
 edgespell_multiply edgespell_multiply_rows;
 
-/* DSP cores, at least three rows. For each pair of filters the weights are a stream of words:
- * two biases, the pair's weights interleaved, and each filter's multiplier, addend and shift. */
-edgespell_multiply edgespell_multiply_tiles;
+/* Cores with DSP instructions or Helium. The weights are one stream with the biases and scales, in
+ * the order that the tile reads them: export/packing.py lays it out. */
+edgespell_multiply edgespell_multiply_tiles, edgespell_multiply_dense;
 
 /* Cores without DSP instructions. Weights are words w0 + 2^16 w1, none -128, for four filters in
  * turn. One 32-bit multiplication then gives two products. */

@@ -1,15 +1,22 @@
-/* The three ways to multiply rows by filters. */
+/* The ways to multiply rows by filters. */
 #include "edgespell_kernels.h"
 
-static int8_t finish(const edgespell_product *layer, int32_t filter, int32_t sum) {
-    const edgespell_channel *channel = &layer->channels[filter];
+static EDGESPELL_NOT_INLINE int8_t rescaled(int32_t sum, const edgespell_channel *channel,
+                                            const edgespell_product *layer) {
+    int32_t value = edgespell_rescale(sum, channel->scale);
+    if (value > 127 - layer->output_zero) return 127;
+    return (int8_t)(value < layer->lowest - layer->output_zero ? layer->lowest
+                                                               : value + layer->output_zero);
+}
+
+EDGESPELL_INLINE int8_t finish(const edgespell_product *layer, const edgespell_channel *channel,
+                               int32_t sum) {
     sum = (int32_t)((uint32_t)sum + (uint32_t)channel->bias);
     /* After a ReLU about half of all outputs end here. */
     if (sum <= 0 && layer->lowest == layer->output_zero && channel->scale.shift <= 0) {
         return (int8_t)layer->lowest;
     }
-    int32_t value = edgespell_clamp(edgespell_rescale(sum, channel->scale), -256, 256);
-    return (int8_t)edgespell_clamp(value + layer->output_zero, layer->lowest, 127);
+    return rescaled(sum, channel, layer);
 }
 
 #if EDGESPELL_HAS_DSP
@@ -56,14 +63,14 @@ void edgespell_multiply_rows(const edgespell_product *layer, const int8_t *rows,
                 first = add_quad(first, x, w);
                 second = add_quad(second, x, next);
             }
-            *out++ = finish(layer, filter, first);
-            *out++ = finish(layer, filter + 1, second);
+            *out++ = finish(layer, layer->channels + filter, first);
+            *out++ = finish(layer, layer->channels + filter + 1, second);
         }
         if (filter < layer->n_filters) {
             int32_t sum = 0;
             EDGESPELL_UNROLL(2)
             for (const int8_t *x = rows; x != end; x += 4, w += 4) sum = add_quad(sum, x, w);
-            *out++ = finish(layer, filter, sum);
+            *out++ = finish(layer, layer->channels + filter, sum);
         }
     }
 }
@@ -78,42 +85,70 @@ void edgespell_multiply_tiles(const edgespell_product *layer, const int8_t *rows
     }
 }
 
-/* (x1 + 2^16 x0)(w0 + 2^16 w1) is x1 w0 + 2^16 (x0 w0 + x1 w1), modulo 2^32. Both parts fit 16
- * signed bits, so the upper half and the borrow of the lower one make the sum of two products. */
-EDGESPELL_INLINE int32_t two_products(uint32_t x, uint32_t w) {
-    return (((int32_t)(x * w) >> 15) + 1) >> 1;
+void edgespell_multiply_dense(const edgespell_product *layer, const int8_t *rows, int8_t *out,
+                              int32_t n_rows, uint32_t *widened) {
+    (void)n_rows;
+    layer->tile(rows, out, layer->weights, widened);
 }
 
-/* Kept out of line so that the M0's eight registers hold the loop and nothing else. */
-EDGESPELL_NOT_INLINE static void sum_four(const uint32_t *w, const uint32_t *pair,
-                                          const uint32_t *end, int32_t *sums) {
-    int32_t a = 0, b = 0, c = 0, d = 0;
-    for (; pair != end; pair += 2, w += 8) {
-        EDGESPELL_UNROLL(2)
-        for (int i = 0; i < 2; i++) {
-            uint32_t x = pair[i];
-            a += two_products(x, w[4 * i]);
-            b += two_products(x, w[4 * i + 1]);
-            c += two_products(x, w[4 * i + 2]);
-            d += two_products(x, w[4 * i + 3]);
-        }
-    }
-    sums[0] = a, sums[1] = b, sums[2] = c, sums[3] = d;
+/* (x1 + 2^16 x0)(w0 + 2^16 w1) is x1 w0 + 2^16 (x0 w0 + x1 w1), modulo 2^32. Both parts fit 16
+ * signed bits, so the product's rounded upper half is the sum of two products. */
+#if EDGESPELL_HAS_SHORT_PRODUCTS
+
+#define TWO_PRODUCTS(sum, w) \
+    "muls " w ", r3\n  adds " w ", r2\n  asrs " w ", #16\n  add " sum ", " w "\n"
+#define EIGHT_PRODUCTS                                                                      \
+    "ldm r1!, {r3}\n  ldm r0!, {r4-r7}\n" TWO_PRODUCTS("r8", "r4") TWO_PRODUCTS("r9", "r5") \
+        TWO_PRODUCTS("r10", "r6") TWO_PRODUCTS("r11", "r7")
+#define SUMS_TO_LOW "mov r4, r8\n  mov r5, r9\n  mov r6, r10\n  mov r7, r11\n"
+#define UNUSED __attribute__((unused))
+
+/* Compilers do not keep sums in the upper registers, and the lower eight are too few. */
+__attribute__((naked, noinline)) static void sum_four(UNUSED const uint32_t *w,
+                                                      UNUSED const uint32_t *pair,
+                                                      UNUSED const uint32_t *end,
+                                                      UNUSED int32_t *sums) {
+    __asm__(".syntax unified\n  push {r4-r7, lr}\n" SUMS_TO_LOW
+            "push {r4-r7}\n  mov r12, r2\n  mov lr, r3\n"
+            "movs r2, #0\n  mov r8, r2\n  mov r9, r2\n  mov r10, r2\n  mov r11, r2\n"
+            "movs r2, #128\n  lsls r2, #8\n"
+            "1:" EIGHT_PRODUCTS EIGHT_PRODUCTS "cmp r1, r12\n  bne 1b\n" SUMS_TO_LOW
+            "mov r3, lr\n  stm r3!, {r4-r7}\n"
+            "pop {r4-r7}\n  mov r8, r4\n  mov r9, r5\n  mov r10, r6\n  mov r11, r7\n"
+            "pop {r4-r7, pc}");
 }
+
+#else
+
+static void sum_four(const uint32_t *w, const uint32_t *pair, const uint32_t *end, int32_t *sums) {
+    int32_t totals[4] = {0};
+    EDGESPELL_UNROLL(2)
+    for (; pair != end; pair++, w += 4) {
+        EDGESPELL_UNROLL(4)
+        for (int i = 0; i < 4; i++) totals[i] += (int32_t)(*pair * w[i] + 0x8000) >> 16;
+    }
+    EDGESPELL_MEMCPY(sums, totals, sizeof totals);
+}
+
+#endif
 
 void edgespell_multiply_paired(const edgespell_product *layer, const int8_t *rows, int8_t *out,
                                int32_t n_rows, uint32_t *widened) {
     const int32_t n_pairs = layer->depth / 2;
+    const edgespell_channel *end = layer->channels + layer->n_filters;
     for (; n_rows--; rows += layer->stride) {
+        EDGESPELL_UNROLL(1)
         for (int32_t i = 0; i < n_pairs; i++) {
             widened[i] = (uint32_t)(rows[2 * i + 1] + rows[2 * i] * 65536);
         }
         const uint32_t *w = layer->weights;
-        for (int32_t filter = 0; filter < layer->n_filters; w += 4 * n_pairs) {
+        for (const edgespell_channel *channel = layer->channels; channel != end; w += 4 * n_pairs) {
             int32_t sums[4];
             sum_four(w, widened, widened + n_pairs, sums);
-            for (int i = 0; i < 4 && filter < layer->n_filters; i++) {
-                *out++ = finish(layer, filter++, sums[i]);
+            EDGESPELL_UNROLL(4)
+            for (int i = 0; i < 4; i++) {
+                *out++ = finish(layer, channel, sums[i]);
+                if (++channel == end) break;
             }
         }
     }
