@@ -1,6 +1,7 @@
 """Instructions and estimated cycles of each stage, from a short stream through an image."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,28 +12,40 @@ from edgespell.eeg.event_set import EventSet, Run
 from edgespell.eeg.preprocessing import Preprocessing
 from edgespell.hostlink.cycles import block_cost
 from edgespell.hostlink.link import Link
-from edgespell.hostlink.machine import DirectPort
+from edgespell.hostlink.machine import DirectPort, Machine
 from edgespell.hostlink.streaming import Transcript, stream
 
 # The functions of each stage. Those that start with `es_` are in images of the first release.
 STAGES = {
-    "filter": ("edgespell_signal_push", "es_signal_push"),
+    "filter": ("edgespell_signal_push", "edgespell_run_filters", "es_signal_push"),
     "window": ("edgespell_signal_window", "es_signal_window"),
     "inference": ("edgespell_engine_invoke", "es_engine_invoke"),
     "decision": ("edgespell_decider_weigh", "edgespell_decider_add", "es_decision_add"),
+    "bookkeeping": (
+        *("edgespell_announce", "edgespell_push", "edgespell_poll"),
+        "edgespell_samples_to_result",
+    ),
 }
-_N_FLASHES = 3
+_SCORING = ("window", "inference", "decision")
+_N_FLASHES = 5
 # The main loop's frame and one interrupt's, with the FPU's registers. The profile passes them by.
 _UNSEEN_STACK_BYTES = 144
+
+# A block's stage, address and size, and whether it ended in a jump.
+_Block = tuple[str, int, int, bool]
 
 
 @dataclass(frozen=True)
 class Workload:
-    """For one flash interval, by stage and without the link. Cycles: (fewest, typical, most)."""
+    """For one flash interval, by stage and without the link. Cycles: (fewest, typical, most).
+
+    `latency` is the instructions and cycles from a window's last sample to its result.
+    """
 
     instructions: dict[str, int]
     cycles: dict[str, tuple[int, ...]]
     stack_bytes: int
+    latency: tuple[int, ...] = ()
 
     @property
     def cycles_per_flash(self) -> np.ndarray:
@@ -40,65 +53,108 @@ class Workload:
 
     @property
     def latency_cycles(self) -> np.ndarray:
-        """From a window's last filtered sample to its result."""
-        return np.asarray(self.cycles_per_flash - self.cycles["filter"])
+        return np.asarray(self.latency[1:] or self.cycles_per_flash - self.cycles["filter"])
 
 
 class Tracer:
-    """Counts how often each block runs within each stage, and whether it ends in a jump."""
+    """Counts how often each block runs within each stage, and whether it ends in a jump.
 
-    def __init__(self, port: DirectPort, core: str, stages: dict[str, tuple[str, ...]]) -> None:
-        machine = port.machine
+    When one stage calls another, the blocks count for the inner one alone.
+    """
+
+    def __init__(
+        self, port: DirectPort | Machine, core: str, stages: Mapping[str, str | tuple[str, ...]]
+    ) -> None:
+        machine = port if isinstance(port, Machine) else port.machine
         self._cpu, self._core = machine.cpu, core
         self._entries = {
             machine.address(function): stage
             for stage, functions in stages.items()
-            for function in functions
+            for function in ((functions,) if isinstance(functions, str) else functions)
             if function in machine.symbols
         }
-        self._blocks = Counter[tuple[str, int, int, bool]]()
-        self._stage: str | None = None
-        self._start = self._size = self._return = 0
+        self._blocks, self._scoring_blocks = Counter[_Block](), Counter[_Block]()
+        self._call: list[_Block] = []
+        self._stack: list[tuple[str, int]] = []  # each open stage, and where it returns to
+        self._start = self._size = 0
+        self._is_scoring = False
         self.n_calls = Counter[str]()
-        port.watch_blocks(self._on_block)
+        self._cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._on_block)
+        self._cpu.ctl_flush_tb()  # type: ignore[attr-defined]
 
     def _on_block(self, cpu: unicorn.Uc, address: int, size: int, _: object) -> None:
-        if self._stage:
-            self._blocks[
-                self._stage, self._start, self._size, address != self._start + self._size
-            ] += 1
-            if address == self._return:
-                self._stage = None
-        elif address in self._entries:
-            self._stage = self._entries[address]
-            self._return = cpu.reg_read(arm_const.UC_ARM_REG_LR) & ~1
-            self.n_calls[self._stage] += 1
+        stack = self._stack
+        if stack:
+            block = stack[-1][0], self._start, self._size, address != self._start + self._size
+            self._blocks[block] += 1
+            self._call.append(block)
+            # After a tail call, two stages return at once.
+            while stack and stack[-1][1] == address:
+                stack.pop()
+            if not stack:
+                self._end_call()
+        if (stage := self._entries.get(address)) and not (stack and stack[-1][0] == stage):
+            stack.append((stage, cpu.reg_read(arm_const.UC_ARM_REG_LR) & ~1))
+            self.n_calls[stage] += 1
+            self._is_scoring |= stage in _SCORING
         self._start, self._size = address, size
+
+    def _end_call(self) -> None:
+        if self._is_scoring:
+            self._scoring_blocks.update(self._call)
+        self._call, self._is_scoring = [], False
 
     def total(self, stage: str) -> np.ndarray:
         """Instructions, and fewest, typical and most cycles."""
+        return self._price({block: n for block, n in self._blocks.items() if block[0] == stage})
+
+    def per_call(self, stage: str) -> np.ndarray:
+        return self.total(stage) / max(1, self.n_calls[stage])
+
+    def scoring_total(self) -> np.ndarray:
+        """The same for the whole of each call that scored a flash."""
+        return self._price(self._scoring_blocks)
+
+    def _price(self, blocks: Mapping[_Block, int]) -> np.ndarray:
         total = np.zeros(4)
-        for (owner, start, size, jumps), count in self._blocks.items():
-            if owner == stage:
-                cost = block_cost(bytes(self._cpu.mem_read(start, size)), self._core, jumps)
-                total += count * np.r_[cost.n_instructions, cost.cycles]
+        for (_, start, size, jumps), count in blocks.items():
+            cost = block_cost(bytes(self._cpu.mem_read(start, size)), self._core, jumps)
+            total += count * np.r_[cost.n_instructions, cost.cycles]
         return total
 
 
 def profile(
     elf: bytes, core: str, model_id: str, data: EventSet, chain: Preprocessing, n_outputs: int
 ) -> Workload:
-    """A hook on every block is slow, so only the first flashes of `data` are traced."""
+    """A hook on every block is slow, so only the first flashes of `data` are traced.
+
+    A flash costs what it adds to a stream. So a stream of one flash, which holds the start and the
+    wait for the first window, is taken from a longer one.
+    """
     port = DirectPort(elf)
     link, tracer = Link(port, model_id), Tracer(port, core, STAGES)
-    stream(link, excerpt(data, _N_FLASHES), chain, n_outputs, transcript := Transcript())
-    shares = dict.fromkeys(STAGES, 1 / max(1, len(transcript.scores)))
-    shares["filter"] = data.timing.interval_s * data.rate_hz / transcript.n_samples
-    costs = {stage: np.rint(tracer.total(stage) * n).astype(int) for stage, n in shares.items()}
+
+    def trace(n_flashes: int) -> dict[str, np.ndarray]:
+        """Running totals."""
+        stream(link, excerpt(data, n_flashes), chain, n_outputs, transcript)
+        counts = np.array([tracer.n_calls["inference"], transcript.n_samples])
+        totals = {stage: tracer.total(stage) for stage in STAGES}
+        return totals | {"latency": tracer.scoring_total(), "counts": counts}
+
+    transcript = Transcript()
+    short, both = trace(1), trace(_N_FLASHES)
+    added = {name: both[name] - 2 * short[name] for name in both}
+    if not added["counts"].all():
+        added = short
+    n_scored, n_samples = added.pop("counts")
+    shares = dict.fromkeys(added, 1 / n_scored)
+    shares["filter"] = shares["bookkeeping"] = data.timing.interval_s * data.rate_hz / n_samples
+    costs = {name: np.rint(added[name] * shares[name]).astype(int).tolist() for name in added}
     return Workload(
-        {stage: int(cost[0]) for stage, cost in costs.items()},
-        {stage: tuple(cost[1:].tolist()) for stage, cost in costs.items()},
+        {stage: costs[stage][0] for stage in STAGES},
+        {stage: tuple(costs[stage][1:]) for stage in STAGES},
         port.machine.stack_bytes() + _UNSEEN_STACK_BYTES,
+        tuple(costs["latency"]),
     )
 
 
