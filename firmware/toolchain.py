@@ -14,13 +14,15 @@ ZIG = "zig"
 GCC = "arm-none-eabi-gcc"
 WARNINGS = ("-Wall", "-Wextra", "-Werror")
 
-_ZIG_TARGETS = {
-    "cortex-m0": ("-target", "thumb-freestanding-eabi", "-mcpu=cortex_m0"),
-    "cortex-m4f": ("-target", "thumb-freestanding-eabihf", "-mcpu=cortex_m4+vfp4d16sp"),
-}
-_GCC_TARGETS = {
-    "cortex-m0": ("-mthumb", "-mcpu=cortex-m0", "-mfloat-abi=soft"),
-    "cortex-m4f": ("-mthumb", "-mcpu=cortex-m4", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"),
+# For each core: Zig's name, GCC's name, and GCC's floating-point unit if calls pass through it.
+_CORES = {
+    "cortex-m0": ("cortex_m0", "cortex-m0", None),
+    "cortex-m0plus": ("cortex_m0plus", "cortex-m0plus", None),
+    "cortex-m3": ("cortex_m3", "cortex-m3", None),
+    "cortex-m4f": ("cortex_m4+vfp4d16sp", "cortex-m4", "fpv4-sp-d16"),
+    "cortex-m7": ("cortex_m7+fp_armv8d16", "cortex-m7", "fpv5-d16"),
+    "cortex-m33": ("cortex_m33+dsp+fp_armv8d16sp", "cortex-m33", "fpv5-sp-d16"),
+    "cortex-m55": ("cortex_m55+mve", "cortex-m55", "auto"),
 }
 
 
@@ -49,9 +51,12 @@ class Toolchain:
         return str(self.gcc.with_name(prefix + name + suffix))
 
     def command(self, is_cpp: bool = False) -> list[str]:
+        zig_name, gcc_name, fpu = _CORES[self.core]
         if self.gcc:
-            return [self.tool("g++" if is_cpp else "gcc"), *_GCC_TARGETS[self.core]]
-        return [sys.executable, "-m", "ziglang", "cc", *_ZIG_TARGETS[self.core]]
+            floats = ["-mfloat-abi=hard", f"-mfpu={fpu}"] if fpu else ["-mfloat-abi=soft"]
+            return [self.tool("g++" if is_cpp else "gcc"), "-mthumb", f"-mcpu={gcc_name}", *floats]
+        target = "thumb-freestanding-eabihf" if fpu else "thumb-freestanding-eabi"
+        return [sys.executable, "-m", "ziglang", "cc", "-target", target, f"-mcpu={zig_name}"]
 
     def link_flags(self) -> list[str]:
         return ["-nostartfiles", "--specs=nano.specs"] if self.gcc else ["-Wl,--entry=es_reset"]

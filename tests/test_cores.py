@@ -1,0 +1,144 @@
+"""The signal chain and the kernels on each core, under QEMU, against their NumPy twins.
+
+Models are put together by hand here, to reach shapes that no trained model has.
+"""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from edgespell.eeg.event_set import Task
+from edgespell.eeg.model_info import ModelInfo
+from edgespell.eeg.preprocessing import IMAGERY, MAX_COUNT, PAPER_IMAGERY, RECIPES, design
+from edgespell.export import config, native, packing
+from edgespell.export.arithmetic import Scale
+from edgespell.export.decision import Decider
+from edgespell.export.graph import Graph, Step, Tensor
+from edgespell.export.layers import Patches, Product
+from edgespell.export.signal import IntegerChain
+from edgespell.firmware.toolchain import GCC, Toolchain
+from edgespell.pipeline import harness
+
+pytestmark = pytest.mark.skipif(
+    not (harness.has_qemu() and shutil.which(GCC)), reason=f"no {harness.QEMU} or no {GCC}"
+)
+EDGE, PAPER = RECIPES["edge"], RECIPES["paper"]
+
+# Rows, depth and filters. Each layer's output is the next one's input.
+AWKWARD = [
+    *[(15, 128, 16), (48, 5, 7), (2, 168, 75), (3, 50, 130), (26, 15, 18), (3, 156, 53)],
+    *[(1, 159, 151), (1, 151, 66), (22, 3, 60), (4, 330, 12), (3, 16, 9), (1, 27, 40), (40, 1, 1)],
+    *[(1, 40, 8), (1, 8, 300)],
+]
+
+
+def network(shapes, input_zero=-1):
+    """Every other layer is rectified. Scales keep the values spread over the int8 range."""
+    rng = np.random.default_rng(0)
+    tensors, steps = [Tensor(shapes[0][:2], np.array([8 / 255]), input_zero, None)], []
+    for number, (n_rows, depth, n_filters) in enumerate(shapes):
+        zero, before = -128 if number % 2 else int(rng.integers(-20, 20)), tensors[-1].zero_point
+        weights = rng.integers(-127, 128, (n_filters, depth), np.int8)
+        bias = rng.integers(-999, 999, n_filters) - before * weights.sum(1, np.int64)
+        scale = Scale.of(rng.uniform(0.7, 1.4, n_filters) / 50 / np.sqrt(depth))
+        layer = Product(
+            Patches((n_rows, 1, depth), (1, 1)), weights, bias, scale, before, zero, -128
+        )
+        steps.append(Step(layer, (number,), number + 1))
+        tensors.append(Tensor((n_rows, n_filters), np.array([0.1]), zero, None))
+    return Graph(tuple(tensors), tuple(steps), (), 0)
+
+
+def build(chain, graph, target):
+    core, cc, *flags = target.split()
+    info = ModelInfo("test", 0, tuple(map(str, range(len(chain.sigmas)))), Task("oddball"), chain)
+    texts = {
+        "edgespell_model.h": config.library_header(info, graph, bytes(8)),
+        "edgespell_tiles.h": native.tiles(graph),
+        "model_weights.c": native.source(graph),
+        **Decider.of(info, graph.output).files(),
+    }
+    files = {f"library/src/{name}": text.encode() for name, text in texts.items()}
+    return harness.build(files, Toolchain.find(cc, f"cortex-{core}"), flags)
+
+
+def chain_for(recipe, rate_hz, n_sensors):
+    sigmas = np.geomspace(4000, 65, n_sensors)
+    return replace(design(recipe, rate_hz), sigmas=tuple(sigmas.tolist()))
+
+
+def windows_on(elf, chain, counts, n_per_push):
+    """A flash every quarter of a window or so, at every place in a block and in the ring."""
+    n_per_flash = chain.span // 4 * chain.block + 1
+    job = harness.Job(counts, 1.0, n_per_flash, n_per_push, shows_windows=True)
+    windows = harness.run_in_qemu(elf, job).windows
+    return np.arange(len(windows)) * n_per_flash, windows
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        "m55 zig -O2",
+        "m55 gcc -Os",
+        "m55 gcc -O2 -DEDGESPELL_PLAIN_C",
+        "m7 gcc -O0",
+        "m33 gcc -Os -DEDGESPELL_WIDE_WEIGHTS=0",
+        "m3 gcc -O2",
+        "m0plus gcc -O0",
+    ],
+)
+def test_kernels_match_their_twin(target):
+    graph = network(AWKWARD)
+    assert sum(packing.suits_helium(step.layer) for step in graph.steps) == len(AWKWARD) - 1
+    inputs = np.random.default_rng(0).normal(0, 50, (60, 1920)).clip(-128, 127).astype(np.int8)
+    expected = graph.run(inputs)
+    assert expected.std(0).mean() > 10
+    elf = build(chain_for(PAPER, 240, 8), graph, target)
+    job = harness.Job(np.zeros((0, 8)), 1.0, 1, 1, inputs)
+    assert np.array_equal(harness.run_in_qemu(elf, job).outputs, expected)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "rate_hz", "n_sensors", "target"),
+    [
+        (EDGE, 240, 6, "m4f zig -O2"),
+        (EDGE, 1000, 17, "m33 gcc -Os"),
+        (EDGE, 2048, 1, "m7 gcc -O2"),
+        (EDGE, 256, 3, "m0plus gcc -Os"),
+        (replace(EDGE, n_lowpass_sections=3), 128, 64, "m4f gcc -O0"),
+        (PAPER, 250, 7, "m55 zig -O2"),
+        (PAPER, 500, 4, "m55 gcc -O0"),
+        (PAPER, 240, 8, "m4f gcc -O2"),
+        (PAPER, 240, 2, "m0 zig -O2"),
+        (replace(PAPER, window_s=0.65, model_hz=120), 240, 5, "m55 gcc -O2"),
+        (IMAGERY, 64, 4, "m4f gcc -Os"),
+        (PAPER_IMAGERY, 160, 3, "m3 gcc -O2"),
+    ],
+    ids=lambda value: getattr(value, "name", value),
+)
+def test_the_signal_chain_matches_its_twin(recipe, rate_hz, n_sensors, target):
+    chain, rng = chain_for(recipe, rate_hz, n_sensors), np.random.default_rng(0)
+    graph, shape = network([(1, chain.n_times * n_sensors, 1)]), (4 * rate_hz, n_sensors)
+    elf, twin = build(chain, graph, target), IntegerChain(chain, graph.input)
+    eeg, flat = rng.normal(3_000_000, 1500, shape), np.full(shape, 3_000_000)
+    rails = MAX_COUNT * (-1) ** np.cumsum(
+        rng.random(shape) < np.geomspace(1, 0.01, shape[0])[:, None], 0
+    )
+    counts = np.vstack([eeg, flat, rails, eeg, eeg, eeg]).astype(np.int32)
+    for n_per_push in (1, 5, len(counts)):
+        onsets, windows = windows_on(elf, chain, counts, n_per_push)
+        expected = twin.windows(twin.filtered([counts])[0], onsets)
+        assert len(onsets) > 60 and len(np.unique(expected)) > 60
+        assert np.array_equal(windows, expected.reshape(len(onsets), -1))
+
+
+@pytest.mark.parametrize("target", ["m4f gcc -O2", "m0plus gcc -O2"])
+def test_the_filter_comes_to_rest_after_counts_out_of_range(target):
+    chain = chain_for(EDGE, 240, 6)
+    elf = build(chain, network([(1, chain.n_times * 6, 1)], input_zero=0), target)
+    wild = np.random.default_rng(0).integers(-(2**31), 2**31, (1000, 6))
+    _, windows = windows_on(elf, chain, np.vstack([wild, np.zeros((3000, 6), int)]), 42)
+    assert np.abs(windows[0].astype(int)).min() > 100
+    assert np.abs(windows[-1].astype(int)).max() < 10
