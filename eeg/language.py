@@ -19,9 +19,11 @@ from edgespell.eeg.spelling import NOBODY
 BREAK, FOREIGN, BACKSPACE = 0, 254, 255
 COSTS_PER_BIT = 8
 MAX_COST = 255
-BACKSPACE_COST = 4 * COSTS_PER_BIT
+BACKSPACE_COST = 5 * COSTS_PER_BIT
 # Trust is the log odds that the text follows the language, and not a uniform choice of keys.
-MAX_TRUST, MIN_TRUST = 4 * COSTS_PER_BIT, -4 * COSTS_PER_BIT
+MAX_TRUST, MIN_TRUST = 6 * COSTS_PER_BIT, -4 * COSTS_PER_BIT
+# A cell that was typed with less than this posterior leaves at most so much trust.
+LIKELY, DOUBTFUL_TRUST = 0.9, 1 * COSTS_PER_BIT
 N_REMEMBERED = 32
 
 _SPACES = {" ", "_", "␣", "sp", "spc", "space", "<space>"}
@@ -105,14 +107,15 @@ class Context:
         costs = np.minimum(self._expected() + max(0, -trust), uniform)
         return np.where(letters == BACKSPACE, BACKSPACE_COST, costs)
 
-    def type(self, cell: int) -> None:
+    def type(self, cell: int, is_doubtful: bool = False) -> None:
         letters = self.language.letters
         if letters[cell] == BACKSPACE:
             self._typed = [*self._typed[1:], (BREAK, MAX_TRUST)]
             return
         trust = self._typed[0][1] + uniform_cost(len(letters)) - int(self._expected()[cell])
         letter = BREAK if letters[cell] == FOREIGN else letters[cell]
-        self._typed = [(letter, min(max(trust, MIN_TRUST), MAX_TRUST)), *self._typed[:-1]]
+        trust = min(max(trust, MIN_TRUST), DOUBTFUL_TRUST if is_doubtful else MAX_TRUST)
+        self._typed = [(letter, trust), *self._typed[:-1]]
 
     def _expected(self) -> np.ndarray:
         return self.language.costs([letter for letter, _ in self._typed])

@@ -21,6 +21,7 @@ _UNITY = 1 << EVIDENCE_BITS
 _PER_NAT = _UNITY / math.log(2)
 _GIVE_UP_LEAD = round(model_info.GIVE_UP_LEAD * _PER_NAT)
 _LAST_FLASH_LEAD = round(model_info.LAST_FLASH_LEAD * _PER_NAT)
+_LIKELY_LIMIT = int((1 << ODDS_BITS) / prior.LIKELY)
 _MAX_GAIN = 1 << 14
 _MAX_SPREAD_GAIN = 1 << 20
 # A window's power is taken from at most this many of its values.
@@ -121,6 +122,7 @@ class Decider:
             "GIVE_UP_LEAD": _GIVE_UP_LEAD,
             "LAST_FLASH_LEAD": _LAST_FLASH_LEAD,
             "N_LETTERS": max(letters, default=-1) + 1,
+            "LIKELY_LIMIT": f"{_LIKELY_LIMIT}u",
             "N_REMEMBERED": prior.N_REMEMBERED,
         }
 
@@ -135,6 +137,7 @@ class Decider:
                 "COSTS_PER_BIT",
                 "MAX_TRUST",
                 "MIN_TRUST",
+                "DOUBTFUL_TRUST",
             )
             values: dict[str, object] = {name: getattr(prior, name) for name in names}
             values["UNIFORM_COST"] = prior.uniform_cost(len(language.letters))
@@ -204,8 +207,8 @@ class Text:
         self._totals[cells] += evidence
         self._n_unscored = max(0, self._n_unscored - 1)
         choice = self._choice(is_last)
-        if choice is not None and choice != NOBODY:
-            self.type(choice)
+        if self._context and choice is not None and choice != NOBODY:
+            self._context.type(choice, not self._is_sure(_LIKELY_LIMIT))
         return choice
 
     def _weight(self, score: int, power: int) -> int:
@@ -219,13 +222,16 @@ class Text:
         decider, best = self._decider, int(self._totals.argmax())
         if not is_last and not decider.limit:
             return None
-        of_cells, of_nobody = self._odds()
-        if of_cells.sum() + of_nobody * decider.caution.is_cautious <= decider.limit:
+        if self._is_sure(decider.limit):
             return best
         lead = self._totals[best] - self._nobody
         if decider.idle and lead < (_LAST_FLASH_LEAD if is_last else -_GIVE_UP_LEAD):
             return NOBODY
         return best if is_last else None
+
+    def _is_sure(self, limit: int) -> bool:
+        of_cells, of_nobody = self._odds()
+        return bool(of_cells.sum() + of_nobody * self._decider.caution.is_cautious <= limit)
 
     def _odds(self) -> tuple[np.ndarray, int]:
         """Of the (n_cells,) cells and of nobody, against the best cell and at most 1."""

@@ -134,6 +134,20 @@ def test_the_prior_saves_flashes_on_english_and_still_types_anything(english):
     assert (spell(with_prior, every_key)[0] == every_key).mean() > 0.98
 
 
+@pytest.mark.parametrize(("n_for_q", "is_dragged"), [(2, False), (6, True)])
+def test_only_a_sure_letter_weighs_heavily_on_the_next(english, n_for_q, is_dragged):
+    """After a Q, two flashes of a W are too few against the U, unless the Q was a guess."""
+    text, (q, w) = (
+        Text(decider(KEYBOARD, replace(RULE, doubt=0), english)),
+        KEYBOARD.cells("QW", ""),
+    )
+    typed = []
+    for cell, n_flashes in ((q, n_for_q), (w, 2)):
+        outputs, cells = np.full((n_flashes, 1), 16), np.tile(np.arange(42) == cell, (n_flashes, 1))
+        typed.append(text.decide(outputs, cells, np.zeros(n_flashes))[0])
+    assert typed[0] == q and (typed[1] != w) == is_dragged
+
+
 def test_suggested_flashes_need_far_fewer_than_rows_and_columns():
     made, cells = decider(KEYBOARD, RULE), np.arange(84) % 42
     choices, n_flashes = spell(made, cells, suggested=True)

@@ -42,7 +42,7 @@ def from_text(folder, text, matrix=MATRIX, encoding="utf-8"):
 
 
 def test_english_is_compact_and_costs_little(english):
-    assert len(english.table) <= 32_768
+    assert len(english.table) <= 65_536
     assert MATRIX.symbols[after(english, "THE_Q").argmin()] == "U"
     assert bits(english, "I_WOULD_LIKE_SOME_WATER_AND_THEN_PLEASE_CALL_MY_SISTER") < 3
 
@@ -54,7 +54,7 @@ def test_a_random_string_costs_hardly_more_than_with_no_prior(english):
 
 def test_no_key_is_ever_out_of_reach(english):
     for text in ("", "THE_Q", "BECAUS", "XQ7"):
-        assert after(english, text).max() <= prior.COSTS_PER_BIT * (np.log2(42) + 4.1)
+        assert after(english, text).max() <= prior.COSTS_PER_BIT * (np.log2(42) + 6.1)
 
 
 def test_backspace_restores_the_context(english):
@@ -62,12 +62,11 @@ def test_backspace_restores_the_context(english):
     assert np.array_equal(after(english, "A⌫⌫⌫"), after(english, ""))
 
 
-def test_a_wrong_letter_does_not_drag_the_next_ones(english):
-    word = "TOGETHER"
-    for place in range(len(word) - 1):
-        wanted = MATRIX.symbols.index(word[place + 1])
-        costs = [after(english, word[:place] + wrong)[wanted] for wrong in MATRIX.symbols[:26]]
-        assert np.mean(costs) / prior.COSTS_PER_BIT < np.log2(42) + 1.5
+def test_a_doubtful_letter_does_not_drag_the_next_one(english):
+    for cell in range(26):
+        context = Context(english)
+        context.type(cell, is_doubtful=True)
+        assert context.prior().max() <= prior.COSTS_PER_BIT * (np.log2(42) + 1.1)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -13,6 +13,7 @@ from edgespell.eeg.spelling import COMPETITION_MATRIX, NOBODY, Timing
 from edgespell.export import exporting, graph, reference
 from edgespell.train import evidence, stopping, training
 from edgespell.train.evidence import Scored
+from edgespell.train.language import Rehearsal
 from edgespell.train.replay import replay
 
 
@@ -98,7 +99,7 @@ def test_characters_of_any_length_are_replayed_whole():
     held = drawn(12, 0, size=0.5)
     kept = np.arange(len(held.data)) % 180 < 5 + 14 * held.data.trial
     held = Scored(held.data.only(kept), held.scores[kept], held.powers[kept])
-    rule = replace(evidence.fit(held, 0.01), doubt=0)
+    rule = evidence.fit(held, 0.01, 0)
     choices, n_flashes = replay(held, rule, None, 60).decide(rule)
     totals = evidence.gains(rule, held)[0][:, None] * held.data.cells
     for trial in range(12):
@@ -142,3 +143,13 @@ def test_bad_signal_slows_the_speller_and_types_nothing_false(with_idle):
         _, choices, n_flashes = decided(train, replace(test, runs=runs), idle=True)
         assert ((choices == truths) | (choices == NOBODY)).all()
         assert n_flashes[truths != NOBODY].mean() > usual[truths != NOBODY].mean()
+
+
+def test_no_prior_types_a_cell_without_its_own_evidence():
+    """Even at a loose error rate, a key that the prior all but rules out can be typed."""
+    log_priors = np.log(np.r_[0.9999, np.full(35, 1e-4 / 35)])[None]
+    unexpected = Rehearsal(np.array([20]), log_priors)
+    rule = stopping.calibrate_on(drawn(80, 0), 0.1).stopping
+    test = drawn(200, 1)
+    choices = replay(test, rule, unexpected, 1).decide(rule)[0][:, 0]
+    assert (choices == test.data.trial_truths()).mean() > 0.8

@@ -9,10 +9,12 @@ from scipy.special import expit
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.model_info import MAX_SPREAD, SPREAD_SHIFT, Caution, Stopping
 
-# People miss about one target in twenty, and one other flash in a few hundred looks like one.
-_LEAST, _MOST = -3.0, 6.0
+# People miss about one target in twenty, and now and then an artefact looks just like one.
+_LEAST, _MOST = -3.0, 8.0
 # The odds that a trial's flashes so far all fell into a lapse.
-_LAPSE_ODDS = 1 / 16
+_LAPSE_ODDS = 1 / 64
+# However sure the prior, a cell's own flashes must favour it over a lapse by these odds.
+_OWN_ODDS = 3
 # Scaled windows have a power of about 1.
 _POWER_LIMIT = 2.0
 _SPREAD_LIMIT = 1.15
@@ -44,20 +46,20 @@ def window_powers(windows: np.ndarray) -> np.ndarray:
     return np.asarray(np.einsum("ets,ets->e", windows, windows) / windows[0].size)
 
 
-def fit(held: Scored, error_rate: float) -> Stopping:
-    """A rule whose evidence suits these scores. Its doubt is still that of the plain posterior."""
+def fit(held: Scored, error_rate: float, doubt: float) -> Stopping:
+    """A rule whose evidence suits these scores."""
     labels, scores = held.data.label, held.scores.astype(float)
     usual = float(np.median(scores[labels == 0]))
     spread = _MAD_TO_SIGMA * float(np.median(np.abs(scores[labels == 0] - usual))) or 1.0
-    share = float(labels.mean())
+    share, lapse_odds = float(labels.mean()), max(_LAPSE_ODDS, _OWN_ODDS * doubt)
     caution = Caution(
-        _LEAST, _MOST, _LAPSE_ODDS, share, 0.0, _POWER_LIMIT, usual, _SPREAD_LIMIT * spread
+        _LEAST, _MOST, lapse_odds, share, 0.0, _POWER_LIMIT, usual, _SPREAD_LIMIT * spread
     )
     slope, at_usual = _likelihood_ratio(labels, (scores - usual) / spread, _weights(held, caution))
     intercept = at_usual - slope * usual / spread
     others = np.clip(slope / spread * scores[labels == 0] + intercept, _LEAST, _MOST)
     caution = replace(caution, nobody_offset=-float(np.log(np.exp(share * others).mean())))
-    return Stopping(slope / spread, intercept, error_rate, error_rate, caution)
+    return Stopping(slope / spread, intercept, doubt, error_rate, caution)
 
 
 def gains(rule: Stopping, held: Scored) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ from edgespell.eeg import language as prior
 from edgespell.eeg.language import BACKSPACE, BREAK, FOREIGN, Context, Language
 from edgespell.train.vocabulary import Vocabulary
 
-_MAX_BYTES = 32_768
+_MAX_BYTES = 1 << 16
 _LONGEST_CONTEXT = 6
 _MIN_SHARE_SPELLED = 0.5
 _MIN_LETTERS = 200

@@ -91,7 +91,7 @@ def comparable(held: Scored, error_rate: float) -> Forecast:
 def _loosest(held: Scored, error_rate: float) -> Stopping:
     n_characters = len(held.data.trial_truths())
     doubt = error_rate * n_characters / (n_characters + _FEW_CHARACTERS)
-    return replace(evidence.fit(held, error_rate), doubt=doubt)
+    return evidence.fit(held, error_rate, doubt)
 
 
 def _forecast(rule: Stopping, replays: Replays, truths: np.ndarray) -> Forecast:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edgespell.base.errors import InputError
+from edgespell.base.progress import waiting
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.metrics import standard_error, target_score
 from edgespell.eeg.model_info import Expectation, ModelInfo, Stopping
@@ -22,7 +23,6 @@ from edgespell.train.options import Training
 from edgespell.train.stopping import Forecast
 
 _N_CALIBRATION_WINDOWS = 400
-_CHANCE_STANDARD_ERRORS = 2.5
 
 
 @dataclass(frozen=True)
@@ -64,19 +64,18 @@ def train(data: EventSet, options: Training, selection: Selection | None = None)
     language = rehearsal = None
     if options.weighs_evidence(data) and data.task.matrix and options.language != "none":
         language, rehearsal = build(vocabulary.read(options.language), data.task.matrix.symbols)
-    held, auc_by_model, notes = None, dict[str, float](), list[str]()
+    held, auc_by_model = None, dict[str, float]()
     if options.cross_validates(data):
         by_fold = montage.fold_sensors(data, options, selection) if selection else ()
         name, held, auc_by_model = _cross_validate(data, examples, by_fold, options)
-        notes += _chance_notes(data, auc_by_model[name])
-    fitted = validation.suitable_model(name, data).fit(examples, options.seed)
+    with waiting("training"):
+        fitted = validation.suitable_model(name, data).fit(examples, options.seed)
     assert fitted.network and examples.chain
     forecast = None
     if held and options.weighs_evidence(data):
         idle = _idle(held, examples, fitted) if options.idle else None
         stops_early = options.stop == "auto"
         forecast = stopping.calibrate_on(held, options.error_rate, rehearsal, idle, stops_early)
-        notes += _forecast_notes(forecast)
     info = ModelInfo(
         name,
         fitted.n_parameters,
@@ -90,7 +89,8 @@ def train(data: EventSet, options: Training, selection: Selection | None = None)
     )
     drawn = np.random.default_rng(options.seed).permutation(len(data))[:_N_CALIBRATION_WINDOWS]
     onnx = to_onnx(fitted.network, info)
-    return Trained(name, onnx, examples.windows[drawn], auc_by_model, tuple(notes))
+    notes = _notes(forecast) if forecast else ()
+    return Trained(name, onnx, examples.windows[drawn], auc_by_model, notes)
 
 
 def _cross_validate(
@@ -133,17 +133,7 @@ def _with_expectation(forecast: Forecast) -> Stopping:
     return replace(forecast.stopping, expected=expected)
 
 
-def _chance_notes(data: EventSet, area: float) -> list[str]:
-    n_others, n_targets = np.bincount(data.label)
-    by_chance = np.sqrt((len(data) + 1) / (12 * n_others * n_targets))  # Mann and Whitney.
-    note = (
-        f"No response to targets was found: held-out training flashes score an AUC of {area:.2f}, "
-        "which chance explains. Check the sensors, the labels and the timing of the flashes."
-    )
-    return [note] * int(area < 0.5 + _CHANCE_STANDARD_ERRORS * by_chance)
-
-
-def _forecast_notes(forecast: Forecast) -> list[str]:
+def _notes(forecast: Forecast) -> tuple[str, ...]:
     notes, error_rate = [], forecast.stopping.error_rate
     if 1 - forecast.accuracy - standard_error(forecast.by_character) > error_rate:
         notes.append(
@@ -156,4 +146,4 @@ def _forecast_notes(forecast: Forecast) -> list[str]:
             f"--idle: expect {forecast.idle_typed:.0%} of the trials in which nobody attends to "
             "type something. Record more characters, with less movement."
         )
-    return notes
+    return tuple(notes)

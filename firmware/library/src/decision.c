@@ -40,7 +40,8 @@ static void forget(edgespell_decider *decider, int first) {
     look_up_costs(decider);
 }
 
-void edgespell_decider_type(edgespell_decider *decider, uint32_t cell) {
+static void remember(edgespell_decider *decider, uint32_t cell, bool is_doubtful) {
+    const int32_t most_trust = is_doubtful ? EDGESPELL_DOUBTFUL_TRUST : EDGESPELL_MAX_TRUST;
     const int oldest = EDGESPELL_N_REMEMBERED - 1;
     uint8_t letter = edgespell_letters[cell];
     if (letter == EDGESPELL_BACKSPACE) {
@@ -49,7 +50,7 @@ void edgespell_decider_type(edgespell_decider *decider, uint32_t cell) {
         return;
     }
     int32_t trust = decider->typed[0].trust + EDGESPELL_UNIFORM_COST - decider->costs[cell];
-    trust = edgespell_clamp(trust, EDGESPELL_MIN_TRUST, EDGESPELL_MAX_TRUST);
+    trust = edgespell_clamp(trust, EDGESPELL_MIN_TRUST, most_trust);
     for (int i = oldest; i > 0; i--) decider->typed[i] = decider->typed[i - 1];
     decider->typed[0].letter = letter < EDGESPELL_N_LETTERS ? letter : EDGESPELL_BREAK;
     decider->typed[0].trust = (int8_t)trust;
@@ -68,8 +69,8 @@ static int32_t prior(const edgespell_decider *decider, int cell) {
 
 static void forget(edgespell_decider *decider, int first) { (void)decider, (void)first; }
 
-void edgespell_decider_type(edgespell_decider *decider, uint32_t cell) {
-    (void)decider, (void)cell;
+static void remember(edgespell_decider *decider, uint32_t cell, bool is_doubtful) {
+    (void)decider, (void)cell, (void)is_doubtful;
 }
 
 static int32_t prior(const edgespell_decider *decider, int cell) {
@@ -83,6 +84,10 @@ void edgespell_decider_reset(edgespell_decider *decider) {
     EDGESPELL_MEMSET(decider, 0, sizeof *decider);
     decider->spread = UNITY;
     forget(decider, 0);
+}
+
+void edgespell_decider_type(edgespell_decider *decider, uint32_t cell) {
+    remember(decider, cell, false);
 }
 
 void edgespell_decider_start(edgespell_decider *decider) {
@@ -130,13 +135,13 @@ EDGESPELL_INLINE uint32_t odds(int32_t behind) {
 }
 
 /* Whether 1 over the best cell's posterior is within the limit. */
-static bool is_sure(const edgespell_decider *decider, int best) {
+static bool is_sure(const edgespell_decider *decider, int best, uint32_t limit) {
     const int32_t most = decider->totals[best];
     uint32_t sum = odds(0) + (EDGESPELL_IS_CAUTIOUS ? odds(minus(most, decider->nobody)) : 0);
-    for (int i = 0; i < N_CELLS && sum <= EDGESPELL_ODDS_LIMIT; i++) {
+    for (int i = 0; i < N_CELLS && sum <= limit; i++) {
         if (i != best) sum += odds(minus(most, decider->totals[i]));
     }
-    return sum <= EDGESPELL_ODDS_LIMIT;
+    return sum <= limit;
 }
 
 /* What is left of a flash's evidence when the signal is larger or noisier than in training. */
@@ -155,7 +160,7 @@ static int32_t weight(edgespell_decider *decider, int32_t score) {
 static int32_t choice(const edgespell_decider *decider, bool is_last) {
     if (!is_last && !EDGESPELL_ODDS_LIMIT) return EDGESPELL_UNDECIDED;
     int32_t best = (int32_t)edgespell_decider_best(decider);
-    if (is_sure(decider, best)) return best;
+    if (is_sure(decider, best, EDGESPELL_ODDS_LIMIT)) return best;
     int32_t lead = minus(decider->totals[best], decider->nobody);
     if (EDGESPELL_IDLE && lead < (is_last ? EDGESPELL_LAST_FLASH_LEAD : -EDGESPELL_GIVE_UP_LEAD)) {
         return EDGESPELL_NOBODY;
@@ -183,7 +188,9 @@ int32_t edgespell_decider_add(edgespell_decider *decider, const int8_t *outputs,
     }
     if (decider->n_unscored) decider->n_unscored--;
     int32_t chosen = choice(decider, is_last);
-    if (chosen >= 0) edgespell_decider_type(decider, (uint32_t)chosen);
+    if (EDGESPELL_N_LETTERS && chosen >= 0) {
+        remember(decider, (uint32_t)chosen, !is_sure(decider, chosen, EDGESPELL_LIKELY_LIMIT));
+    }
     return chosen;
 }
 
