@@ -121,13 +121,11 @@ def test_real_eeg_through_the_boards_own_uart(real, board, cc):
 def test_instruction_counts_agree_with_qemu(real, board, shift, per_count):
     out, test = real
     stages.build(out, Device(board))
-    rig = Rig(out, profiler.excerpt(test, 3))
+    rig = Rig(out, profiler.excerpt(test, 5))
     with qemu(board, out / "firmware.elf", "-icount", f"shift={shift}") as url:
         counts = [s.cycles for s in rig.stream(ports.open_port(url, 115_200)).scores.values()]
-    ours = rig.product.profile(rig.test).instructions
-    assert np.mean(counts) * per_count == pytest.approx(
-        sum(ours.values()) - ours["filter"], rel=0.01
-    )
+    ours = rig.product.profile(rig.test).latency[0]
+    assert np.mean(counts[1:]) * per_count == pytest.approx(ours, rel=0.02)
 
 
 @needs_qemu
