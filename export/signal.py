@@ -89,9 +89,13 @@ class IntegerChain:
         """(n_events, n_times, n_sensors) int8 model inputs."""
         indices = self.chain.window_indices(onsets)
         if self.chain.scaling == "fixed":
-            return np.asarray(self._saturated(filtered * self.gains, FIXED_GAIN_BITS)[indices])
+            return np.asarray(self.fixed_steps(filtered)[indices])
         limited = np.clip(filtered, -WINDOW_LIMIT, WINDOW_LIMIT - 1)
         return np.array([self._standardised(limited[window]) for window in indices])
+
+    def fixed_steps(self, filtered: np.ndarray) -> np.ndarray:
+        """(n_samples, n_sensors) filtered values under fixed scaling, as int8."""
+        return self._saturated(filtered * self.gains, FIXED_GAIN_BITS)
 
     def _standardised(self, window: np.ndarray) -> np.ndarray:
         n_times, sums = len(window), window.sum(0)

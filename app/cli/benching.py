@@ -49,30 +49,62 @@ def _summary(rows: Sequence[Result]) -> str:
             for r in rows
         ],
     )
-    hint = (
-        "" if len(native) < len(rows) else "\n\nGive --tflm DIR to put TFLite Micro beside these."
+    parts = [
+        f"One inference, estimated in the emulator. Memory is the whole image's.\n\n{engines}",
+        f"Instructions / cycles of each stage for one flash, estimated.\n\n{by_stage}",
+        f"Instructions / cycles of the whole chain for one flash, estimated.\n\n{_chains(rows)}",
+        _helium(list(native.values())),
+        len(native) == len(rows) and "Give --tflm DIR to put TFLite Micro beside these.",
+        not any(r["cmsis_dsp"] for r in rows) and "Give --cmsis-dsp DIR to add its biquads.",
+    ]
+    return "\n\n".join(part for part in parts if part)
+
+
+def _chains(rows: Sequence[Result]) -> str:
+    """The biquads replace our filter alone: the window, decision and bookkeeping stay ours."""
+    lines = []
+    for r in rows:
+        totals = {key: sum(r[key].values()) for key in ("instructions", "cycles")}
+        if r["engine"] == "native":
+            ours, one_by_one = totals["instructions"], r["one_by_one_instructions"]
+            chains = {"edgespell": list(totals.values()), "a sample a push": [one_by_one]}
+        else:
+            chains = {"our filter + tflm": list(totals.values())}
+        if biquads := r["cmsis_dsp"]:
+            costs = [totals[key] - r[key]["filter"] + biquads[key] for key in totals]
+            chains[f"CMSIS-DSP {biquads['kernel']} + {r['engine']}"] = costs
+        for name, costs in chains.items():
+            text = " / ".join(f"{cost:,}" for cost in costs)
+            lines.append([r["model"], r["sensors"], name, text, f"{costs[0] / ours:.2f}"])
+    return table(["model", "sensors", "chain", "cost", "ratio"], lines)
+
+
+def _helium(rows: Sequence[Result]) -> str:
+    if not all(r["helium_instructions"] for r in rows):
+        return "Install qemu-system-arm for the Cortex-M55's counts."
+    counts = table(
+        ["model", "sensors", "inference", "whole flash"],
+        [[r["model"], r["sensors"], *r["helium_instructions"].values()] for r in rows],
     )
-    return (
-        f"One inference, estimated in the emulator. Memory is the whole image's.\n\n{engines}\n\n"
-        f"Instructions / cycles of each stage for one flash, estimated.\n\n{by_stage}{hint}"
-    )
+    return f"Instructions on a Cortex-M55 with Helium, estimated in QEMU.\n\n{counts}"
 
 
 def _bench(given: Given) -> str:
-    wanted = only(given, "models", "counts", "recipe")
+    wanted = only(given, "models", "counts", "recipe", "cmsis_dsp")
     rows = edgespell.bench(**wanted, device=make(edgespell.Device, given))
     return json.dumps(rows, indent=1) if "json" in given else _summary(rows)
 
 
 COMMAND = Command(
-    "instructions, cycles and memory of both engines",
+    "instructions, cycles and memory, beside TFLM and CMSIS-DSP",
     {
         "models": {
             "--models": flag("NAME", "(default: oclnn osln)", name_list, nargs="+"),
             "--sensors": COUNTS | {"help": "sensor counts (default: 4,8,16,64)"},
             "--recipe": flag("NAME", "paper (default) or edge"),
         },
-        "firmware": pick(BUILD, "--board", "--tflm", "--cc"),
+        "firmware": pick(BUILD, "--board", "--tflm", "--cc")
+        | {"--cmsis-dsp": flag("DIR", "CMSIS-DSP's source, to put its biquads beside our filter")},
         "output": {"--json": switch("print JSON")},
     },
     _bench,

@@ -1,7 +1,9 @@
-"""`edgespell bench`: the engines side by side, on the same `.tflite`."""
+"""`edgespell bench`: the engines and the whole chain beside their peers, on the same `.tflite`."""
 
+import os
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,20 +12,43 @@ from edgespell.base.errors import DeviceError, InputError, look_up
 from edgespell.base.progress import progress
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load
+from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.preprocessing import RECIPES
 from edgespell.eeg.simulate import simulate
 from edgespell.export import exporting, graph, judge, reference
 from edgespell.export.layers import Product
+from edgespell.export.signal import IntegerChain
+from edgespell.firmware.toolchain import Toolchain
 from edgespell.hostlink import profiler
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
 from edgespell.hostlink.streaming import Transcript, stream
+from edgespell.pipeline import harness, usual_chain
 from edgespell.pipeline.device import Device, build_image
 from edgespell.train.options import Training
 
 MODELS = ("oclnn", "osln")
 COUNTS = (4, 8, 16, 64)
 _N_COMPARED = 12
+# The last flashes of those are counted: by then a window closes for each that opens.
+_N_COUNTED = 4
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """An exported model, its first test flashes, and the (n_events, n_outputs) they must give."""
+
+    exported: exporting.Exported
+    info: ModelInfo
+    layers: graph.Graph
+    test: EventSet
+    expected: np.ndarray
+
+    def job(self) -> harness.Job:
+        """The same flashes, each with its samples in one block."""
+        chain, n_per_flash = self.info.preprocessing, int(self.test.onset[1])
+        counts = chain.counts(self.test.runs[0].signal[: _N_COMPARED * n_per_flash])
+        return harness.Job(counts, 1 / chain.counts_per_unit, n_per_flash, n_per_flash)
 
 
 def bench(
@@ -31,10 +56,13 @@ def bench(
     counts: Sequence[int] = COUNTS,
     recipe: str = "paper",
     device: Device | None = None,
+    cmsis_dsp: str | os.PathLike[str] | None = None,
 ) -> list[dict[str, Any]]:
     """One row for each model, sensor count and engine; TFLM joins in if `device.tflm` is given.
 
-    Models are trained briefly on simulated EEG at 240 Hz. All counts come from the emulator.
+    Models are trained briefly on simulated EEG at 240 Hz. All counts come from emulators.
+    `cmsis_dsp` is the root of CMSIS-DSP's source, whose biquads then stand beside our filter.
+    The Cortex-M55's counts need QEMU, and are None without it.
     """
     device = device or Device()
     look_up(RECIPES, recipe, "--recipe")
@@ -42,57 +70,84 @@ def bench(
     engines += [replace(device, engine="tflm", cc=None)] if device.tflm else []
     for engine in engines:
         engine.check()
+    if cmsis_dsp:
+        usual_chain.check(Path(cmsis_dsp), device.get_board().core)
     train, test = load(Data([simulate("EDGE", repetitions=3)], holdout=0.25))
     if not all(1 <= count <= len(train.sensors) for count in counts):
         raise InputError(f"--sensors: each count must be from 1 to {len(train.sensors)}.")
     rows = []
     for model, count in progress([(m, c) for m in models for c in counts], "bench"):
-        sensors, options = (
-            train.sensors[-count:],
-            Training(model=model, recipe=recipe, stop="never"),
-        )
-        rows += _rows(train.pick(sensors), test.pick(sensors), options, engines)
+        sensors = train.sensors[-count:]
+        options = Training(model=model, recipe=recipe, stop="never")
+        subject = _subject(train.pick(sensors), test.pick(sensors), options)
+        baseline = _baseline(subject, Path(cmsis_dsp)) if cmsis_dsp else None
+        rows += [_row(subject, engine) | {"cmsis_dsp": baseline} for engine in engines]
     return rows
 
 
-def _rows(
-    train: EventSet, test: EventSet, options: Training, engines: list[Device]
-) -> list[dict[str, Any]]:
+def _subject(train: EventSet, test: EventSet, options: Training) -> _Subject:
     from edgespell.train import training
 
     trained = training.train(train, options)
     exported = exporting.export(trained.onnx, trained.calibration)
     info, layers = reference.read_onnx(trained.onnx)[1], graph.parse(exported.files["model.tflite"])
-    chain, n_outputs, test = (
-        info.preprocessing,
-        layers.output.size,
-        profiler.excerpt(test, _N_COMPARED),
-    )
-    expected = reference.expect(info, layers, test).outputs
+    test = profiler.excerpt(test, _N_COMPARED)
+    return _Subject(exported, info, layers, test, reference.expect(info, layers, test).outputs)
+
+
+def _row(subject: _Subject, device: Device) -> dict[str, Any]:
+    exported, layers, is_native = subject.exported, subject.layers, device.engine == "native"
+    streamed = subject.test, subject.info.preprocessing, layers.output.size
+    image, arena_bytes = build_image(exported.files, judge.ample_arena_bytes(layers), device)
+    transcript = Transcript()
+    stream(Link(DirectPort(image.elf), exported.model_id), *streamed, transcript)
+    if not np.array_equal([s.outputs for s in transcript.scores.values()], subject.expected):
+        raise DeviceError(f"The {device.engine} engine disagreed with the reference.")
+    profile = profiler.profile(image.elf, device.get_board().core, exported.model_id, *streamed)
     products = [step.layer for step in layers.steps if isinstance(step.layer, Product)]
     n_multiplications = sum(p.weights.size * int(np.prod(p.patches.positions)) for p in products)
-    rows = []
-    for device in engines:
-        image, arena_bytes = build_image(exported.files, judge.ample_arena_bytes(layers), device)
-        transcript = Transcript()
-        stream(Link(DirectPort(image.elf), exported.model_id), test, chain, n_outputs, transcript)
-        if not np.array_equal([score.outputs for score in transcript.scores.values()], expected):
-            raise DeviceError(f"The {device.engine} engine disagreed with the reference.")
-        core = device.get_board().core
-        profile = profiler.profile(image.elf, core, exported.model_id, test, chain, n_outputs)
-        rows.append(
-            {
-                "model": info.model,
-                "sensors": len(info.sensors),
-                "engine": device.engine,
-                "cmsis_nn": device.engine == "tflm" and device.library().has_cmsis_nn,
-                "floor_instructions": n_multiplications // 2,
-                "instructions": profile.instructions,
-                "cycles": {stage: cycles[1] for stage, cycles in profile.cycles.items()},
-                "flash_bytes": len(image.binary),
-                "ram_bytes": image.ram_bytes + profile.stack_bytes,
-                "arena_bytes": arena_bytes,
-                "source": "estimated",
-            }
-        )
-    return rows
+    return {
+        "model": subject.info.model,
+        "sensors": len(subject.info.sensors),
+        "engine": device.engine,
+        "cmsis_nn": not is_native and device.library().has_cmsis_nn,
+        "floor_instructions": n_multiplications // 2,
+        "instructions": profile.instructions,
+        "cycles": {stage: cycles[1] for stage, cycles in profile.cycles.items()},
+        "flash_bytes": len(image.binary),
+        "ram_bytes": image.ram_bytes + profile.stack_bytes,
+        "arena_bytes": arena_bytes,
+        "one_by_one_instructions": _one_by_one(subject, device.toolchain()) if is_native else None,
+        "helium_instructions": _on_helium(subject, device.toolchain()) if is_native else None,
+        "source": "estimated",
+    }
+
+
+def _one_by_one(subject: _Subject, toolchain: Toolchain) -> int:
+    """A whole flash, for a caller who pushes each sample alone."""
+    job = replace(subject.job(), n_per_push=1)
+    machine = harness.load_in_unicorn(harness.build(subject.exported.files, toolchain), job)
+    for number in range(job.n_flashes):
+        if number == job.n_flashes - _N_COUNTED:
+            tracer = profiler.Tracer(machine, toolchain.core, profiler.STAGES)
+        machine.call("es_bench_flash", number)
+    return round(sum(tracer.total(stage)[0] for stage in profiler.STAGES) / _N_COUNTED)
+
+
+def _on_helium(subject: _Subject, toolchain: Toolchain) -> dict[str, int] | None:
+    if not harness.has_qemu():
+        return None
+    elf = harness.build(subject.exported.files, replace(toolchain, core="cortex-m55"))
+    inputs = np.zeros((1, subject.layers.input.size), np.int8)
+    answers = harness.run_in_qemu(elf, replace(subject.job(), inputs=inputs))
+    if not np.array_equal(answers.scores, subject.expected[: max(1, len(answers.scores))]):
+        raise DeviceError("The Helium kernels disagreed with the reference.")
+    return {
+        "inference": round(answers.input_instructions[0]),
+        "flash": round(answers.flash_instructions[-_N_COUNTED:].mean()),
+    }
+
+
+def _baseline(subject: _Subject, folder: Path) -> dict[str, Any]:
+    twin = IntegerChain(subject.info.preprocessing, subject.layers.input)
+    return asdict(usual_chain.measure(folder, subject.exported.files, twin, subject.job()))

@@ -1,0 +1,86 @@
+"""Estimated instructions of a flash, beside the first release's, for the same quantized models.
+
+The release trains and runs each model on Dataset II. Today's code then exports, builds and streams
+that same folder, and must give the same scores.
+
+Usage, in a clone: python benchmarks/instructions.py DATA_FOLDER
+"""
+
+import csv
+import json
+import runpy
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import edgespell
+from edgespell import stages
+from edgespell.cli.summaries import table
+
+_RELEASED = runpy.run_path(str(Path(__file__).parents[1] / "tests/released.py"))
+_SIX, _EIGHT = "P8,CPz,POz,T8,PO7,Iz", "CPz,Iz,O1,P8,PO7,PO8,POz,T8"
+_CASES = (
+    ("lda", "edge", _SIX),
+    ("oclnn", "paper", _EIGHT),
+    ("osln", "paper", _EIGHT),
+    ("oclnn", "paper", "all"),
+    ("osln", "paper", "all"),
+)
+_STAGES = ("filter", "window", "inference", "decision", "bookkeeping")
+
+
+def scores(out: Path) -> dict[tuple[str, str], str]:
+    with (out / "scores.csv").open() as file:
+        return {(r["run"], r["sample"]): r["score"] for r in csv.DictReader(file) if r["score"]}
+
+
+def by_stage(instructions: dict[str, int]) -> list[Any]:
+    counts = [instructions.get(stage, "not counted") for stage in _STAGES]
+    return [*counts, sum(instructions.values())]
+
+
+def on_dataset_ii(root: Path, release: Path) -> str:
+    train, test = (sorted(root.resolve().glob(f"bci2-iib/AAS{n}*.mat")) for n in ("01[01]", "012"))
+    data, rows = edgespell.Data(train, test, test_text="HAMPIE"), []
+    for number, (model, recipe, sensors) in enumerate(_CASES):
+        out = release.parent / f"out{number}"
+        flags = ["--model", model, "--recipe", recipe, "--sensors", sensors, "--out", out]
+        flags += ["--train", *train, "--test", *test, "--test-text", "HAMPIE"]
+        flags += ["--stop", "never"] * (recipe == "paper")
+        _RELEASED["python"](release, "-m", "edgespell", "run", *flags)
+        before, old_scores = json.loads((out / "results.json").read_text()), scores(out)
+        stages.export(out)
+        stages.build(out)
+        today, new_scores = stages.stream(out, data), scores(out)
+        shared = old_scores.keys() & new_scores.keys()
+        same = f"{sum(old_scores[key] == new_scores[key] for key in shared)} of {len(shared)}"
+        for name, results, note in ((_RELEASED["FIRST"], before, ""), ("today", today, same)):
+            counts = by_stage(results["device"]["instructions_by_stage"])
+            area = results["flash"]["auc_all_flashes"]
+            rows.append([model, len(results["sensors"]), name, *counts, area, note])
+    return table(["model", "sensors", "release", *_STAGES, "all", "AUC", "same scores"], rows)
+
+
+def on_the_m0(release: Path) -> str:
+    flags = ["--board", "microbit-v1", "--sensors", "4", "--json"]
+    before = json.loads(_RELEASED["python"](release, "-m", "edgespell", "bench", *flags))
+    today = edgespell.bench(counts=[4], device=edgespell.Device("microbit-v1"))
+    rows = [
+        [row["model"], row["sensors"], name, *by_stage(row["instructions"])]
+        for pair in zip(before, today, strict=True)
+        for name, row in zip((_RELEASED["FIRST"], "today"), pair, strict=True)
+    ]
+    return table(["model", "sensors", "release", *_STAGES, "all"], rows)
+
+
+def main(root: Path) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        if not (release := _RELEASED["check_out"](Path(name))):
+            sys.exit("This needs a clone whose history holds the first release.")
+        print(f"On the Cortex-M4F:\n\n{on_dataset_ii(root, release)}\n", flush=True)
+        print(f"On the Cortex-M0, with simulated EEG:\n\n{on_the_m0(release)}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))

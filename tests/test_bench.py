@@ -1,0 +1,28 @@
+"""`bench` beside CMSIS-DSP. EDGESPELL_CMSIS_DSP names its source."""
+
+import os
+import shutil
+
+import pytest
+
+import edgespell
+from edgespell.firmware.toolchain import GCC
+from edgespell.pipeline import harness
+
+
+def test_the_whole_chain_beside_cmsis_dsp(cli):
+    if not (root := os.environ.get("EDGESPELL_CMSIS_DSP")):
+        pytest.skip("EDGESPELL_CMSIS_DSP does not name CMSIS-DSP's source")
+    flags = ["--models", "lda", "--recipe", "edge", "--sensors", "3", "--cmsis-dsp", root]
+    printed = cli("bench", *flags)
+    assert "CMSIS-DSP df" in printed and "stereo" not in printed, "stereo needs pairs of sensors"
+    assert "a sample a push" in printed
+    assert ("with Helium" in printed) == harness.has_qemu()
+
+
+@pytest.mark.skipif(not shutil.which(GCC), reason=f"no {GCC}")
+def test_a_wrong_folder_or_board_is_named_before_any_training(tmp_path):
+    with pytest.raises(edgespell.InputError, match="root of CMSIS-DSP's source"):
+        edgespell.bench(cmsis_dsp=tmp_path)
+    with pytest.raises(edgespell.InputError, match="Leave --board out"):
+        edgespell.bench(device=edgespell.Device("microbit-v1"), cmsis_dsp=tmp_path)
