@@ -1,5 +1,7 @@
 """Progress bars, drawn only on a terminal."""
 
+import os
+import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -20,9 +22,15 @@ def progress(items: Iterable[T], what: str, total: int | None = None) -> Iterabl
 @contextmanager
 def waiting(what: str) -> Iterator[None]:
     """A running clock, for work that has no steps to count."""
-    is_over = threading.Event()
-    layout = "{desc}: {elapsed}"
-    with tqdm(desc=what, bar_format=layout, leave=False, disable=None, delay=_TICK_S) as clock:
+    if not sys.stderr.isatty():
+        yield
+        return
+    is_over, layout = threading.Event(), "{desc}: {elapsed}"
+    # A descriptor of its own, since that of stderr is redirected while TensorFlow works.
+    with (
+        os.fdopen(os.dup(sys.stderr.fileno()), "w") as terminal,
+        tqdm(desc=what, file=terminal, bar_format=layout, leave=False, delay=_TICK_S) as clock,
+    ):
 
         def tick() -> None:
             while not is_over.wait(_TICK_S):

@@ -20,7 +20,7 @@ def max_late_samples(info: ModelInfo) -> int:
     return (info.preprocessing.span - 1) * info.preprocessing.block
 
 
-def library_header(info: ModelInfo, graph: Graph, model_id: bytes) -> str:
+def header(info: ModelInfo, graph: Graph, model_id: bytes) -> str:
     chain, matrix = info.preprocessing, info.task.matrix
     symbols = matrix.symbols if matrix else info.task.classes
     sections: dict[str, dict[str, object]] = {

@@ -46,7 +46,7 @@ def generate(info: ModelInfo, tflite: bytes, calibration: np.ndarray) -> Exporte
         _check_reference(tflite, graph, calibration[:_N_JUDGED])
     arena_bytes = judge.arena_bytes(tflite, graph)
     library = {
-        "edgespell_model.h": config.library_header(info, graph, bytes.fromhex(identity)),
+        "edgespell_model.h": config.header(info, graph, bytes.fromhex(identity)),
         "edgespell_tiles.h": native.tiles(graph),
         "model_weights.c": native.source(graph),
         **Decider.of(info, graph.output).files(),
