@@ -15,8 +15,10 @@ import numpy as np
 
 from edgespell.cli.summaries import table
 from edgespell.live.options import Live
+from edgespell.live.preparing import warm_compiler
 from edgespell.live.rehearsal import Rehearsal
 from edgespell.live.sources.simulated import SimulatedSource
+from edgespell.pipeline.device import Device
 from edgespell.train.options import Training
 
 # An amplifier whose clock is 0.5% fast, and which delivers twice a second.
@@ -35,6 +37,7 @@ def rehearsal(out: str, sensors: str, *flaws: str) -> Rehearsal:
 def ready(out: str, sensors: str = "auto") -> None:
     """Waiting is skipped and work takes no simulated time, so the two clocks add up."""
     moments: dict[str, np.ndarray] = {}
+    warm_compiler(Device())  # as the command does, while the warning is being read
     with rehearsal(out, sensors) as session:
 
         def note(stamp_s: float, cells: list[int]) -> None:

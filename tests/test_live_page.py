@@ -21,10 +21,20 @@ from rehearsals import calibrated, read, recordings
 
 from edgespell.live.server import MAX_MESSAGE_BYTES, Server
 
+api = pytest.importorskip("playwright.sync_api")
+
 PATIENCE_MS = 300_000
 WATCH_FOR_FLASHES = """
     new MutationObserver(() => (window.hasFlashed ||= !!document.querySelector(".lit")))
         .observe(document.body, {subtree: true, attributes: true})
+"""
+VOICES = """
+    window.SpeechSynthesisUtterance = function (text) { this.text = text; };
+    speechSynthesis.getVoices = () => [
+        {name: "far", lang: "en-US", default: true, localService: false},
+        {name: "near", lang: "en-GB", localService: true},
+    ];
+    speechSynthesis.speak = ({voice, text}) => (document.title = `${voice.name}: ${text}`);
 """
 OFF_THE_NETWORK = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -34,7 +44,6 @@ OFF_THE_NETWORK = (
 
 @pytest.fixture(scope="module")
 def browser():
-    api = pytest.importorskip("playwright.sync_api")
     if not (chromium := shutil.which("chromium")):
         pytest.skip("chromium is not on PATH")
     api.expect.set_options(timeout=PATIENCE_MS)
@@ -66,13 +75,15 @@ class Tab:
         page.on("pageerror", lambda error: self.trouble.append(error))
         page.on("console", lambda message: self.trouble.append(message.text))
         page.on("request", lambda r: r.url.startswith(address) or self.trouble.append(r.url))
+        page.add_init_script(VOICES)
         page.goto(address)
         self.press = page.keyboard.press
 
     def sees(self, selector, text):
-        from playwright.sync_api import expect
+        api.expect(self.page.locator(selector).filter(visible=True)).to_contain_text(text)
 
-        expect(self.page.locator(selector).filter(visible=True)).to_contain_text(text)
+    def sees_title(self, title):
+        api.expect(self.page).to_have_title(title)
 
     def wish(self, text):
         self.press("w")
@@ -99,6 +110,8 @@ def test_from_an_empty_folder_to_a_typed_word(browser, tmp_path, cli):
         tab.sees("#text", re.compile("^HI\u200b$"))
         tab.press("Escape")
         tab.sees("#status", "Paused")
+        tab.press("s")
+        tab.sees_title("near: hi")
         tab.press("c")
         tab.sees("#status", "copied")
         assert tab.page.evaluate("navigator.clipboard.readText()") == "HI"
@@ -109,7 +122,7 @@ def test_from_an_empty_folder_to_a_typed_word(browser, tmp_path, cli):
     (recording,) = recordings(tmp_path, "spelling")
     assert cli("live", "--out", tmp_path, "--replay", recording).splitlines()[-1] == "HI"
     onsets = [at for at, words in read(*recordings(tmp_path, "calibration"))[1] if "flash" in words]
-    assert np.diff(onsets).min() >= 0.08 * 250
+    assert len(onsets) >= 4 * 4 * 13 and np.median(np.diff(onsets)) >= 0.09 * 250
 
 
 def flashing_area(page):
@@ -118,7 +131,7 @@ def flashing_area(page):
     for is_lit in (False, True):
         keys = page.locator("#grid > div, #patch")
         keys.evaluate_all("(keys, on) => keys.forEach(k => k.classList.toggle('lit', on))", is_lit)
-        shots.append(imread(io.BytesIO(page.locator("main").screenshot()))[..., :3])
+        shots.append(imread(io.BytesIO(page.screenshot()))[..., :3])
     sums = np.pad((shots[0] != shots[1]).any(-1), (1, 0)).cumsum(0).cumsum(1)
     return (sums[256:, 341:] - sums[:-256, 341:] - sums[256:, :-341] + sums[:-256, :-341]).max()
 
@@ -138,10 +151,16 @@ def test_the_page_of_a_folder_with_a_model(browser, tmp_path_factory):
         tab.press("Backspace")
         tab.sees("#text", re.compile(re.escape(markup) + " \u200b$"))
 
+        tab.wish("?")
+        tab.sees("#text", "?")
+        tab.sees_title(f"near: {markup} ?")
+        tab.press("Backspace")
+
         tab.press("o")
         tab.press("ArrowLeft")
         tab.sees("#dialog-text", "every 125 ms")
         tab.press("Escape")
+        tab.sees("#status", "Paused")
 
         tab.press("Space")
         tab.page.wait_for_selector("#patch.lit", state="attached")

@@ -199,6 +199,14 @@ def test_a_full_disk_stops_the_flashing_and_says_so(out):
         spell(session, "A")
 
 
+def test_a_training_that_was_broken_off_does_not_lock_the_folder(out):
+    with rehearsal(out) as session:
+        session.press("calibrate", adds=True)
+    (out / "model.onnx").write_bytes(b"another")
+    with rehearsal(out) as session:
+        assert (session.state["stage"], session.state["model"]) == ("signal", None)
+
+
 def test_a_failed_training_says_why_and_keeps_the_calibration(tmp_path):
     with rehearsal(tmp_path, matrix="AB CD", calibration="ABCD") as session:
         session.press("next")

@@ -11,6 +11,7 @@ from edgespell.base.noting import noting
 from edgespell.eeg.loading import Data, load_train
 from edgespell.eeg.person import SENSORS, Person
 from edgespell.eeg.spelling import Matrix
+from edgespell.firmware import building
 from edgespell.firmware.board import VIRTUAL
 from edgespell.hostlink import ads1299, wire
 from edgespell.live.options import Live
@@ -71,6 +72,16 @@ def earlier_product(folder: Folder, device: Device, options: Live) -> Built | No
     product = built(folder, device)
     program(product)
     return product
+
+
+def warm_compiler(device: Device) -> None:
+    """Zig's first build on a machine also compiles its runtime, which takes longer than training.
+
+    Any image for the same core does that, so nobody has to wait for it after a calibration.
+    """
+    board = replace(Device(front_end=ads1299.NAME).get_board(), core=device.get_board().core)
+    with suppress(InputError):  # The real build reports what is wrong.
+        building.build_without_model(board, device.toolchain())
 
 
 def check_training(sensors: Sequence[str], matrix: Matrix, training: Training) -> None:

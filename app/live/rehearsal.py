@@ -7,8 +7,8 @@ from typing import Any
 
 from edgespell.live.options import Live
 from edgespell.live.running import open_session
-from edgespell.live.session import Message
 from edgespell.live.sources.base import Setup
+from edgespell.live.view import Message
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
 from edgespell.train.options import Training

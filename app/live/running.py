@@ -11,12 +11,14 @@ from dataclasses import replace
 from edgespell.base.errors import InputError
 from edgespell.live import keys
 from edgespell.live.course import Course
+from edgespell.live.notebook import Notebook
 from edgespell.live.options import Live
-from edgespell.live.preparing import check_training, earlier_product, for_source
+from edgespell.live.preparing import check_training, earlier_product, for_source, warm_compiler
 from edgespell.live.server import Server
-from edgespell.live.session import Message, Session
+from edgespell.live.session import Session
 from edgespell.live.sources import make_source
 from edgespell.live.sources.base import Setup
+from edgespell.live.view import Message
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
 from edgespell.train.options import Training
@@ -26,7 +28,13 @@ _TICK_S = 0.02
 
 def open_session(setup: Setup, training: Training, send: Callable[[Message], None]) -> Session:
     """A session whose source and device have answered. Close its `rig` when done."""
-    product = earlier_product(setup.folder, setup.device, setup.options)
+    try:
+        product = earlier_product(setup.folder, setup.device, setup.options)
+    except InputError:
+        # A training that was broken off leaves parts of two models. It will be done again.
+        if not Notebook.load(setup.folder).calibration:
+            raise
+        product = None
     if product and not product.info.task.matrix:
         raise InputError(f"{setup.folder.path}: its model is no speller. Choose another --out.")
     device = for_source(product.device if product else setup.device, setup.options)
@@ -54,6 +62,8 @@ def live(out: PathLike, options: Live, training: Training, device: Device) -> st
         session = open_session(setup, training, server.send)
         try:
             print(f"Open {server.address}\nCtrl-C ends the session.", flush=True)
+            if not session.course.product:
+                threading.Thread(target=warm_compiler, args=[device]).start()
             if not options.no_browser:
                 # Some browsers do not return until they are closed.
                 threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()

@@ -9,13 +9,11 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from importlib import resources
 from pathlib import PurePath
-from typing import Any
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
 from edgespell.base.errors import InputError
-
-Message = dict[str, Any]
+from edgespell.live.view import Message
 
 HOST = "127.0.0.1"
 MAX_MESSAGE_BYTES = 4096

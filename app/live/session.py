@@ -6,7 +6,6 @@ It has no thread and no clock of its own, so a test can take it through an hour 
 import logging
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -19,10 +18,9 @@ from edgespell.live.options import LIMITS
 from edgespell.live.rig import Rig
 from edgespell.live.sources.base import Source
 from edgespell.live.take import Take
+from edgespell.live.view import Message
 
 log = logging.getLogger("edgespell")
-
-Message = dict[str, Any]
 
 _RETRY_S = 2.0
 _SIGNAL_EVERY_S = 0.5

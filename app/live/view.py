@@ -12,6 +12,8 @@ from edgespell.live.feed import Feed
 from edgespell.live.sources.base import Source
 from edgespell.pipeline.products import Built
 
+Message = dict[str, Any]
+
 
 @dataclass
 class Counts:
@@ -20,11 +22,11 @@ class Counts:
     n_gaps: int = 0
 
 
-def flash(number: int, cells: Sequence[int], interval_s: float) -> dict[str, Any]:
+def flash(number: int, cells: Sequence[int], interval_s: float) -> Message:
     return {"type": "flash", "id": number, "cells": cells, "interval": 1000 * interval_s}
 
 
-def signal(feed: Feed, counts: Counts) -> dict[str, Any]:
+def signal(feed: Feed, counts: Counts) -> Message:
     def place(sensor: str) -> list[float] | None:
         position = sensor_names.position(sensor)
         return None if position is None else position.tolist()
@@ -38,7 +40,7 @@ def signal(feed: Feed, counts: Counts) -> dict[str, Any]:
     }
 
 
-def state(course: Course, source: Source) -> dict[str, Any]:
+def state(course: Course, source: Source) -> Message:
     options, notebook, job = source.setup.options, course.notebook, course.preparation
     labels = keys.labels(course.matrix)
     if calibration := notebook.calibration:
@@ -70,7 +72,7 @@ def state(course: Course, source: Source) -> dict[str, Any]:
     }
 
 
-def _model(product: Built) -> dict[str, Any]:
+def _model(product: Built) -> Message:
     rule = product.info.stopping
     expected = rule and rule.expected
     return {

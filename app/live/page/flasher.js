@@ -4,13 +4,16 @@ const MAX_LIT_MS = 100;
 const LIT_SHARE = 0.55;
 const LATE_FRAMES = 1.5;
 const FRAMES_KEPT = 31;
+const USUAL_FRAME_MS = 1000 / 60;
+// Rounds to the nearest frame. At exactly a half, 175 ms would waver between 10 and 11 of them.
+const EARLY_FRAMES = 0.6;
 
 export class Flasher {
   #light;
   #report;
   #request = null;
   #steps = [];
-  #frameMs = 1000 / 60;
+  #frameMs = USUAL_FRAME_MS;
   #lastFrame = null;
   #next = null;
   #lit = null;
@@ -44,7 +47,8 @@ export class Flasher {
 
   #frame(time) {
     this.#request = requestAnimationFrame((next) => this.#frame(next));
-    const hasLasted = (ms) => (time - this.#onset) / this.#frameMs > Math.round(ms / this.#frameMs - 0.1) - 0.5;
+    const early = EARLY_FRAMES * Math.min(this.#frameMs, USUAL_FRAME_MS);
+    const hasLasted = (ms) => time - this.#onset > ms - early;
     if (this.#lit) {
       // Only the next frame tells whether the flash's own was drawn in time.
       if (this.#lastFrame === this.#onset) {

@@ -20,7 +20,7 @@ const tone = (sensor) => (sensor.verdict === "good" ? "good" : "bad");
 export function showHealth(signal, used) {
   const sensors = signal.sensors.filter(({ sensor }) => used?.includes(sensor) ?? true);
   const bad = sensors.filter(({ verdict }) => verdict !== "good").map(({ sensor }) => sensor);
-  if (!sensors.length) write("health", "No signal yet", "quiet");
+  if (!sensors.length) write("health", "No signal", "quiet");
   else if (bad.length > NAMES_SHOWN) write("health", `! Check ${bad.length} sensors`, "bad");
   else if (bad.length) write("health", `! Check ${bad.join(", ")}`, "bad");
   else if (signal.n_flashes >= 100 && signal.n_late > MANY_LATE * signal.n_flashes) {

@@ -3,6 +3,9 @@
 import { byId, element, write } from "./dom.js";
 
 const WAIT_S = 1.1;
+const WISH_SHOWN = 50;
+
+const end = (text) => (text.length > WISH_SHOWN ? `…${text.slice(-WISH_SHOWN)}` : text);
 
 export function showView(name, stage) {
   document.querySelectorAll("[data-view]").forEach((view) => (view.hidden = view.dataset.view !== name));
@@ -66,7 +69,7 @@ function howToType({ model }) {
 function describe({ sensors, board, expected }) {
   const percent = (share) => `${Math.round(100 * share)}%`;
   const outlook = expected
-    ? ` In the calibration, ${percent(expected.error_rate)} of letters would have been wrong;` +
+    ? ` In the calibration, ${percent(expected.error_rate)} of letters would have been wrong or missed;` +
       ` ${expected.n_characters} letters cannot rule out ${percent(expected.error_rate_bound)}.`
     : "";
   return `Sensors in use: ${sensors.join(", ")}. Board: ${board}.${outlook}`;
@@ -90,7 +93,7 @@ export function guidance(state) {
   }
   if (state.stage !== "spelling") return "";
   if (state.person) {
-    const wish = state.goal ? `wants to type “${state.goal}”.` : "wants nothing. Press W to give them a text.";
+    const wish = state.goal ? `wants to type: ${end(state.goal)}` : "wants nothing. Press W to give them a text.";
     return `${state.running ? "" : "Paused. "}The simulated person ${wish}`;
   }
   return state.running ? howToType(state) : "Paused. Nothing is typed.";
