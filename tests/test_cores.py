@@ -55,7 +55,7 @@ def build(chain, graph, target):
     core, cc, *flags = target.split()
     info = ModelInfo("test", 0, tuple(map(str, range(len(chain.sigmas)))), Task("oddball"), chain)
     texts = {
-        "edgespell_model.h": config.library_header(info, graph, bytes(8)),
+        "edgespell_model.h": config.header(info, graph, bytes(8)),
         "edgespell_tiles.h": native.tiles(graph),
         "model_weights.c": native.source(graph),
         **Decider.of(info, graph.output).files(),
