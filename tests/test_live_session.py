@@ -11,7 +11,9 @@ from rehearsals import at, calibrate, calibrated, read, recordings, rehearsal, s
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.live import keys
 from edgespell.live.replaying import replay
+from edgespell.live.running import alone_in
 from edgespell.live.trials import shuffled_lines
+from edgespell.pipeline.folder import Folder
 
 
 @pytest.fixture
@@ -289,3 +291,10 @@ def test_every_line_flashes_once_a_repetition_and_never_twice_running():
     flashes = shuffled_lines(keys.DEFAULT_MATRIX, 200, np.random.default_rng(0))
     assert all(len(set(flashes[start : start + 13])) == 13 for start in range(0, 2600, 13))
     assert all(a != b for a, b in zip(flashes, flashes[1:], strict=False))  # noqa: RUF007
+
+
+def test_a_folder_takes_one_session_at_a_time(tmp_path, cli):
+    with alone_in(Folder.at(tmp_path / "me")):
+        error = cli("live", "--source", "simulated", "--out", tmp_path / "x/../me", status=2)
+    assert "another `edgespell live` is using it" in error
+    assert not list(tmp_path.iterdir())

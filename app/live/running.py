@@ -1,14 +1,20 @@
 """A session and its server, in real time."""
 
+import os
 import queue
+import tempfile
 import threading
 import time
 import webbrowser
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from edgespell.base.errors import InputError
+from edgespell.base.storage import digest
 from edgespell.live import keys
 from edgespell.live.course import Course
 from edgespell.live.notebook import Notebook
@@ -54,7 +60,27 @@ def open_session(setup: Setup, training: Training, send: Callable[[Message], Non
 
 def live(out: PathLike, options: Live, training: Training, device: Device) -> str:
     """Print the page's address, serve it until Ctrl-C, and return the text."""
-    setup = Setup(Folder.at(out), options, device, time.perf_counter)
+    folder = Folder.at(out)
+    with alone_in(folder):
+        return _serve(Setup(folder, options, device, time.perf_counter), training)
+
+
+@contextmanager
+def alone_in(folder: Folder) -> Iterator[None]:
+    """Two sessions would write over each other's text. The system frees the lock after a crash."""
+    name = f"edgespell-{digest(os.fsencode(folder.path.resolve()))[:16]}.lock"
+    try:
+        lock = FileLock(Path(tempfile.gettempdir()) / name).acquire(blocking=False)
+    except Timeout:
+        raise InputError(
+            f"{folder.path}: another `edgespell live` is using it. End that one, or change --out."
+        ) from None
+    with lock:
+        yield
+
+
+def _serve(setup: Setup, training: Training) -> str:
+    options, device = setup.options, setup.device
     server = Server(options.http_port, setup.now_s)
     serving = threading.Thread(target=server.run, daemon=True)
     serving.start()
