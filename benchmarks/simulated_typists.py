@@ -11,7 +11,7 @@ import numpy as np
 import edgespell
 from edgespell.eeg.loading import load, load_test
 from edgespell.eeg.person import Person, Traits
-from edgespell.eeg.spelling import COMPETITION_MATRIX, Timing, accuracy_interval
+from edgespell.eeg.spelling import COMPETITION_MATRIX, NOBODY, Timing, accuracy_interval
 from edgespell.export import exporting, graph, reference
 from edgespell.hostlink import wire
 from edgespell.hostlink.remote import RemoteSpeller
@@ -28,7 +28,7 @@ _MATRIX = COMPETITION_MATRIX
 _TIMING = Timing(0.175, 2.5)
 _N_REPETITIONS = 15
 _N_REST = 2
-_N_LOOP_CHARACTERS = 150
+_N_LOOP_CHARACTERS, _N_IDLE_TRIALS = 150, 100
 _N_FILES, _N_CHARACTERS_PER_FILE = 40, 10
 _N_CALIBRATIONS = 3
 
@@ -55,7 +55,7 @@ def _closed_loop(product: Built, cells: Sequence[int]) -> np.ndarray:
                 if ends := [r for r in speller.poll() if isinstance(r, wire.Decision)]:
                     rows.append((ends[0].choice, ends[0].n_scored))
                     break
-                person.see(person.n_samples, lit[cell])
+                person.see(person.n_samples, cell != NOBODY and lit[cell])
                 is_last = number == _N_REPETITIONS * _MATRIX.n_lines
                 speller.announce(person.n_samples, lit, trial, is_last)
                 speller.push(chain.counts(person.read(round(_TIMING.interval_s * person.rate_hz))))
@@ -67,31 +67,36 @@ def loop() -> Iterator[Sequence[Any]]:
     Seconds include the wait for the last window, and a pause of 2.5 s."""
     cells = _MATRIX.cells(ENGLISH.replace(" ", "_"), "")[:_N_LOOP_CHARACTERS]
     calibration = Person(seed=0).record(_random_cells(12, 0), repetitions=_N_REPETITIONS)
-    data = edgespell.Data(calibration, Person(seed=1).record(cells, repetitions=_N_REPETITIONS))
-    yield "Flashes, simulated", "Prior", "Right", "Flashes scored", "Seconds"
-    for language in ("none", "en"):
+    data = edgespell.Data([calibration], [Person(seed=1).record(cells, repetitions=_N_REPETITIONS)])
+    yield "Flashes, simulated", "Options", "Right", "Flashes scored", "Seconds"
+    for language, idle in (("none", False), ("en", False), ("en", True)):
         with TemporaryDirectory() as out:
-            edgespell.stages.select(data, out, edgespell.Training("all", language=language))
+            edgespell.stages.select(
+                data, out, edgespell.Training("all", language=language, idle=idle)
+            )
             edgespell.stages.train(out, data)
             edgespell.stages.export(out)
             edgespell.stages.build(out)
             product = built(Folder.at(out), None)
             info, test = product.info, for_model(load(data)[1], product.info)
             assert info.stopping
-            rules = {"rows and columns": info.stopping}
+            rules = {} if idle else {"rows and columns": info.stopping}
             if language == "none":
                 plain = replace(info.stopping, caution=None, doubt=info.stopping.error_rate)
                 rules = {"rows and columns, plain posterior of 0.99": plain} | rules
             typed = {}
             for name, rule in rules.items():
                 expected = reference.expect(replace(info, stopping=rule), product.graph, test)
-                typed[name] = np.array(list(expected.decisions.values())).T
-            typed["suggested"] = _closed_loop(product, cells)
-        for name, (choices, n_flashes) in typed.items():
-            mean, error = n_flashes.mean(), 1.96 * n_flashes.std() / np.sqrt(len(cells))
+                typed[name] = cells, np.array(list(expected.decisions.values())).T
+            typed["suggested"] = cells, _closed_loop(product, cells)
+            if idle:
+                nobody = [NOBODY] * _N_IDLE_TRIALS
+                typed["suggested, nobody attends"] = nobody, _closed_loop(product, nobody)
+        for name, (wanted, (choices, n_flashes)) in typed.items():
+            mean, error = n_flashes.mean(), 1.96 * n_flashes.std() / np.sqrt(len(wanted))
             seconds = _TIMING.stopped_s(mean, info.preprocessing.window_s)
-            flashes = f"{mean:.1f} ± {error:.1f}"
-            yield name, language, right_text(choices == cells), flashes, f"{seconds:.1f}"
+            figures = right_text(choices == wanted), f"{mean:.1f} ± {error:.1f}", f"{seconds:.1f}"
+            yield name, f"--language {language}{' --idle' * idle}", *figures
 
 
 def errors() -> Iterator[Sequence[Any]]:

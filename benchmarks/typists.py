@@ -51,10 +51,10 @@ class Bench:
 
     def data(self, name: str) -> edgespell.Data:
         *patterns, flags = _SETS[name]
-        files = [sorted(self.root.glob(pattern)) if pattern else [] for pattern in patterns]
-        if not files[0]:
+        train, test = (sorted(self.root.glob(p)) if p else [] for p in patterns)
+        if not train:
             sys.exit(f"{self.root / str(patterns[0])}: no such recordings. See docs/figures.md.")
-        return edgespell.Data(*files, **flags)
+        return edgespell.Data(train, test, **flags)
 
     @cache  # noqa: B019
     def run(self, name: str, training: edgespell.Training) -> tuple[dict[str, Any], Path]:
@@ -102,6 +102,7 @@ def people(bench: Bench) -> Rows:
     settings = {
         "defaults": _DEFAULTS,
         "--sensors 8": edgespell.Training(8),
+        "--language en": edgespell.Training(language="en"),
         "--goal energy": edgespell.Training(goal="energy"),
     }
     return _by_person(bench, settings)

@@ -10,9 +10,7 @@ from edgespell.base.errors import InputError
 from edgespell.base.progress import progress
 from edgespell.eeg import sensors
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.preprocessing import RECIPES
 from edgespell.train import goals, stopping, validation
-from edgespell.train.examples import Examples
 from edgespell.train.goals import Candidate as Candidate
 from edgespell.train.options import Training
 from edgespell.train.selectors import default_selector, rank_parts
@@ -168,7 +166,7 @@ def _candidates(
     """Each fold uses its own ranking: one from all characters would flatter small sets."""
     name = validation.default_model(train) if options.model == "auto" else options.model
     model, folds = validation.suitable_model(name, train), validation.checked_folds(train)
-    examples = Examples.cut(train, model.adapt(RECIPES[options.recipe]))
+    examples = validation.cut(train, model, options.recipe)
     assert examples.chain
     fewest, window_s = max(1, len(options.require)), examples.chain.window_s
     ladder = _IMAGERY_SIZES if train.task.kind == "imagery" else (fewest, *_SIZES)

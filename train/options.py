@@ -50,7 +50,7 @@ class Training:
         look_up(dict.fromkeys(("auto", *MODELS)), self.model, "--model")
         look_up(dict.fromkeys(("auto", "never")), self.stop, "--stop")
         look_up(GOALS, self.goal, "--goal")
-        if not is_code(str(self.language)):
+        if not (isinstance(self.language, str) and is_code(self.language)):
             # Later stages may run from another folder.
             object.__setattr__(self, "language", str(Path(self.language).absolute()))
         if self.select is not None:

@@ -10,7 +10,6 @@ from edgespell.base.progress import waiting
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.metrics import standard_error, target_score
 from edgespell.eeg.model_info import Expectation, ModelInfo, Stopping
-from edgespell.eeg.preprocessing import RECIPES
 from edgespell.eeg.spelling import accuracy_interval
 from edgespell.train import montage, stopping, validation, vocabulary
 from edgespell.train.evidence import Scored, window_powers
@@ -60,7 +59,7 @@ def train(data: EventSet, options: Training, selection: Selection | None = None)
     the final sensors, and they are taken to owe nothing to these events."""
     name, model = deployable_model(data, options)
     final = data.pick(selection.sensors) if selection else data
-    examples = Examples.cut(final, model.adapt(RECIPES[options.recipe]))
+    examples = validation.cut(final, model, options.recipe)
     language = rehearsal = None
     if options.weighs_evidence(data) and data.task.matrix and options.language != "none":
         language, rehearsal = build(vocabulary.read(options.language), data.task.matrix.symbols)
@@ -101,7 +100,7 @@ def _cross_validate(
     used = list(dict.fromkeys(sensor for names in by_fold for sensor in names))
     montages = [[used.index(sensor) for sensor in names] for names in by_fold]
     if used:
-        examples = Examples.cut(data.pick(used), model.adapt(RECIPES[options.recipe]))
+        examples = validation.cut(data.pick(used), model, options.recipe)
     if options.model == "auto":
         name, outputs, areas = validation.choose_model(examples, options.seed, montages)
     else:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.base.progress import progress
+from edgespell.base.progress import progress, waiting
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.metrics import (
     auc,
@@ -14,6 +14,7 @@ from edgespell.eeg.metrics import (
     standard_error,
     target_score,
 )
+from edgespell.eeg.preprocessing import RECIPES
 from edgespell.train.evidence import Scored, window_powers
 from edgespell.train.examples import Examples
 from edgespell.train.models import get_model
@@ -41,6 +42,11 @@ def suitable_model(name: str, data: EventSet) -> Model:
             f"--model: {name} does not suit {data.task.kind} recordings. Use {default_model(data)}."
         )
     return model
+
+
+def cut(data: EventSet, model: Model, recipe: str) -> Examples:
+    with waiting("filtering"):
+        return Examples.cut(data, model.adapt(RECIPES[recipe]))
 
 
 def checked_folds(data: EventSet) -> Folds:

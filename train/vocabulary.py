@@ -38,7 +38,8 @@ def read(language: str) -> Vocabulary:
     """`language` is `en`, a code that wordfreq knows, or the path of a text file."""
     if not is_code(language):
         return _from_text(Path(language))
-    credit, frequencies = _english() if language == "en" else _from_wordfreq(language)
+    code = re.split("[-_]", language)[0]
+    credit, frequencies = _english() if code == "en" else _from_wordfreq(code)
     weights = {word: value**_LIST_FLATTENING for word, value in frequencies.items()}
     scale = _LIST_TEXT_WORDS / sum(weights.values())
     return Vocabulary(language, credit, {word: value * scale for word, value in weights.items()})
@@ -63,13 +64,12 @@ def _from_wordfreq(code: str) -> tuple[str, dict[str, float]]:
             "or give en or the path of a text file."
         ) from error
     known = sorted(wordfreq.available_languages())
-    base = re.split("[-_]", code)[0]
-    if base not in known:
+    if code not in known:
         raise InputError(
             f"--language: no word list for {code!r}. Give the path of a text file, or choose "
             f"from none, {', '.join(known)}."
         )
-    ranked = islice(wordfreq.get_frequency_dict(base).items(), _N_WORDS)
+    ranked = islice(wordfreq.get_frequency_dict(code).items(), _N_WORDS)
     # It writes every digit of a number as 0.
     return _WORDFREQ_CREDIT, {word: value for word, value in ranked if "0" not in word}
 
