@@ -27,12 +27,14 @@ _CASES = (
     ("oclnn", "paper", "all"),
     ("osln", "paper", "all"),
 )
+# Far below an int8 step. A new export may move the scale of the logits in its seventh digit.
+_SAME_LOGIT = 1e-4
 _STAGES = ("filter", "window", "inference", "decision", "bookkeeping")
 
 
-def scores(out: Path) -> dict[tuple[str, str], str]:
+def scores(out: Path) -> dict[tuple[str, str], float]:
     with (out / "scores.csv").open() as file:
-        return {(r["run"], r["sample"]): r["score"] for r in csv.DictReader(file) if r["score"]}
+        return {(r["run"], r["sample"]): float(r["score"]) for r in csv.DictReader(file) if r["score"]}
 
 
 def by_stage(instructions: dict[str, int]) -> list[Any]:
@@ -54,7 +56,8 @@ def on_dataset_ii(root: Path, release: Path) -> str:
         stages.build(out)
         today, new_scores = stages.stream(out, data), scores(out)
         shared = old_scores.keys() & new_scores.keys()
-        same = f"{sum(old_scores[key] == new_scores[key] for key in shared)} of {len(shared)}"
+        n_same = sum(abs(old_scores[key] - new_scores[key]) < _SAME_LOGIT for key in shared)
+        same = f"{n_same} of {len(shared)}"
         for name, results, note in ((_RELEASED["FIRST"], before, ""), ("today", today, same)):
             counts = by_stage(results["device"]["instructions_by_stage"])
             area = results["flash"]["auc_all_flashes"]

@@ -39,19 +39,17 @@ const edgespell_network edgespell_model = {{steps, {len(steps)}, {offsets[graph.
 
 
 def constants(graph: Graph) -> dict[str, object]:
-    """The workspace holds the activations, then three widened rows, then three patches."""
+    """The workspace holds the activations, then three patches, then the widened rows."""
     products = [step.layer for step in graph.steps if isinstance(step.layer, Product)]
     depths = [(p, packing.padded(p.weights).shape[1]) for p in products if _has_many_rows(p)]
-    tile = max((packing.TILE_ROWS * depth for _, depth in depths), default=4)
-    gathered = max(
-        (packing.TILE_ROWS * d for p, d in depths if not p.patches.row_stride), default=0
-    )
-    widened_at = -(-plan_memory(graph)[1] // 4) * 4
-    gathered_at = widened_at + 2 * tile
+    row_words = max((depth // 2 for _, depth in depths), default=0)
+    gathered = max((d for p, d in depths if not p.patches.row_stride), default=0)
+    gathered_at = -(-plan_memory(graph)[1] // 4) * 4
+    widened_at = gathered_at + packing.TILE_ROWS * gathered + _SLACK_BYTES
     return {
-        "WIDENED_AT": widened_at,
         "GATHERED_AT": gathered_at,
-        "WORKSPACE_WORDS": (gathered_at + gathered + _SLACK_BYTES) // 4,
+        "WIDENED_AT": widened_at,
+        "WORKSPACE_WORDS": f"({widened_at // 4} + {row_words} * EDGESPELL_WIDENED_ROWS)",
     }
 
 

@@ -118,8 +118,11 @@ def _whole_and_q32(coefficient: int) -> tuple[int, int]:
 
 
 def _numerator(values: np.ndarray, b0: int, sign: int) -> np.ndarray:
-    rested = np.pad(values, [(2, 0), (0, 0)])
-    return np.asarray(b0 * (rested[2:] + 2 * sign * rested[1:-1] + rested[:-2]))
+    """In place."""
+    for _ in range(2):
+        (np.add if sign > 0 else np.subtract)(values[1:], values[:-1], values[1:])
+    values *= b0
+    return values
 
 
 def _high_pass(values: np.ndarray, b0: int, sign: int, a1: int, a2: int) -> np.ndarray:

@@ -42,6 +42,13 @@
 #define EDGESPELL_CHUNK 6
 #define EDGESPELL_FILTER_BYTES (4 * (14 + 5 * EDGESPELL_N_SECTIONS - EDGESPELL_FIXED_SCALING))
 
+/* The paired kernel widens one row at a time, and the M0 has no other. */
+#ifdef __ARM_ARCH_6M__
+#define EDGESPELL_WIDENED_ROWS 1
+#else
+#define EDGESPELL_WIDENED_ROWS 3
+#endif
+
 /* 16-bit weights take twice the flash memory and save unpacking. Define this as 0 if they do not
  * fit. */
 #ifndef EDGESPELL_WIDE_WEIGHTS

@@ -28,8 +28,8 @@ typedef struct {
 typedef struct edgespell_product edgespell_product;
 
 /* Multiplies `n_rows` rows, layer->stride apart, by the filters, into int8_t[n_rows][n_filters].
- * `widened` has room for three rows at 16 bits. It may read up to 15 bytes past a row, which
- * meet weights of zero. */
+ * `widened` has room for EDGESPELL_WIDENED_ROWS at 16 bits. It may read up to 15 bytes past a row,
+ * which meet weights of zero. */
 typedef void edgespell_multiply(const edgespell_product *layer, const int8_t *rows, int8_t *out,
                                 int32_t n_rows, uint32_t *widened);
 

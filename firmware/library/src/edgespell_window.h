@@ -65,7 +65,7 @@ static EDGESPELL_NOT_INLINE void scale(int8_t *to, const int32_t *from, uint32_t
         "addw %[to], %[to], %[stride]\n"
         "letp lr, 1b\n"
         "2:"
-        : [to] "+r"(to), [from] "+r"(from)
+        : [to] "+&r"(to), [from] "+&r"(from)
         : [places] "r"(places), [gain] "r"(gain), [offset] "r"(offset), [n_times] "r"(n_times),
           [bits] "i"(EDGESPELL_GAIN_BITS), [stride] "i"(4 * EDGESPELL_N_SENSORS)
         : "q0", "q1", "q2", "lr", "memory");
