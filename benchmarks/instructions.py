@@ -34,7 +34,9 @@ _STAGES = ("filter", "window", "inference", "decision", "bookkeeping")
 
 def scores(out: Path) -> dict[tuple[str, str], float]:
     with (out / "scores.csv").open() as file:
-        return {(r["run"], r["sample"]): float(r["score"]) for r in csv.DictReader(file) if r["score"]}
+        return {
+            (r["run"], r["sample"]): float(r["score"]) for r in csv.DictReader(file) if r["score"]
+        }
 
 
 def by_stage(instructions: dict[str, int]) -> list[Any]:

@@ -10,17 +10,7 @@
 
 #if EDGESPELL_FILTER_IN_ASSEMBLY
 
-    .syntax unified
-    .thumb
-
-.macro FUNCTION name
-    .section .text.\name, "ax", %progbits
-    .p2align 2
-    .global \name
-    .type \name, %function
-    .thumb_func
-\name:
-.endm
+#include "assembly.inc"
 
 /* Adds or subtracts a constant of any size. */
 .macro MOVE instruction, pointer, bytes, spare=r8

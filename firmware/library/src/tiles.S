@@ -3,8 +3,7 @@
 
 #if EDGESPELL_HAS_DSP && !defined(EDGESPELL_NO_ENGINE)
 
-    .syntax unified
-    .thumb
+#include "assembly.inc"
 
 #if EDGESPELL_HAS_HELIUM
 #include "tiles_helium.inc"
@@ -13,12 +12,7 @@
 #endif
 
 .macro EDGESPELL_TILE name, n_rows, depth, stride, n_filters, zero
-    .section .text.\name, "ax", %progbits
-    .p2align 2
-    .global \name
-    .type \name, %function
-    .thumb_func
-\name:
+    FUNCTION \name
     TILE_BODY \n_rows, \depth, \stride, \n_filters, \zero
     .size \name, . - \name
 .endm
