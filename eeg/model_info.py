@@ -45,13 +45,15 @@ class Caution:
 @dataclass(frozen=True)
 class Expectation:
     """How the rule did on held-out training characters. So few of them cannot rule out an error
-    rate up to `error_rate_bound` (Wilson, 95%). `idle_typed` is a share of idle trials."""
+    rate up to `error_rate_bound` (Wilson, 95%). `idle_typed` is a share of idle trials, and
+    `untyped` one of attended trials, which does not count among the errors."""
 
     n_characters: int
     error_rate: float
     error_rate_bound: float
     flashes: float
     idle_typed: float | None
+    untyped: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -31,8 +31,14 @@ def test_each_goal_has_its_aim():
 
 def test_thinner_evidence_leads_to_more_sensors():
     counts = [goals.choose(ladder(n), "minimal", 0.95)[0] for n in (200, 5, 3, 2, 1)]
-    assert counts == [3, 4, 8, 16, 16]
+    assert counts == [3, 4, 8, 8, 8]
     assert "too short to confirm" in goals.choose(ladder(5), "minimal", 0.95)[1][0]
+
+
+def test_a_second_chip_takes_clear_evidence():
+    for n_characters, count in ((200, 12), (4, 8)):
+        rungs = [candidate(n, s, n_characters) for n, s in {8: 12, 12: 10.2, 16: 10}.items()]
+        assert goals.choose(rungs, "minimal", 0.95)[0] == count
 
 
 def test_minimal_gives_up_no_accuracy():

@@ -95,6 +95,12 @@ def test_idle_trials_that_look_attended_raise_the_odds_of_nobody():
     assert calm.stopping.caution.nobody_odds < restless.stopping.caution.nobody_odds
 
 
+def test_a_symbol_that_is_not_typed_is_no_error():
+    held = drawn(12, 0, size=0.6)
+    forecast = stopping.calibrate_on(held, 0.01, idle=held.without_response())
+    assert forecast.untyped > 0.3 > forecast.error_rate
+
+
 def test_characters_of_any_length_are_replayed_whole():
     held = drawn(12, 0, size=0.5)
     kept = np.arange(len(held.data)) % 180 < 5 + 14 * held.data.trial

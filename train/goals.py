@@ -58,14 +58,17 @@ def _speed(candidates: Sequence[Candidate], target: float) -> Candidate:
 
 
 def _minimal(candidates: Sequence[Candidate], target: float) -> Candidate:
-    """A small montage has to show that it keeps up, so thin evidence leads to a larger one."""
+    """A montage has to show that it keeps up, so thin evidence leads to a larger one. Only the
+    ample one has the benefit of the doubt, since going past it takes another chip."""
     best = _speed(candidates, target)
     ample = min(_AMPLE_SENSORS, candidates[-1].n_sensors)
     fewest = 1 if (best.accuracy or 0) >= target else ample
     floor = min(target, max(c.predicted_accuracy for c in candidates) - _PREDICTION_TOLERANCE)
     for candidate in candidates:
         is_accurate = candidate.predicted_accuracy >= floor and _is_as_good(candidate, best)
-        if candidate.n_sensors >= fewest and is_accurate and _keeps_up(candidate, best):
+        least, most = _slowdown(candidate, best)
+        keeps_up = (least if candidate.n_sensors == ample else most) <= math.log(_SLOWEST)
+        if candidate.n_sensors >= fewest and is_accurate and keeps_up:
             return candidate
     return next(c for c in candidates if c.n_sensors >= max(ample, best.n_sensors))
 
@@ -92,13 +95,14 @@ def _is_as_good(candidate: Candidate, best: Candidate) -> bool:
     return bool(lower_bound(losses) <= _ACCURACY_TOLERANCE)
 
 
-def _keeps_up(candidate: Candidate, best: Candidate) -> bool:
-    """By Student's one-sided 95% bound on the characters' ratios of seconds."""
+def _slowdown(candidate: Candidate, best: Candidate) -> tuple[float, float]:
+    """Student's one-sided 95% bounds on the log ratio of their seconds, across characters."""
     ratios = np.log(np.divide(candidate.seconds_by_character, best.seconds_by_character))
     if len(ratios) < 2:
-        return False
+        return -math.inf, math.inf
     error = max(ratios.std(ddof=1), _LEAST_RATIO_SPREAD) / math.sqrt(len(ratios))
-    return bool(ratios.mean() + stdtrit(len(ratios) - 1, 0.95) * error <= math.log(_SLOWEST))
+    margin = stdtrit(len(ratios) - 1, 0.95) * error
+    return ratios.mean() - margin, ratios.mean() + margin
 
 
 def _notes(chosen: Candidate, target: float) -> tuple[str, ...]:
@@ -106,8 +110,9 @@ def _notes(chosen: Candidate, target: float) -> tuple[str, ...]:
     if not _meets(chosen, target):
         return (
             f"The montage cannot be expected to reach {target:.0%} accuracy: the recording is too "
-            f"weak or too short. Its {chosen.n_sensors} sensor(s) spelled {chosen.accuracy:.0%} of "
-            f"{n_characters} held-out training characters, by margins that predict "
+            f"weak or too short. With no language prior and every trial typing, its "
+            f"{chosen.n_sensors} sensor(s) spelled {chosen.accuracy:.0%} of {n_characters} "
+            f"held-out training characters, by margins that predict "
             f"{chosen.predicted_accuracy:.0%} for new ones. Record more characters or repetitions.",
         )
     low, _ = accuracy_interval(round((chosen.accuracy or 0) * n_characters), n_characters)

@@ -29,8 +29,8 @@ class Forecast:
     """What a stopping rule did on the held-out training characters.
 
     `by_character` is (n_characters,): the share of each one's replays that ended right.
-    `flashes_by_character` is their mean length, and `idle_typed` the share of idle trials that
-    typed something.
+    `flashes_by_character` is their mean length. `untyped` is the share of all replays that ended
+    with nothing typed, and `idle_typed` the share of idle trials that typed something.
     """
 
     stopping: Stopping
@@ -39,10 +39,15 @@ class Forecast:
     accuracy_without_stopping: float
     flashes_by_character: tuple[float, ...] = ()
     idle_typed: float | None = None
+    untyped: float = 0.0
 
     @property
     def accuracy(self) -> float:
         return float(self.by_character.mean())
+
+    @property
+    def error_rate(self) -> float:
+        return max(0.0, 1 - self.accuracy - self.untyped)
 
 
 def calibrate(data: EventSet, scores: np.ndarray, error_rate: float) -> Forecast:
@@ -102,6 +107,7 @@ def _forecast(rule: Stopping, replays: Replays, truths: np.ndarray) -> Forecast:
         float(n_flashes.mean()),
         float((replays.best[..., -1] == truths).mean()),
         tuple(n_flashes.mean(1).tolist()),
+        untyped=float((choices == NOBODY).mean()),
     )
 
 

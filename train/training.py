@@ -1,4 +1,4 @@
-"""The train stage: from a training set on its final sensors to `model.onnx`."""
+"""The train stage: from a training set and its selection to `model.onnx`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +22,7 @@ from edgespell.train.options import Training
 from edgespell.train.stopping import Forecast
 
 _N_CALIBRATION_WINDOWS = 400
+_NOTABLE_UNTYPED = 0.05
 
 
 @dataclass(frozen=True)
@@ -121,28 +122,34 @@ def _idle(held: Scored, examples: Examples, fitted: Fitted) -> Scored:
 
 def _with_expectation(forecast: Forecast) -> Stopping:
     n_characters = len(forecast.by_character)
-    least_right, _ = accuracy_interval(round(forecast.accuracy * n_characters), n_characters)
+    _, bound = accuracy_interval(round(forecast.error_rate * n_characters), n_characters)
     expected = Expectation(
         n_characters,
-        1 - forecast.accuracy,
-        1 - least_right,
+        forecast.error_rate,
+        bound,
         forecast.mean_flashes,
         forecast.idle_typed,
+        forecast.untyped,
     )
     return replace(forecast.stopping, expected=expected)
 
 
 def _notes(forecast: Forecast) -> tuple[str, ...]:
     notes, error_rate = [], forecast.stopping.error_rate
-    if 1 - forecast.accuracy - standard_error(forecast.by_character) > error_rate:
+    if forecast.error_rate - standard_error(forecast.by_character) > error_rate:
         notes.append(
             f"An error rate of {error_rate:.1%} is out of reach: held-out training characters "
-            f"erred {1 - forecast.accuracy:.1%} of the time, and "
+            f"erred {forecast.error_rate:.1%} of the time, and "
             f"{1 - forecast.accuracy_without_stopping:.1%} with every repetition."
         )
     if (forecast.idle_typed or 0) > error_rate:
         notes.append(
             f"--idle: expect {forecast.idle_typed:.0%} of the trials in which nobody attends to "
             "type something. Record more characters, with less movement."
+        )
+    if forecast.untyped > _NOTABLE_UNTYPED:
+        notes.append(
+            f"--idle: expect {forecast.untyped:.0%} of the trials in which the person attends to "
+            "type nothing. Record more characters or repetitions."
         )
     return tuple(notes)
