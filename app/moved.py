@@ -35,12 +35,12 @@ def install() -> None:
     sys.meta_path.append(_OldNames())
 
 
-def forward(home: str, *names: str) -> Callable[[str], Any]:
-    """A `__getattr__` for a package that was once the module with these names."""
+def forward(**homes: str) -> Callable[[str], Any]:
+    """A `__getattr__` for a module that once had these names, with the module of each now."""
 
     def look_up(name: str) -> Any:
-        if name not in names:
+        if name not in homes:
             raise AttributeError(name)
-        return getattr(import_module(home), name)
+        return getattr(import_module(f"edgespell.{homes[name]}"), name)
 
     return look_up

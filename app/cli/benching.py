@@ -11,7 +11,7 @@ from edgespell.cli.flags.device import BUILD
 from edgespell.cli.summaries import Result, table
 
 
-def _summary(rows: Sequence[Result]) -> str:
+def bench(rows: Sequence[Result]) -> str:
     native = {(r["model"], r["sensors"]): r for r in rows if r["engine"] == "native"}
 
     def inference(r: Result, key: str) -> list[Any]:
@@ -92,7 +92,7 @@ def _helium(rows: Sequence[Result]) -> str:
 def _bench(given: Given) -> str:
     wanted = only(given, "models", "counts", "recipe", "cmsis_dsp")
     rows = edgespell.bench(**wanted, device=make(edgespell.Device, given))
-    return json.dumps(rows, indent=1) if "json" in given else _summary(rows)
+    return json.dumps(rows, indent=1) if "json" in given else bench(rows)
 
 
 COMMAND = Command(

@@ -18,7 +18,7 @@ def _counts(events: dict[str, int]) -> str:
     return ", ".join(codes[:_MOST_CODES]) + more or "none"
 
 
-def _summary(d: Result) -> str:
+def recordings(d: Result) -> str:
     is_off = d["true_rate"] and abs(d["true_rate"] / d["rate"] - 1) > _SHOWN_DRIFT
     rate = f"{d['rate']:g} Hz" + (f" ({d['true_rate']:g} by its timestamps)" if is_off else "")
     used = [source["name"] for source in d["event_sources"] if source["used"]]
@@ -49,7 +49,7 @@ def _inspect(given: Given) -> str:
     described = edgespell.inspect(make(edgespell.Data, given), **only(given, "plot", "save_events"))
     if "json" in given:
         return json.dumps(described, indent=1)
-    return "\n\n".join(map(_summary, described))
+    return "\n\n".join(map(recordings, described))
 
 
 COMMAND = Command(

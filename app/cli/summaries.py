@@ -5,7 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from edgespell.moved import forward
+
 Result = dict[str, Any]
+
+__getattr__ = forward(recordings="cli.inspecting", bench="cli.benching")
 
 
 def printable(text: str) -> str:
@@ -58,8 +62,9 @@ def results(r: Result, out: str) -> str:
         else:
             lines["Trials"] = right
     if expected := (r["model"]["stopping"] or {}).get("expected"):
+        untyped = f" and {share:.0%} not typed" if (share := expected.get("untyped")) else ""
         lines["Expect"] = (
-            f"{expected['error_rate']:.1%} to {expected['error_rate_bound']:.0%} wrong, "
+            f"{expected['error_rate']:.1%} to {expected['error_rate_bound']:.0%} wrong{untyped}, "
             f"going by {expected['n_characters']} held-out training characters"
         )
     if (idle := (r["spelling"] or {}).get("idle")) and idle["trials"]:
@@ -73,10 +78,9 @@ def results(r: Result, out: str) -> str:
         f"{device['flash_bytes']:,} B of flash, {device['ram_bytes']:,} B of RAM"
     )
     if chip := device.get("front_end"):
-        off = " ".join(map(str, chip["channels_off"])) or "none"
-        lines["Front end"] = (
-            f"{chip['name']} through {chip['samples_through']}, channels off: {off}"
-        )
+        off = " ".join(map(str, chip["channels_off"] or ()))
+        through = f"{chip['name']}, samples through {chip['samples_through']}"
+        lines["Front end"] = through + f", channels off: {off}" * bool(off)
     lines["Latency"] = (
         f"{figure_text(latency['value'])} ms ({latency['source']}), "
         f"{device['instructions_per_flash']:,} instructions a flash (estimated)"

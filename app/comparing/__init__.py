@@ -5,4 +5,4 @@ The package is not called `compare`, as importing it would hide the function `ed
 
 from edgespell.moved import forward
 
-__getattr__ = forward("edgespell.comparing.comparison", "Comparison", "Study", "compare")
+__getattr__ = forward(**dict.fromkeys(("Comparison", "Study", "compare"), "comparing.comparison"))

@@ -2,4 +2,6 @@
 
 from edgespell.moved import forward
 
-__getattr__ = forward("edgespell.pipeline.running", "checked_sets", "demo", "deploy", "run")
+__getattr__ = forward(
+    **dict.fromkeys(("checked_sets", "demo", "deploy", "run"), "pipeline.running")
+)

@@ -21,6 +21,8 @@ log = logging.getLogger("edgespell")
 _DEMO_TRAINING_TEXT = "THE_QUICK_BROWN_FOX_JUMPS"
 _DEMO_TEXT = "HELLO_EDGE"
 _DEMO_REPETITIONS = 8
+# At the default of 1%, one text of ten characters in ten has a wrong one.
+_DEMO_ERROR_RATE = 0.001
 
 
 def run(
@@ -87,8 +89,8 @@ def deploy(
 
 
 def demo(out: PathLike = "demo", seed: int = 0) -> dict[str, Any]:
-    """The pipeline with its defaults and an English prior, on simulated EEG from 64 sensors."""
-    training = Training(seed=seed, language="en")
+    """The whole pipeline, on simulated EEG from 64 sensors."""
+    training = Training(seed=seed, error_rate=_DEMO_ERROR_RATE)
     log.info("Simulating EEG")
     train = simulate(_DEMO_TRAINING_TEXT, 2 * seed, repetitions=_DEMO_REPETITIONS)
     test = simulate(_DEMO_TEXT, 2 * seed + 1, repetitions=_DEMO_REPETITIONS)
