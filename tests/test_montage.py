@@ -106,6 +106,20 @@ def test_a_folds_montage_owes_nothing_to_its_held_out_characters():
     assert first[0] == second[0] and first[1:] != second[1:]
 
 
+def test_sles_on_many_sensors_ranks_halves_that_hold_none_of_a_fold(monkeypatch):
+    data, ranked = noise(0), []
+
+    def record(name, train, parts, *_):
+        ranked.extend(parts)
+        return list(parts)
+
+    monkeypatch.setattr(montage, "rank_parts", record)
+    _, by_fold = montage.rank_nested(data, Training(8, "sles"))
+    assert len(ranked) == 3
+    for events, (fit, _) in zip(by_fold, data.folds(4), strict=True):
+        assert set(events) <= set(fit) and len(events) > len(data) / 3
+
+
 @pytest.mark.parametrize("wish", [{"idle": True}, {"language": "en"}])
 def test_language_and_idle_need_a_matrix(sets, wish):
     oddball = replace(sets[0], task=replace(sets[0].task, kind="oddball", matrix=None))

@@ -17,6 +17,7 @@ from edgespell.train.selectors import default_selector, rank_parts
 from edgespell.train.selectors.base import Ranking
 
 _SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 64)
+_FEW_SENSORS = 16
 _IMAGERY_SIZES = (2, 4, 8, 12, 16, 20)
 
 
@@ -73,9 +74,24 @@ def rank_sensors(train: EventSet, options: Training) -> Ranking:
 
 def rank_nested(train: EventSet, options: Training) -> tuple[Ranking, list[Ranking]]:
     """The ranking, and each fold's own where training will cross-validate."""
-    folds = validation.checked_folds(train) if options.cross_validates(train) else []
-    ranking, *by_fold = _rank(train, options, [np.arange(len(train)), *(fit for fit, _ in folds)])
-    return ranking, by_fold
+    parts, shares = _fold_parts(train, options) if options.cross_validates(train) else ([], [])
+    ranking, *by_part = _rank(train, options, [np.arange(len(train)), *parts])
+    return ranking, [by_part[part] for part in shares]
+
+
+def _fold_parts(train: EventSet, options: Training) -> tuple[list[np.ndarray], list[int]]:
+    """The events to rank on, and which of these parts serves each fold.
+
+    For the slow SLES on many sensors, two folds share the ranking from the other half. That costs
+    a third as much, and errs on the side of a worse montage.
+    """
+    folds = validation.checked_folds(train)
+    parts = [fit for fit, _ in folds]
+    if options.select == "sles" and len(train.sensors) > _FEW_SENSORS and len(folds) == 4:
+        halves = [np.intersect1d(*parts[:2]), np.intersect1d(*parts[2:])]
+        if all(len(np.unique(train.label[half])) > 1 for half in halves):
+            return halves, [0, 0, 1, 1]
+    return parts, list(range(len(folds)))
 
 
 def _rank(train: EventSet, options: Training, parts: Sequence[np.ndarray]) -> list[Ranking]:
@@ -85,7 +101,9 @@ def _rank(train: EventSet, options: Training, parts: Sequence[np.ndarray]) -> li
 
 
 def _rank_folds(train: EventSet, options: Training) -> list[Ranking]:
-    return _rank(train, options, [fit for fit, _ in validation.checked_folds(train)])
+    parts, shares = _fold_parts(train, options)
+    by_part = _rank(train, options, parts)
+    return [by_part[part] for part in shares]
 
 
 def fold_sensors(
