@@ -114,6 +114,7 @@ def test_sles_on_many_sensors_ranks_halves_that_hold_none_of_a_fold(monkeypatch)
         return list(parts)
 
     monkeypatch.setattr(montage, "rank_parts", record)
+    monkeypatch.setattr(montage, "_FEW_SENSORS", 8)
     _, by_fold = montage.rank_nested(data, Training(8, "sles"))
     assert len(ranked) == 3
     for events, (fit, _) in zip(by_fold, data.folds(4), strict=True):
