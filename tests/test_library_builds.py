@@ -126,6 +126,15 @@ def test_replay_names_what_is_wrong(replay, tmp_path, spoil, cause):
 
 
 @needs("cmake", "cc")
+def test_replay_asks_for_the_scale_of_another_unit(replay, sets, tmp_path):
+    runs = tuple(replace(run, signal=run.signal * 1e-6) for run in sets[1].runs)
+    path = write_set(tmp_path / "volts.csv", replace(sets[1], runs=runs))
+    path.write_text(path.read_text(), newline="\r")
+    assert "far smaller than the training signal" in call(replay, path, status=2)[0]
+    assert call(replay, path, "--scale", "1e6")[-1] == "YES"
+
+
+@needs("cmake", "cc")
 @pytest.mark.parametrize("person", ["II", "s8"])
 def test_replay_spells_real_eeg_as_the_board_does(person, shared, dataset_ii, tmp_path):
     data = (

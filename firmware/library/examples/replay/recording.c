@@ -38,9 +38,10 @@ static char *read_line(FILE *file) {
     if (c == EOF) return NULL;
     for (;; c = getc(file)) {
         if (length == capacity) line = resized(line, capacity = 2 * capacity + 256);
-        if (c == EOF || c == '\n') break;
-        if (c != '\r') line[length++] = (char)c;
+        if (c == EOF || c == '\n' || c == '\r') break;
+        line[length++] = (char)c;
     }
+    if (c == '\r' && (c = getc(file)) != '\n') ungetc(c, file);
     line[length] = 0;
     return line;
 }
@@ -95,10 +96,12 @@ static int *read_header(const char *path, char *header, char delimiter, size_t *
         roles = resized(roles, (*n_columns + 1) * sizeof *roles);
         roles[*n_columns] = role;
     }
+    if ((size_t)n_found[OTHER] == *n_columns) {
+        fail("%s: its first line must name the columns, in UTF-8, but names none.", path);
+    }
     for (int role = 0; role < OTHER; role++) {
         if (!n_found[role] && role != TIME && role != TIME_MS) {
-            fail("%s: its first line names no column %s. Save it as UTF-8 in the plain layout.",
-                 path, role_name(role));
+            fail("%s: its first line names no column %s.", path, role_name(role));
         }
     }
     *has_time = n_found[TIME] || n_found[TIME_MS];

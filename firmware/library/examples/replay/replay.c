@@ -1,9 +1,9 @@
 /* Spells a recording on this computer, with the same results as on a board.
  *
- *   replay RECORDING.csv [--scores] [--repetitions N]
+ *   replay RECORDING.csv [--scores] [--repetitions N] [--scale F]
  *
- * The values are in EDGESPELL_UNIT. A pause ends a character; without pauses, give --repetitions.
- * The last line printed is the text. */
+ * The values, times --scale, are in EDGESPELL_UNIT. A pause ends a character; without pauses, give
+ * --repetitions. The last line printed is the text. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,6 +16,9 @@
 #define PAUSE_INTERVALS 2.5
 #define GAP_S 0.25
 #define LARGEST_COUNT 8388607.0
+/* EEG like that of training moves by about this many counts in a tenth of a second. */
+#define USUAL_STEP 500.0
+#define ODD_RATIO 30
 
 typedef struct {
     size_t row, onset; /* in the file, and since the last gap */
@@ -23,6 +26,7 @@ typedef struct {
 } event;
 
 static edgespell_speller speller;
+static double counts_per_value = EDGESPELL_TRAINING_COUNTS_PER_UNIT;
 static char *text;
 static size_t text_length;
 
@@ -68,13 +72,34 @@ static int by_size(const void *a, const void *b) {
     return (*(const size_t *)a > *(const size_t *)b) - (*(const size_t *)a < *(const size_t *)b);
 }
 
+/* Frees the values. */
+static size_t median(size_t *values, size_t count) {
+    qsort(values, count, sizeof *values, by_size);
+    size_t middle = values[count / 2];
+    free(values);
+    return middle;
+}
+
 static size_t usual_wait(const event *events, size_t n_events) {
     size_t *waits = resized(NULL, n_events * sizeof *waits);
     for (size_t i = 0; i < n_events; i++) waits[i] = i ? events[i].row - events[i - 1].row : 0;
-    qsort(waits, n_events, sizeof *waits, by_size);
-    size_t median = waits[n_events / 2];
-    free(waits);
-    return median;
+    return median(waits, n_events);
+}
+
+/* Values in another unit would spell nonsense without a word. */
+static void check_size(const char *path, const recording *file) {
+    const size_t lag = EDGESPELL_RATE_HZ / 10, count = file->n_rows * EDGESPELL_N_SENSORS;
+    size_t *steps = resized(NULL, count * sizeof *steps);
+    for (size_t i = 0; i < count; i++) {
+        size_t row = i / EDGESPELL_N_SENSORS, s = i % EDGESPELL_N_SENSORS;
+        double step = file->rows[row].values[s] - file->rows[row < lag ? 0 : row - lag].values[s];
+        steps[i] = (size_t)fmin(1e9, fabs(step) * counts_per_value);
+    }
+    double ratio = (double)median(steps, count) / USUAL_STEP;
+    if (ratio > ODD_RATIO || ratio < 1.0 / ODD_RATIO) {
+        fail("%s: is far %s than the training signal. Give --scale, the factor to %s.", path,
+             ratio > 1 ? "larger" : "smaller", EDGESPELL_UNIT);
+    }
 }
 
 /* Codes count the rows and columns, or the cells if each of those has one. */
@@ -106,8 +131,8 @@ static edgespell_error add_cells(edgespell_cells *cells, long code, bool is_sing
 static void push(const row *sample, const row *first) {
     int32_t counts[EDGESPELL_N_SENSORS];
     for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
-        double count = sample->values[s] * EDGESPELL_TRAINING_COUNTS_PER_UNIT;
-        double offset = rint(first->values[s] * EDGESPELL_TRAINING_COUNTS_PER_UNIT);
+        double count = sample->values[s] * counts_per_value;
+        double offset = rint(first->values[s] * counts_per_value);
         counts[s] = (int32_t)fmax(-LARGEST_COUNT, fmin(LARGEST_COUNT, rint(count) - offset));
     }
     check(edgespell_push(&speller, counts, 1));
@@ -130,6 +155,7 @@ static void spell(const char *path, const recording *file, long repetitions, boo
     event *events = resized(NULL, file->n_rows * sizeof *events);
     size_t n_events = find_events(file, events), next = 0, first = 0, n_in_trial = 0;
     if (!n_events) fail("%s: has no flashes in its column code.", path);
+    check_size(path, file);
     const double pause = PAUSE_INTERVALS * (double)usual_wait(events, n_events);
     const bool is_single = flashes_single_cells(events, n_events);
     const size_t most = (size_t)repetitions * (is_single ? EDGESPELL_N_CELLS : N_LINES);
@@ -172,12 +198,16 @@ int main(int n_arguments, char **arguments) {
         } else if (!strcmp(arguments[i], "--repetitions") && i + 1 < n_arguments) {
             repetitions = strtol(arguments[++i], NULL, 10);
             is_understood &= repetitions > 0;
+        } else if (!strcmp(arguments[i], "--scale") && i + 1 < n_arguments) {
+            counts_per_value *= strtod(arguments[++i], NULL);
+            is_understood &= isfinite(counts_per_value) != 0;
         } else {
             is_understood &= !path && strncmp(arguments[i], "--", 2);
             path = arguments[i];
         }
     }
-    if (!path || !is_understood) fail("usage: replay RECORDING.csv [--scores] [--repetitions N]");
+    if (!path || !is_understood)
+        fail("usage: replay RECORDING.csv [--scores] [--repetitions N] [--scale F]");
 
     recording file = read_recording(path);
     if (!file.has_time) fprintf(stderr, "warning: no time column, so the rate is not checked.\n");
