@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 
 from edgespell.base.errors import InputError
@@ -68,7 +68,7 @@ def for_spelling(
         )
     matrix = product.info.task.matrix
     with (
-        _connect(product, chip) as (link, _),
+        product.connect(chip) as (link, _),
         Amplifier(link, wiring, chip, signal, clock) as amplifier,
     ):
         n_cells = len(matrix.symbols) if matrix else 0
@@ -81,7 +81,7 @@ def for_replay(product: Built) -> Iterator[tuple[Link, bool, Amplifier | None]]:
     """The link, whether it leads to hardware, and the virtual chip to play a recording through."""
     device, amplifier = product.device, None
     chip = _chip(device, None) if device.has_ads1299 else None
-    with _connect(product, chip) as (link, is_hardware):
+    with product.connect(chip) as (link, is_hardware):
         if device.has_ads1299:
             amplifier = Amplifier(link, device.wiring(product.info.sensors), chip)
             amplifier.self_test()
@@ -91,13 +91,6 @@ def for_replay(product: Built) -> Iterator[tuple[Link, bool, Amplifier | None]]:
                     "so the samples go over the serial link."
                 )
         yield link, is_hardware, amplifier if chip else None
-
-
-def _connect(
-    product: Built, chip: VirtualAds1299 | None
-) -> AbstractContextManager[tuple[Link, bool]]:
-    identity = (product.elf, product.model_id, product.record["build_id"])
-    return devices.connect(product.device, *identity, chip)
 
 
 def _chip(device: Device, signal: Signal | None) -> VirtualAds1299 | None:

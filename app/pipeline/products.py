@@ -1,7 +1,6 @@
 """What the export and build stages left in a folder, checked to be of one model."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +13,7 @@ from edgespell.export.graph import Graph, parse
 from edgespell.export.reference import read_onnx
 from edgespell.hostlink import ads1299, profiler
 from edgespell.hostlink.link import Link
+from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
 from edgespell.pipeline import adapting, records
 from edgespell.pipeline.device import Device, connect
 from edgespell.pipeline.folder import Folder
@@ -36,10 +36,10 @@ class Built:
     def wire_format(self) -> int:
         return int(self.record.get("wire_format", 1))
 
-    @contextmanager
-    def connect(self) -> Iterator[tuple[Link, bool]]:
-        with connect(self.device, self.elf, self.model_id, self.record["build_id"]) as connection:
-            yield connection
+    def connect(
+        self, chip: VirtualAds1299 | None = None
+    ) -> AbstractContextManager[tuple[Link, bool]]:
+        return connect(self.device, self.elf, self.model_id, self.record["build_id"], chip)
 
     def profile(self, test: EventSet) -> profiler.Workload:
         core, chain = self.device.get_board().core, self.info.preprocessing
