@@ -6,6 +6,7 @@ distance show that two runs are one recording, and how they line up.
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,12 +20,16 @@ _MARKS_IN_LINE = 3
 
 @dataclass(frozen=True)
 class Stretch:
-    """One training run: the samples that its windows cover, and marks end to end from sample 0."""
+    """One training run: the samples that its windows cover, and marks end to end from sample 0.
+
+    `truths` are the cells or classes that were attended in it.
+    """
 
     name: str
     start: int
     end: int
     marks: str
+    truths: Sequence[int] = ()
 
 
 def stretches(train: EventSet) -> list[Stretch]:
@@ -32,7 +37,7 @@ def stretches(train: EventSet) -> list[Stretch]:
     found, span = [], _BITS * _stride(train)
     for run, (start, end) in _covered(train).items():
         marks = _marks(train, run)[::span].astype("<u8").tobytes().hex()
-        found.append(Stretch(train.runs[run].name, start, end, marks))
+        found.append(Stretch(train.runs[run].name, start, end, marks, _truths(train, run)))
     return found
 
 
@@ -54,13 +59,19 @@ def refuse_overlap(test: EventSet, trained_on: list[Stretch]) -> None:
         for (owner, shift), count in lines.items():
             stretch = trained_on[owner]
             n_shared = min(end + shift, stretch.end) - max(start + shift, stretch.start)
-            if count >= _MARKS_IN_LINE and n_shared > 0:
+            # The simulator gives the same background to every text of one seed.
+            is_twin = test.simulated and not set(_truths(test, run)) & set(stretch.truths)
+            if count >= _MARKS_IN_LINE and n_shared > 0 and not is_twin:
                 raise InputError(
                     f"{test.runs[run].name}: the model was trained on "
                     f"{n_shared / test.rate_hz:.1f} s of this test data, as {stretch.name}. "
                     "Test on other recordings, or run `edgespell select` again with the "
                     "split that you want."
                 )
+
+
+def _truths(data: EventSet, run: int) -> list[int]:
+    return list(np.unique(data.truth[data.run == run]).tolist())
 
 
 def _stride(data: EventSet) -> int:

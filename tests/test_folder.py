@@ -44,6 +44,14 @@ def test_a_copy_is_known_in_another_unit_order_and_length(sets):
         overlap.refuse_overlap(test, trained_on)
 
 
+def test_another_text_simulated_from_the_same_seed_is_no_overlap(sets):
+    overlap.refuse_overlap(
+        load_test(Data(test=small_speller("YES", 1))), overlap.stretches(sets[0])
+    )
+    with pytest.raises(InputError):
+        overlap.refuse_overlap(sets[0], overlap.stretches(sets[0]))
+
+
 def test_shared_hum_and_flat_stretches_are_no_overlap():
     def recording(seed):
         made = small_speller("ABCDEFGH", seed)
