@@ -88,7 +88,7 @@ def _fold_parts(train: EventSet, options: Training) -> tuple[list[np.ndarray], l
     folds = validation.checked_folds(train)
     parts = [fit for fit, _ in folds]
     if options.select == "sles" and len(train.sensors) > _FEW_SENSORS and len(folds) == 4:
-        halves = [np.intersect1d(*parts[:2]), np.intersect1d(*parts[2:])]
+        halves = [np.intersect1d(parts[first], parts[first + 1]) for first in (0, 2)]
         if all(len(np.unique(train.label[half])) > 1 for half in halves):
             return halves, [0, 0, 1, 1]
     return parts, list(range(len(folds)))
