@@ -61,17 +61,21 @@ def stream(
     sessions = [list(group) for _, group in groupby(runs, key)]
     for session in progress(sessions, "streaming"):
         name = data.runs[session[0]].name
-        for tries_left in reversed(range(_TRIES_PER_FILE)):
+        tries_left = _TRIES_PER_FILE
+        while True:
+            n_scored = len(transcript.scores)
             try:
                 _Session(link, data, chain, n_outputs, transcript, amplifier).send(
                     session, realtime
                 )
                 break
             except SessionLost as error:
+                # A long file may meet many resets, so only tries that got no further count.
+                tries_left -= len(transcript.scores) == n_scored
                 if not tries_left:
                     raise DeviceError(
-                        f"{error} That happened {_TRIES_PER_FILE} times in {name}. "
-                        "Check its power supply."
+                        f"{error} That happened {_TRIES_PER_FILE} times in {name} with no "
+                        "progress. Check its power supply."
                     ) from error
                 transcript.n_restarts += 1
                 log.warning("%s Sending %s again.", error, name)

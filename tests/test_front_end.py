@@ -22,7 +22,7 @@ from edgespell.hostlink.streaming import Transcript, stream
 from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
 from edgespell.pipeline import adapting, front_end, stages
 from edgespell.pipeline.folder import Folder
-from edgespell.pipeline.products import built
+from edgespell.pipeline.products import Built, built
 
 CHIP = Device(front_end="ads1299")
 WIRED = Device(front_end="ads1299", channels="Oz,Cz,-,Pz,Fz,PO7", srb=2)
@@ -82,11 +82,9 @@ def test_a_loose_lead_and_missed_samples_reach_the_results(staged, data, tmp_pat
 
 
 def test_a_physical_chip_is_tested_but_replays_nothing(staged, data, tmp_path, monkeypatch):
-    connect = front_end._connect
+    connect = Built.connect
     monkeypatch.setattr(front_end, "_chip", lambda *_: None)
-    monkeypatch.setattr(
-        front_end, "_connect", lambda product, _: connect(product, VirtualAds1299(2))
-    )
+    monkeypatch.setattr(Built, "connect", lambda product, _: connect(product, VirtualAds1299(2)))
     results = stages.stream(shutil.copytree(staged, tmp_path / "out"), data)
     assert (results["spelling"]["text"], results["device"]["mismatches"]) == ("YES", 0)
     assert results["device"]["front_end"]["channels_off"] is None

@@ -58,11 +58,13 @@ def test_version_1_bytes_stay_as_they_are():
     assert wire.data_reply(reply, 2) == (55, 16, results)
 
 
-def test_ten_thousand_faults_never_give_a_wrong_score(rig):
+def test_ten_thousand_faults_never_give_a_wrong_score(rig, monkeypatch):
+    monkeypatch.setattr("secrets.randbelow", random.Random(0).randrange)
     device, counts, endings = DirectPort(rig.product.elf), Counter(), Counter()
     while counts.total() < 10_000:
         seed = endings.total()
-        fault_rate, reset_rate = [(0.15, 0), (0.15, 0.0005), (0.15, 0), (0.6, 0.002)][seed % 4]
+        # A stream is some 5,000 transfers, and a reset sends all of them again.
+        fault_rate, reset_rate = [(0.15, 0), (0.15, 1e-4), (0.15, 1e-4), (0.6, 0.002)][seed % 4]
         port, transcript = FaultyPort(device, seed, fault_rate, reset_rate), Transcript()
         try:
             rig.stream(port, transcript)
@@ -75,6 +77,28 @@ def test_ten_thousand_faults_never_give_a_wrong_score(rig):
     assert counts.keys() == {*KINDS, "reset"}
     assert endings.keys() == {"whole", "restarted", "error"}
     assert endings["error"] < endings.total() / 2
+
+
+@pytest.mark.parametrize("step", [0, 250])
+def test_resets_end_a_stream_only_when_it_gets_no_further(rig, monkeypatch, step):
+    port, transcript = DirectPort(rig.product.elf), Transcript()
+    waits, write = [100 + step * number for number in range(6)], port.write
+
+    def write_or_reset(data):
+        if waits:
+            waits[0] -= 1
+            if not waits[0]:
+                del waits[0]
+                port.reset()
+        write(data)
+
+    monkeypatch.setattr(port, "write", write_or_reset)
+    if step:
+        rig.check(rig.stream(port, transcript))
+        assert transcript.n_restarts == 6
+    else:
+        with pytest.raises(DeviceError, match=r"4 times in .* with no progress"):
+            rig.stream(port, transcript)
 
 
 def test_no_frame_is_longer_than_the_bridge_takes(rig, monkeypatch):
