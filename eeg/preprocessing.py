@@ -90,6 +90,11 @@ class Preprocessing:
         """A block's sum is shifted left by this, or right if negative, to fill the same bits."""
         return FRACTION_BITS - math.ceil(math.log2(self.block))
 
+    @property
+    def gain(self) -> float:
+        """From the file's unit to the filter's."""
+        return self.counts_per_unit * self.block * 2.0**self.block_shift
+
     def counts(self, signal: np.ndarray) -> np.ndarray:
         """(n_samples, n_sensors) as the 24-bit numbers that a front end would deliver."""
         scaled = np.multiply(signal, self.counts_per_unit, dtype=np.float64)
@@ -150,8 +155,7 @@ class Preprocessing:
 
     def check_scale(self, data: EventSet) -> None:
         """Refuse recordings in another unit than those this was fitted on."""
-        gain = self.counts_per_unit * self.block * 2.0**self.block_shift
-        ratio = float(np.median(self.deviations(data) * gain / self.sigmas))
+        ratio = float(np.median(self.deviations(data) * self.gain / self.sigmas))
         if not 1 / _MAX_SCALE_RATIO < ratio < _MAX_SCALE_RATIO:
             raise InputError(
                 f"{data.runs[0].name}: its signal is {ratio:.2g} times the size of the training "

@@ -63,9 +63,10 @@ def check_files(train: EventSet, test: EventSet | None = None) -> None:
 
 def check_against_model(test: EventSet, chain: Preprocessing) -> None:
     """The same sizes for test files on a model's sensors, in its order, against its scales."""
-    gain = chain.counts_per_unit * chain.block * 2.0**chain.block_shift
     sizes = zip(test.sensors, chain.sigmas, strict=True)
-    model = _File("the training signal", {sensors.key(name): s / gain for name, s in sizes}, {})
+    model = _File(
+        "the training signal", {sensors.key(name): s / chain.gain for name, s in sizes}, {}
+    )
     for file in (_measured(own, chain) for own in test.by_file()):
         if file.sizes:
             _check_usable(file, model)

@@ -32,27 +32,25 @@ def evaluate(
         return _evaluate(product, test, meter, warnings)
 
 
-def _check_fair(product: Built, test: EventSet) -> None:
-    """Refuse training data, and what the image cannot be sent."""
-    folder = product.folder
+def _check_image(product: Built, test: EventSet) -> None:
+    """Refuse what an image of the first release cannot be sent."""
     if product.wire_format == 1 and test.task.matrix:
         spans_a_gap = (np.diff(test.run) != 0) & (np.diff(test.trial) == 0)
         if (test.line < 0).any() or spans_a_gap.any():
-            raise folder.outdated(
-                "build", "build", "its image knows only unbroken rows and columns"
-            )
+            why = "its image knows only unbroken rows and columns"
+            raise product.folder.outdated("build", "build", why)
+
+
+def _trained_on(product: Built) -> list[overlap.Stretch] | None:
+    """A folder of format 1 has no record of it, but may know its recordings."""
+    folder = product.folder
     if folder.has_record("trained_on"):
-        runs = folder.read_record("trained_on", "train")["runs"]
-        return overlap.refuse_overlap(test, [overlap.Stretch(**run) for run in runs])
+        return [overlap.Stretch(**run) for run in folder.read_record("trained_on", "train")["runs"]]
     try:
         with noting(silently=True):
-            train = load(folder.recall())[0].pick(product.info.sensors)
+            return overlap.stretches(load(folder.recall())[0].pick(product.info.sensors))
     except InputError:
-        return log.warning(
-            "The folder cannot tell whether the model was trained on this test data. "
-            "Make sure that it was not, or run `edgespell train` again."
-        )
-    return overlap.refuse_overlap(test, overlap.stretches(train))
+        return None
 
 
 def _evaluate(
@@ -60,7 +58,14 @@ def _evaluate(
 ) -> dict[str, Any]:
     info, device, folder = product.info, product.device, product.folder
     test = for_model(test, info)
-    _check_fair(product, test)
+    _check_image(product, test)
+    if trained_on := _trained_on(product):
+        overlap.refuse_overlap(test, trained_on)
+    else:
+        log.warning(
+            "The folder cannot tell whether the model was trained on this test data. "
+            "Make sure that it was not, or run `edgespell train` again."
+        )
     for name, why in quality.dead_sensors([run.signal for run in test.runs], test.sensors).items():
         log.warning("%s is %s in the test recordings, but the model uses it", name, why)
     warn_if_slow(device.get_board(), len(info.sensors), test.rate_hz)
