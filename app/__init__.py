@@ -12,14 +12,14 @@ from edgespell import moved
 if TYPE_CHECKING:
     from edgespell.base.errors import DeviceError as DeviceError
     from edgespell.base.errors import InputError as InputError
+    from edgespell.benching.table import bench as bench
     from edgespell.comparing.comparison import Comparison as Comparison
     from edgespell.comparing.comparison import compare as compare
     from edgespell.eeg.loading import Data as Data
     from edgespell.eeg.readers.arrays import from_array as from_array
-    from edgespell.eeg.simulate import simulate as simulate
+    from edgespell.eeg.simulation.recordings import simulate as simulate
     from edgespell.eeg.spelling import Matrix as Matrix
     from edgespell.pipeline import stages as stages
-    from edgespell.pipeline.benching import bench as bench
     from edgespell.pipeline.device import Device as Device
     from edgespell.pipeline.inspecting import inspect as inspect
     from edgespell.pipeline.running import demo as demo
@@ -39,13 +39,13 @@ _HOMES = {
     "Matrix": "eeg.spelling",
     "SensorSelector": "train.estimators",
     "Training": "train.options",
-    "bench": "pipeline.benching",
+    "bench": "benching.table",
     "compare": "comparing.comparison",
     "demo": "pipeline.running",
     "from_array": "eeg.readers.arrays",
     "inspect": "pipeline.inspecting",
     "run": "pipeline.running",
-    "simulate": "eeg.simulate",
+    "simulate": "eeg.simulation.recordings",
     "sweep": "pipeline.sweeping",
 }
 __all__ = ["stages", *_HOMES]

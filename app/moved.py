@@ -8,16 +8,49 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_ROOMS = {
-    "cli": "arguments summaries",
-    "comparing": "jobs studies tables",
-    "pipeline": "benching device energy evaluation folder inspecting metering products results "
-    "stages sweeping",
+# Each package, with the modules that moved into it under the same name, by the package they left.
+_REGROUPED = {
+    ("", "cli"): "arguments summaries",
+    ("", "comparing"): "jobs studies tables",
+    ("", "pipeline"): "device evaluation folder inspecting metering products stages sweeping",
+    ("", "results"): "energy",
+    ("eeg.", "base"): "errors progress search storage",
+    ("eeg.", "eeg.checks"): "overlap quality response scales",
+    ("eeg.", "eeg.events"): "assembling characters labelling",
+    ("eeg.", "eeg.readers"): "limits",
+    ("eeg.", "eeg.simulation"): "person",
+    ("pipeline.", "benching"): "harness usual_chain",
+    ("pipeline.", "results"): "energy outcome",
 }
 MOVED = {
     "eeg.dataset": "eeg.event_set",
-    **{f"eeg.{name}": f"base.{name}" for name in ("errors", "progress", "search", "storage")},
-    **{name: f"{room}.{name}" for room, names in _ROOMS.items() for name in names.split()},
+    "eeg.responses": "eeg.averages",
+    "eeg.simulate": "eeg.simulation.recordings",
+    "live.course": "live.stages",
+    "live.notebook": "live.saved_state",
+    "live.rehearsal": "live.headless",
+    "live.rig": "live.connections",
+    "live.take": "live.segment",
+    "pipeline.benching": "benching.table",
+    "pipeline.device_results": "results.device",
+    "pipeline.results": "results.summary",
+    "pipeline.spelling_results": "results.spelling",
+    **{
+        old + name: f"{new}.{name}"
+        for (old, new), names in _REGROUPED.items()
+        for name in names.split()
+    },
+}
+# The classes of moved modules that have another name now.
+_RENAMED = {
+    "live.course": {"Course": "Stages"},
+    "live.notebook": {"Notebook": "SavedState"},
+    "live.rehearsal": {"Rehearsal": "HeadlessSession"},
+    "live.rig": {"Rig": "Connections"},
+    "live.take": {"Decider": "DeviceSpeller", "Take": "Segment"},
+    "pipeline.device_results": {"FrontEnd": "FrontEndCosts"},
+    "pipeline.harness": {"Job": "Input"},
+    "pipeline.results": {"Model": "ModelFacts"},
 }
 
 
@@ -27,8 +60,10 @@ class _OldNames(MetaPathFinder, Loader):
         return ModuleSpec(fullname, self) if package == "edgespell" and name in MOVED else None
 
     def exec_module(self, module: ModuleType) -> None:
-        name = module.__name__
-        sys.modules[name] = import_module(f"edgespell.{MOVED[name.partition('.')[2]]}")
+        name = module.__name__.partition(".")[2]
+        home = sys.modules[module.__name__] = import_module(f"edgespell.{MOVED[name]}")
+        for old, new in _RENAMED.get(name, {}).items():
+            setattr(home, old, getattr(home, new))
 
 
 def install() -> None:

@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 
 from edgespell.cli.summaries import table
+from edgespell.live.headless import HeadlessSession
 from edgespell.live.options import Live
 from edgespell.live.preparing import warm_compiler
-from edgespell.live.rehearsal import Rehearsal
 from edgespell.live.sources.simulated import SimulatedSource
 from edgespell.pipeline.device import Device
 from edgespell.train.options import Training
@@ -26,9 +26,9 @@ FLAWS = ("drift=0.005", "burst_s=0.48")
 SENTENCE = "PLEASE OPEN THE WINDOW AND BRING ME SOME WATER. "
 
 
-def rehearsal(out: str, sensors: str, *flaws: str) -> Rehearsal:
+def headless(out: str, sensors: str, *flaws: str) -> HeadlessSession:
     options = Live("simulated", source_option=("seed=0", *flaws))
-    session = Rehearsal(out, options, Training(sensors, language="en", idle=True))
+    session = HeadlessSession(out, options, Training(sensors, language="en", idle=True))
     session.press("next")
     session.press("start")
     return session
@@ -38,7 +38,7 @@ def ready(out: str, sensors: str = "auto") -> None:
     """Waiting is skipped and work takes no simulated time, so the two clocks add up."""
     moments: dict[str, np.ndarray] = {}
     warm_compiler(Device())  # as the command does, while the warning is being read
-    with rehearsal(out, sensors) as session:
+    with headless(out, sensors) as session:
 
         def note(stamp_s: float, cells: list[int]) -> None:
             stage, cpu_s = session.state["stage"], sum(os.times()[:4])
@@ -60,10 +60,10 @@ def resident_mb() -> float:
 
 def hour(out: str) -> None:
     errors, rows = Counter[int](), []
-    with rehearsal(out, "auto", *FLAWS) as session:
+    with headless(out, "auto", *FLAWS) as session:
         session.run(3600, lambda state: state["stage"] == "checked")
-        rig = session.session.rig
-        clock, truth = rig.feed and rig.feed.clock, rig.source
+        connections = session.session.connections
+        clock, truth = connections.feed and connections.feed.clock, connections.source
         assert clock and isinstance(truth, SimulatedSource)
         session.on_flash = lambda at_s, _: errors.update(
             [clock.index_at(at_s) - truth.index_at(at_s)]

@@ -15,7 +15,7 @@ import mne
 import numpy as np
 
 from edgespell.cli.summaries import table
-from edgespell.eeg.simulate import save_as_competition, simulate
+from edgespell.eeg.simulation.recordings import save_as_competition, simulate
 from edgespell.eeg.spelling import COMPETITION_MATRIX
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import edgespell
 from edgespell.eeg.loading import load, load_test
-from edgespell.eeg.person import Person, Traits
+from edgespell.eeg.simulation.person import Person, Traits
 from edgespell.eeg.spelling import COMPETITION_MATRIX, NOBODY, Timing, accuracy_interval
 from edgespell.export import exporting, graph, reference
 from edgespell.hostlink import wire

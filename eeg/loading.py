@@ -11,9 +11,11 @@ import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.base.storage import digest
-from edgespell.eeg import characters, labelling, quality, response, scales, sensors
-from edgespell.eeg.assembling import assemble
+from edgespell.eeg import sensors
+from edgespell.eeg.checks import quality, response, scales
 from edgespell.eeg.event_set import EventSet, Task
+from edgespell.eeg.events import characters, labelling
+from edgespell.eeg.events.assembling import assemble
 from edgespell.eeg.readers import Hints, Source, read, units
 from edgespell.eeg.readers.clock import RATE_TOLERANCE
 from edgespell.eeg.recording import Recording

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rehearsals import rehearsal
+from headless_sessions import headless
 from test_live_sources import PATIENCE_S, until_a_trial_ends
 
 from edgespell.base.errors import InputError
-from edgespell.eeg.person import SENSORS, Person
+from edgespell.eeg.simulation.person import SENSORS, Person
 
 BURST = 25
 
@@ -42,10 +42,10 @@ def main(out):
     np.save(out / "played.npy", played)
     markers = pylsl.StreamOutlet(pylsl.StreamInfo("keys", "Markers", 1, 0, "string"))
     with pytest.raises(InputError, match="carries markers"):
-        rehearsal(out, source="lsl:keys", real_time=True)
+        headless(out, source="lsl:keys", real_time=True)
     del markers
     is_over = start_outlet()
-    with rehearsal(out, source="lsl:Ann's cap", interval=80, real_time=True) as session:
+    with headless(out, source="lsl:Ann's cap", interval=80, real_time=True) as session:
         assert session.run(PATIENCE_S, lambda _: session.signal.get("sensors"))
         is_over.set()
         assert session.run(PATIENCE_S, lambda state: state["outage"])

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 
 from edgespell.eeg.recording import Events, Part, Recording
-from edgespell.eeg.simulate import simulate
+from edgespell.eeg.simulation.recordings import simulate
 
 SENSORS = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 PLANTED = ("Cz", "PO7")

@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 import edgespell
+from edgespell.benching import harness
 from edgespell.firmware.toolchain import GCC
-from edgespell.pipeline import harness
 
 
 def test_the_whole_chain_beside_cmsis_dsp(cli):

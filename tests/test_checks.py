@@ -10,7 +10,7 @@ import scipy.io
 from lab_files import NAMES, brainvision_header, oddball, raw, write_edf, write_table
 
 from edgespell import Data, InputError, from_array, inspect
-from edgespell.eeg import scales
+from edgespell.eeg.checks import scales
 from edgespell.eeg.loading import load, load_test
 from edgespell.eeg.preprocessing import RECIPES, prepare
 from edgespell.eeg.readers import Hints, read

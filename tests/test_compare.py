@@ -9,7 +9,7 @@ import edgespell
 from edgespell import Comparison, Data, InputError
 from edgespell.comparing import jobs, studies, tables
 from edgespell.eeg.event_set import NOBODY
-from edgespell.eeg.simulate import save_as_competition
+from edgespell.eeg.simulation.recordings import save_as_competition
 
 PLAN = Comparison(["lda", "blda"], ["ssnr", "random"], counts=[2, 4])
 

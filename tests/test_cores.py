@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edgespell.benching import harness
 from edgespell.eeg.event_set import Task
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.preprocessing import IMAGERY, MAX_COUNT, PAPER_IMAGERY, RECIPES, design
@@ -19,7 +20,6 @@ from edgespell.export.graph import Graph, Step, Tensor
 from edgespell.export.layers import Patches, Product
 from edgespell.export.signal import IntegerChain
 from edgespell.firmware.toolchain import GCC, Toolchain
-from edgespell.pipeline import harness
 
 pytestmark = pytest.mark.skipif(
     not (harness.has_qemu() and shutil.which(GCC)), reason=f"no {harness.QEMU} or no {GCC}"
@@ -72,7 +72,7 @@ def chain_for(recipe, rate_hz, n_sensors):
 def windows_on(elf, chain, counts, n_per_push):
     """A flash every quarter of a window or so, at every place in a block and in the ring."""
     n_per_flash = chain.span // 4 * chain.block + 1
-    job = harness.Job(counts, 1.0, n_per_flash, n_per_push, shows_windows=True)
+    job = harness.Input(counts, 1.0, n_per_flash, n_per_push, shows_windows=True)
     windows = harness.run_in_qemu(elf, job).windows
     return np.arange(len(windows)) * n_per_flash, windows
 
@@ -96,7 +96,7 @@ def test_kernels_match_their_twin(target):
     expected = graph.run(inputs)
     assert expected.std(0).mean() > 10
     elf = build(chain_for(PAPER, 240, 8), graph, target)
-    job = harness.Job(np.zeros((0, 8)), 1.0, 1, 1, inputs)
+    job = harness.Input(np.zeros((0, 8)), 1.0, 1, 1, inputs)
     assert np.array_equal(harness.run_in_qemu(elf, job).outputs, expected)
 
 

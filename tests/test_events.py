@@ -22,7 +22,7 @@ from recordings import small_speller
 from edgespell import Data, InputError, from_array, inspect
 from edgespell.eeg.loading import load, load_train
 from edgespell.eeg.readers import Hints, read, triggers
-from edgespell.eeg.simulate import save_as_competition
+from edgespell.eeg.simulation.recordings import save_as_competition
 
 SIGNAL, ONSETS, LABELS = oddball()
 TRIGGER = pulses(len(SIGNAL), ONSETS, 1 + LABELS)

@@ -9,7 +9,7 @@ from recordings import small_speller, write_plain
 
 import edgespell
 from edgespell import Data, InputError, Training, stages
-from edgespell.eeg import overlap
+from edgespell.eeg.checks import overlap
 from edgespell.eeg.loading import load, load_test
 
 

@@ -15,7 +15,7 @@ from recordings import SENSORS
 import edgespell
 from edgespell import Data, Device, InputError, Training
 from edgespell.eeg.event_set import Run
-from edgespell.eeg.person import Person, Traits
+from edgespell.eeg.simulation.person import Person, Traits
 from edgespell.firmware.toolchain import WARNINGS
 from edgespell.hostlink import profiler, wire
 from edgespell.hostlink.streaming import Transcript, stream

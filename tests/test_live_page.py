@@ -16,8 +16,8 @@ from contextlib import contextmanager
 import aiohttp
 import numpy as np
 import pytest
+from headless_sessions import calibrated, read, recordings
 from matplotlib.image import imread
-from rehearsals import calibrated, read, recordings
 
 from edgespell.live.server import MAX_MESSAGE_BYTES, Server
 
@@ -138,8 +138,8 @@ def flashing_area(page):
 
 def test_the_page_of_a_folder_with_a_model(browser, tmp_path_factory):
     out, markup = calibrated(tmp_path_factory)[0], "<img src=x><b>"
-    notebook = json.loads((out / "live.json").read_text())
-    (out / "live.json").write_text(json.dumps(notebook | {"text": [markup, "A"]}))
+    saved = json.loads((out / "live.json").read_text())
+    (out / "live.json").write_text(json.dumps(saved | {"text": [markup, "A"]}))
     with running(out, "--patch") as (process, address):
         first = Tab(browser, address)
         first.press("Enter")

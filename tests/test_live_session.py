@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rehearsals import at, calibrate, calibrated, read, recordings, rehearsal, spell
+from headless_sessions import at, calibrate, calibrated, headless, read, recordings, spell
 
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.live import keys
@@ -40,7 +40,7 @@ def test_a_calibration_leads_to_a_check(tmp_path_factory, cli):
 
 
 def test_a_folder_with_a_model_spells_and_a_replay_gives_the_same_text(out, cli):
-    with rehearsal(out) as session:
+    with headless(out) as session:
         assert (session.state["stage"], session.state["running"]) == ("spelling", False)
         spell(session, "HI THERE")
         session.run(1)
@@ -53,7 +53,7 @@ def test_a_folder_with_a_model_spells_and_a_replay_gives_the_same_text(out, cli)
 
 
 def test_a_replay_follows_the_carers_keys_and_notices_another_text(out):
-    with rehearsal(out) as session:
+    with headless(out) as session:
         spell(session, "QUIZ")
         flash_for(session, 3)
         session.press("backspace")
@@ -71,7 +71,7 @@ def test_a_replay_follows_the_carers_keys_and_notices_another_text(out):
 
 
 def test_the_person_mends_a_mistake_and_then_types_nothing(out):
-    with rehearsal(out) as session:
+    with headless(out) as session:
         spell(session, "NO")
         session.press("wish", text="⌫EW")
         assert session.run(120, lambda state: state["text"] == "NEW")
@@ -82,7 +82,7 @@ def test_the_person_mends_a_mistake_and_then_types_nothing(out):
 
 @pytest.mark.parametrize("kind", ["stop", "leave"])
 def test_stopping_or_closing_the_page_types_nothing(out, kind):
-    with rehearsal(out) as session:
+    with headless(out) as session:
         spell(session, "A")
         session.press("wish", text="Z")
         stamps = flash_for(session, 4)
@@ -95,7 +95,7 @@ def test_stopping_or_closing_the_page_types_nothing(out, kind):
 
 
 def test_nothing_flashes_before_the_warning_is_accepted(out):
-    with rehearsal(out) as session:
+    with headless(out) as session:
         session.press("leave")
         session.press("start")
         session.run(20)
@@ -107,13 +107,13 @@ def test_spelling_goes_on_by_itself_after_a_pulled_cable(out, monkeypatch, part)
     def unplugged(*_):
         raise DeviceError("Unplugged.")
 
-    with rehearsal(out) as session:
+    with headless(out) as session:
         spell(session, "O")
         session.press("wish", text="K")
         flash_for(session, 4)
         with monkeypatch.context() as patch:
             if part == "amplifier":
-                patch.setattr(session.session.rig.source, "read", unplugged)
+                patch.setattr(session.session.connections.source, "read", unplugged)
             else:
                 patch.setattr("edgespell.hostlink.link.Link.start", unplugged)
             pulled_s = session.now_s()
@@ -128,7 +128,7 @@ def test_spelling_goes_on_by_itself_after_a_pulled_cable(out, monkeypatch, part)
 
 
 def test_a_flash_that_is_reported_too_late_begins_its_letter_again(out):
-    with rehearsal(out) as session:
+    with headless(out) as session:
         session.press("wish", text="X")
         session.press("start")
         flash_for(session, 2)
@@ -141,28 +141,28 @@ def test_a_flash_that_is_reported_too_late_begins_its_letter_again(out):
 
 
 def test_a_calibration_is_resumed_after_a_crash(tmp_path):
-    crashed = rehearsal(tmp_path)
+    crashed = headless(tmp_path)
     crashed.press("next")
     crashed.press("start")
     assert crashed.run(100, lambda state: len(state["copied"]) == 3)
     flash_for(crashed, 5)
     (first,) = recordings(tmp_path, "calibration")
     assert len(read(first)[0]) / 250 > crashed.now_s() - 1
-    with crashed, rehearsal(tmp_path, calibration="OTHER") as session:
+    with crashed, headless(tmp_path, calibration="OTHER") as session:
         assert (session.state["stage"], session.state["copied"]) == ("signal", ["J", "U", "M"])
         calibrate(session)
         assert session.state["copied"] == ["Y", "E", "S"]
         session.press("calibrate", adds=True)
         assert session.state["copy"] == list("OTHER")
-        assert len(session.session.course.notebook.calibration.files) == 2
+        assert len(session.session.stages.saved.calibration.files) == 2
         session.press("abandon")
         spell(session, "A")
 
 
 def test_the_board_calibrates_and_spells_through_its_ads1299(tmp_path):
     channels = ["Fz", "Cz", "-", "Pz", "PO7", "Oz", "PO8"]
-    with rehearsal(tmp_path, source="board", channels=channels) as session:
-        source = session.session.rig.source
+    with headless(tmp_path, source="board", channels=channels) as session:
+        source = session.session.connections.source
         source.amplifier.chip.loose = {2}
         session.run(3)
         verdicts = {sensor["sensor"]: sensor["verdict"] for sensor in session.signal["sensors"]}
@@ -170,9 +170,9 @@ def test_the_board_calibrates_and_spells_through_its_ads1299(tmp_path):
         source.amplifier.chip.loose = set()
         calibrate(session)
         assert session.state["simulated"]
-    with rehearsal(tmp_path, source="board") as session:
+    with headless(tmp_path, source="board") as session:
         spell(session, "GO")
-        chip = session.session.rig.source.amplifier.chip
+        chip = session.session.connections.source.amplifier.chip
         on = {channels[channel - 1] for channel in chip.channels_on}
         assert on == set(session.state["model"]["sensors"]) and len(on) == 4
         session.press("leave")
@@ -183,17 +183,17 @@ def test_the_board_calibrates_and_spells_through_its_ads1299(tmp_path):
 
 def test_a_calibration_that_has_not_begun_follows_new_flags(tmp_path):
     for text in ("ABCD", "WXYZ"):
-        with rehearsal(tmp_path, calibration=text) as session:
+        with headless(tmp_path, calibration=text) as session:
             assert session.state["copy"] == list(text)
 
 
 def test_a_full_disk_stops_the_flashing_and_says_so(out):
     if not Path("/dev/full").exists():
         pytest.skip("this system has no /dev/full")
-    with rehearsal(out) as session, Path("/dev/full").open("wb", 0) as full:
+    with headless(out) as session, Path("/dev/full").open("wb", 0) as full:
         session.press("start")
         flash_for(session, 2)
-        files = session.session.rig.take.recorder._files
+        files = session.session.connections.segment.recorder._files
         files[".eeg"].close()
         files[".eeg"] = full
         session.run(1)
@@ -202,27 +202,27 @@ def test_a_full_disk_stops_the_flashing_and_says_so(out):
 
 
 def test_a_training_that_was_broken_off_does_not_lock_the_folder(out):
-    with rehearsal(out) as session:
+    with headless(out) as session:
         session.press("calibrate", adds=True)
     (out / "model.onnx").write_bytes(b"another")
-    with rehearsal(out) as session:
+    with headless(out) as session:
         assert (session.state["stage"], session.state["model"]) == ("signal", None)
 
 
 def test_a_failed_training_says_why_and_keeps_the_calibration(tmp_path):
-    with rehearsal(tmp_path, matrix="AB CD", calibration="ABCD") as session:
+    with headless(tmp_path, matrix="AB CD", calibration="ABCD") as session:
         session.press("next")
         session.press("start")
         assert session.run(100, lambda state: state["copied"])
         recordings(tmp_path, "calibration")[0].unlink()
         assert session.run(100, at("failed"))
         assert "calibration-001.vhdr" in session.state["training"]["failure"]
-    with rehearsal(tmp_path) as session:
+    with headless(tmp_path) as session:
         assert session.state["copied"] == list("ABCD")
 
 
 def test_the_photodiode_takes_the_screens_delay_out_of_the_onsets(tmp_path):
-    with rehearsal(tmp_path, "delay_ms=60", photodiode="Light") as session:
+    with headless(tmp_path, "delay_ms=60", photodiode="Light") as session:
         session.press("next")
         session.press("start")
         assert session.run(60, lambda state: state["copied"])
@@ -234,11 +234,11 @@ def test_the_photodiode_takes_the_screens_delay_out_of_the_onsets(tmp_path):
 
 def test_memory_stays_flat_behind_a_drifting_amplifier_with_bursts(out):
     """Five minutes of the hour that benchmarks/live.py runs."""
-    with rehearsal(out, "drift=0.005", "burst_s=0.48") as session:
+    with headless(out, "drift=0.005", "burst_s=0.48") as session:
         session.run(130)
-        rig, errors = session.session.rig, []
+        connections, errors = session.session.connections, []
         session.on_flash = lambda stamp_s, cells: errors.append(
-            rig.feed.clock.index_at(stamp_s) - rig.source.index_at(stamp_s)
+            connections.feed.clock.index_at(stamp_s) - connections.source.index_at(stamp_s)
         )
         session.press("start")
         session.run(30)
@@ -252,7 +252,7 @@ def test_memory_stays_flat_behind_a_drifting_amplifier_with_bursts(out):
 
 
 def test_nonsense_from_the_page_changes_nothing(out):
-    with rehearsal(out) as session:
+    with headless(out) as session:
         before = session.state
         for message in ({}, {"type": []}, {"type": "pace", "interval": "1"}, {"type": "wish"}):
             session.session.handle(message)
@@ -265,7 +265,7 @@ def test_nonsense_from_the_page_changes_nothing(out):
 def test_a_model_is_refused_for_a_source_that_lacks_its_sensors(out):
     pytest.importorskip("brainflow")
     with pytest.raises(InputError, match="for the folder's model: no usable sensor"):
-        rehearsal(out, source="brainflow:synthetic", channels=["T7"])
+        headless(out, source="brainflow:synthetic", channels=["T7"])
 
 
 @pytest.mark.parametrize(

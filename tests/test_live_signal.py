@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from rehearsals import read
+from headless_sessions import read
 
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.eeg import readers

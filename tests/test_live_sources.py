@@ -13,11 +13,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from rehearsals import calibrated, read, recordings, rehearsal
+from headless_sessions import calibrated, headless, read, recordings
 
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.eeg import readers
-from edgespell.eeg.person import SENSORS
+from edgespell.eeg.simulation.person import SENSORS
 from edgespell.live.replaying import replay
 
 CYTON_UV = 4.5e6 / 24 / (2**23 - 1)
@@ -84,7 +84,7 @@ def test_brainflows_cyton_driver_feeds_real_eeg_to_the_device(shared, tmp_path_f
     counts = np.rint((eeg + np.linspace(-150_000, 150_000, 8)) / CYTON_UV)
     with cyton(counts, dropped=lambda n: n % 300 in (100, 101)) as port:
         options = {"source_option": [f"serial_port={port}"], "channels": SENSORS, "interval": 80}
-        with rehearsal(out, source="brainflow:cyton", real_time=True, **options) as session:
+        with headless(out, source="brainflow:cyton", real_time=True, **options) as session:
             until_a_trial_ends(session, out)
             assert not session.state["simulated"]
             assert "trained on simulated EEG" in session.state["doubt"]
@@ -100,7 +100,7 @@ def test_brainflows_cyton_driver_feeds_real_eeg_to_the_device(shared, tmp_path_f
 def test_brainflows_synthetic_board_and_a_playback_of_it(tmp_path):
     brainflow = pytest.importorskip("brainflow")
     names = ["Fz", "-", "Pz", "Oz", "Cz"]
-    with rehearsal(
+    with headless(
         tmp_path, source="brainflow:synthetic", channels=names, real_time=True
     ) as session:
         assert session.run(PATIENCE_S, lambda _: session.signal.get("sensors"))
@@ -116,7 +116,7 @@ def test_brainflows_synthetic_board_and_a_playback_of_it(tmp_path):
     brainflow.DataFilter.write_file(rows, str(tmp_path / "played.tsv"), "w")
     options = [f"file={tmp_path / 'played.tsv'}", "master_board=cyton"]
     source = "brainflow:PLAYBACK_FILE_BOARD"
-    with rehearsal(tmp_path, source=source, source_option=options, real_time=True) as session:
+    with headless(tmp_path, source=source, source_option=options, real_time=True) as session:
         assert session.run(PATIENCE_S, lambda _: session.signal.get("sensors"))
         assert [sensor["verdict"] for sensor in session.signal["sensors"]] == ["good"] * 8
 
@@ -134,7 +134,7 @@ def test_brainflows_synthetic_board_and_a_playback_of_it(tmp_path):
 def test_a_brainflow_source_that_cannot_work_says_why(tmp_path, source, option, error, message):
     pytest.importorskip("brainflow")
     with pytest.raises(error, match=message):
-        rehearsal(tmp_path, source=f"brainflow:{source}", source_option=option)
+        headless(tmp_path, source=f"brainflow:{source}", source_option=option)
 
 
 def test_an_lsl_outlet_feeds_the_device(tmp_path_factory):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edgespell.eeg.person import Person, Traits
+from edgespell.eeg.simulation.person import Person, Traits
 
 
 def evoked(onsets, **traits):

@@ -12,7 +12,7 @@ from recordings import SENSORS, small_speller, write_plain
 import edgespell
 from edgespell import Data, Device, DeviceError, InputError, Training
 from edgespell.base import storage
-from edgespell.eeg.simulate import save_as_competition
+from edgespell.eeg.simulation.recordings import save_as_competition
 from edgespell.firmware.toolchain import WARNINGS
 from edgespell.hostlink.machine import Machine
 from edgespell.pipeline import stages

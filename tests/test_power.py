@@ -6,7 +6,7 @@ import pytest
 from edgespell import InputError
 from edgespell.eeg.spelling import accuracy_interval
 from edgespell.hostlink.power import load_profile
-from edgespell.pipeline import energy
+from edgespell.results import energy
 
 
 def profile_from(tmp_path, text):

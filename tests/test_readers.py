@@ -13,9 +13,8 @@ from hypothesis import strategies as st
 from recordings import small_speller
 
 from edgespell import InputError
-from edgespell.eeg import limits
-from edgespell.eeg.readers import Hints, read
-from edgespell.eeg.simulate import save_as_competition
+from edgespell.eeg.readers import Hints, limits, read
+from edgespell.eeg.simulation.recordings import save_as_competition
 
 SIGNAL = np.random.default_rng(0).normal(0, 10, (1000, 2))
 

@@ -15,7 +15,7 @@ from recordings import small_speller
 
 import edgespell
 from edgespell.cli.arguments import COMMANDS
-from edgespell.eeg.simulate import save_as_competition
+from edgespell.eeg.simulation.recordings import save_as_competition
 from edgespell.export.signal import IntegerChain
 from edgespell.firmware.board import SOURCES
 from edgespell.firmware.toolchain import WARNINGS

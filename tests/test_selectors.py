@@ -8,7 +8,7 @@ from edgespell import Data, InputError, Training, simulate
 from edgespell.eeg.loading import load
 from edgespell.eeg.preprocessing import Preprocessing
 from edgespell.eeg.sensors import COMPETITION_SENSORS as SIXTY_FOUR
-from edgespell.eeg.simulate import PLANTED as PLANTED_IN_64
+from edgespell.eeg.simulation.recordings import PLANTED as PLANTED_IN_64
 from edgespell.train import montage, one_layer
 from edgespell.train.models import osln
 from edgespell.train.schedule import DROPOUT

@@ -14,7 +14,7 @@ import edgespell
 from edgespell import Data, InputError, Matrix, inspect
 from edgespell.eeg.loading import load, load_train
 from edgespell.eeg.readers import read
-from edgespell.eeg.simulate import save_as_competition
+from edgespell.eeg.simulation.recordings import save_as_competition
 from edgespell.eeg.spelling import NOBODY
 
 WIDE = Matrix(

@@ -8,7 +8,7 @@ from scipy.stats import binomtest
 import edgespell
 from edgespell.eeg.event_set import EventSet, Task
 from edgespell.eeg.loading import load
-from edgespell.eeg.person import Person, Traits
+from edgespell.eeg.simulation.person import Person, Traits
 from edgespell.eeg.spelling import COMPETITION_MATRIX, NOBODY, Timing
 from edgespell.export import exporting, graph, reference
 from edgespell.train import evidence, stopping, training

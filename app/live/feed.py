@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from edgespell.base.errors import DeviceError, InputError
-from edgespell.eeg import limits
 from edgespell.eeg import sensors as sensor_names
+from edgespell.eeg.readers import limits
 from edgespell.live.clock import SampleClock
 from edgespell.live.monitor import Monitor
 from edgespell.live.sources.base import Chunk, Source

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import detrend
 
-from edgespell.eeg import quality
+from edgespell.eeg.checks import quality
 
 _SPAN_S = 2.0
 _BAND_HZ = (1.0, 30.0)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.base.noting import noting
 from edgespell.eeg.loading import Data, load_train
-from edgespell.eeg.person import SENSORS, Person
+from edgespell.eeg.simulation.person import SENSORS, Person
 from edgespell.eeg.spelling import Matrix
 from edgespell.firmware import building
 from edgespell.firmware.board import VIRTUAL

@@ -13,7 +13,7 @@ from edgespell.eeg import language
 from edgespell.firmware.board import VIRTUAL
 from edgespell.hostlink import wire
 from edgespell.hostlink.remote import RemoteSpeller
-from edgespell.live.take import Decider
+from edgespell.live.segment import DeviceSpeller
 from edgespell.pipeline import stages
 from edgespell.pipeline.device import SERIAL, Device
 from edgespell.pipeline.folder import Folder, PathLike
@@ -50,7 +50,9 @@ def _replay(product: Built, path: Path) -> str:
         raise InputError("--out: its model is no speller. Give the folder of the session.")
     with product.connect() as (link, _):
         speller = RemoteSpeller(link, product.graph.output.size, len(matrix.symbols))
-        choices = dict(_choices(Decider(speller, product.info, channels), microvolts, markers))
+        choices = dict(
+            _choices(DeviceSpeller(speller, product.info, channels), microvolts, markers)
+        )
     # A trial that was broken off typed nothing, whatever the device made of it.
     replayed = {trial: choices[trial] for trial in recorded if trial in choices}
     text, then = (language.written(matrix.symbols, c.values()) for c in (replayed, recorded))
@@ -63,7 +65,7 @@ def _replay(product: Built, path: Path) -> str:
 
 
 def _choices(
-    decider: Decider, microvolts: np.ndarray, markers: list[Marker]
+    decider: DeviceSpeller, microvolts: np.ndarray, markers: list[Marker]
 ) -> Iterator[tuple[int, int]]:
     """Each decided trial's number and choice."""
     n_pushed, trials = 0, dict[int, int]()

@@ -16,14 +16,14 @@ from filelock import FileLock, Timeout
 from edgespell.base.errors import InputError
 from edgespell.base.storage import digest
 from edgespell.live import keys
-from edgespell.live.course import Course
-from edgespell.live.notebook import Notebook
 from edgespell.live.options import Live
 from edgespell.live.preparing import check_training, earlier_product, for_source, warm_compiler
+from edgespell.live.saved_state import SavedState
 from edgespell.live.server import Server
 from edgespell.live.session import Session
 from edgespell.live.sources import make_source
 from edgespell.live.sources.base import Setup
+from edgespell.live.stages import Stages
 from edgespell.live.view import Message
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
@@ -33,12 +33,12 @@ _TICK_S = 0.02
 
 
 def open_session(setup: Setup, training: Training, send: Callable[[Message], None]) -> Session:
-    """A session whose source and device have answered. Close its `rig` when done."""
+    """A session whose source and device have answered. Close its `connections` when done."""
     try:
         product = earlier_product(setup.folder, setup.device, setup.options)
     except InputError:
         # A training that was broken off leaves parts of two models. It will be done again.
-        if not Notebook.load(setup.folder).calibration:
+        if not SavedState.load(setup.folder).calibration:
             raise
         product = None
     if product and not product.info.task.matrix:
@@ -46,14 +46,14 @@ def open_session(setup: Setup, training: Training, send: Callable[[Message], Non
     device = for_source(product.device if product else setup.device, setup.options)
     device.check()
     setup = replace(setup, device=device)
-    session = Session(make_source(setup), Course(setup, training, product), send)
+    session = Session(make_source(setup), Stages(setup, training, product), send)
     try:
-        session.rig.open(session.course.active_product)
-        if session.rig.feed and not session.course.active_product:
-            check_training(session.rig.feed.sensors, session.course.matrix, training)
-        session.course.save()
+        session.connections.open(session.stages.active_product)
+        if session.connections.feed and not session.stages.active_product:
+            check_training(session.connections.feed.sensors, session.stages.matrix, training)
+        session.stages.save()
     except BaseException:
-        session.rig.close()
+        session.connections.close()
         raise
     return session
 
@@ -88,7 +88,7 @@ def _serve(setup: Setup, training: Training) -> str:
         session = open_session(setup, training, server.send)
         try:
             print(f"Open {server.address}\nCtrl-C ends the session.", flush=True)
-            if not session.course.product:
+            if not session.stages.product:
                 threading.Thread(target=warm_compiler, args=[device]).start()
             if not options.no_browser:
                 # Some browsers do not return until they are closed.
@@ -96,11 +96,11 @@ def _serve(setup: Setup, training: Training) -> str:
             with suppress(KeyboardInterrupt):
                 _drive(session, server.inbox)
         finally:
-            session.rig.close()
+            session.connections.close()
     finally:
         server.stop()
         serving.join()
-    return keys.joined(session.course.notebook.text)
+    return keys.joined(session.stages.saved.text)
 
 
 def _drive(session: Session, inbox: queue.SimpleQueue[Message]) -> None:

@@ -12,12 +12,12 @@ import numpy as np
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.hostlink import wire
 from edgespell.live import trials, view
-from edgespell.live.course import FLASHING_STAGES, Course
+from edgespell.live.connections import Connections
 from edgespell.live.feed import PHOTODIODE, Gap
 from edgespell.live.options import LIMITS
-from edgespell.live.rig import Rig
+from edgespell.live.segment import Segment
 from edgespell.live.sources.base import Source
-from edgespell.live.take import Take
+from edgespell.live.stages import FLASHING_STAGES, Stages
 from edgespell.live.view import Message
 
 log = logging.getLogger("edgespell")
@@ -25,7 +25,7 @@ log = logging.getLogger("edgespell")
 _RETRY_S = 2.0
 _SIGNAL_EVERY_S = 0.5
 # The clock needs some seconds to find the amplifier's rate, and the device's filter to settle.
-_CLOCK_LEAD_S, _TAKE_LEAD_S = 5.0, 2.0
+_CLOCK_LEAD_S, _SEGMENT_LEAD_S = 5.0, 2.0
 # How long after its turn a flash may stay unreported, and how far ahead of now a stamp may lie.
 _PAGE_SILENCE_S, _STAMP_AHEAD_S = 3.0, 0.1
 
@@ -37,11 +37,11 @@ class Session:
     press a key, but not a lost page.
     """
 
-    def __init__(self, source: Source, course: Course, send: Callable[[Message], None]) -> None:
-        self.course, self.rig, self._send = course, Rig(source), send
+    def __init__(self, source: Source, stages: Stages, send: Callable[[Message], None]) -> None:
+        self.stages, self.connections, self._send = stages, Connections(source), send
         self.is_running = self._is_accepted = False
         self._now_s, self._options = source.setup.now_s, source.setup.options
-        self._rng = np.random.default_rng(course.training.seed)
+        self._rng = np.random.default_rng(stages.training.seed)
         self._trial: trials.Trial | None = None
         self._counts = view.Counts()
         self._is_timed = False
@@ -55,12 +55,12 @@ class Session:
 
     def tick(self) -> None:
         self._guarded(self._advance)
-        if self._is_accepted and self.rig.feed and self._now_s() >= self._signal_s:
+        if self._is_accepted and self.connections.feed and self._now_s() >= self._signal_s:
             self._signal_s = self._now_s() + _SIGNAL_EVERY_S
-            self._send(view.signal(self.rig.feed, self._counts))
+            self._send(view.signal(self.connections.feed, self._counts))
 
     def _guarded(self, step: Callable[[], None]) -> None:
-        stage = self.course.stage
+        stage = self.stages.stage
         try:
             try:
                 step()
@@ -72,102 +72,106 @@ class Session:
                 self._counts.n_gaps += 1
                 self._say(f"The signal had a gap: {gap}. This letter begins again.")
         except InputError as error:
-            self.rig.end_take()
+            self.connections.end_segment()
             self._stop()
             self._say(str(error))
         except DeviceError as error:
             self._lose(error)
-        if self.course.stage != stage:
+        if self.stages.stage != stage:
             self._trial, self._rest_from_s = None, self._now_s()
-            self.rig.end_take()
-            self.is_running &= self.course.stage in ("training", "check")
+            self.connections.end_segment()
+            self.is_running &= self.stages.stage in ("training", "check")
         self._show_state()
 
     def _obey(self, message: Message) -> None:
-        course = self.course
+        stages = self.stages
         match message:
             case {"type": "accept"}:
                 self._is_accepted, self._shown_state = True, {}
             case {"type": "leave"}:
                 self._is_accepted = False
-                self.rig.end_take()
+                self.connections.end_segment()
                 self._stop()
             case _ if not self._is_accepted:
                 pass
             case {"type": "shown", "id": self._flash_id, "at": int(at) | float(at)}:
                 self._note_shown(at, bool(message.get("late")))
-            case {"type": "start"} if course.stage in FLASHING_STAGES and not self.is_running:
+            case {"type": "start"} if stages.stage in FLASHING_STAGES and not self.is_running:
                 self.is_running, self._notice, self._rest_from_s = True, "", self._now_s()
             case {"type": "stop"}:
                 self._stop()
             case {"type": "pace", "interval": int(ms) | float(ms), "pause": int(s) | float(s)}:
-                course.notebook.interval_ms = _within(ms, *LIMITS["interval"])
-                course.notebook.pause_s = _within(s, *LIMITS["pause"])
-                course.save()
+                stages.saved.interval_ms = _within(ms, *LIMITS["interval"])
+                stages.saved.pause_s = _within(s, *LIMITS["pause"])
+                stages.save()
             case {"type": "next"}:
-                course.go_on()
-            case {"type": "calibrate"} if course.stage != "training":
+                stages.go_on()
+            case {"type": "calibrate"} if stages.stage != "training":
                 self._stop()
-                course.calibrate(bool(message.get("adds")))
-            case {"type": "abandon"} if course.stage in ("signal", "calibration"):
-                course.abandon_calibration()
-            case {"type": "backspace" | "clear" as kind} if course.stage == "spelling":
-                course.erase(kind == "clear")
+                stages.calibrate(bool(message.get("adds")))
+            case {"type": "abandon"} if stages.stage in ("signal", "calibration"):
+                stages.abandon_calibration()
+            case {"type": "backspace" | "clear" as kind} if stages.stage == "spelling":
+                stages.erase(kind == "clear")
                 self._break_off()
-            case {"type": "wish", "text": str(text)} if course.stage == "spelling":
+            case {"type": "wish", "text": str(text)} if stages.stage == "spelling":
                 self._notice = ""
-                course.wish(text)
+                stages.wish(text)
                 self._break_off()
 
     def _advance(self) -> None:
-        course, rig = self.course, self.rig
-        is_training = course.stage == "training"
-        if rig.source.is_device and (is_training or not self._is_accepted):
-            rig.release_device()  # The port is needed for programming, or the chip can rest.
+        stages, connections = self.stages, self.connections
+        is_training = stages.stage == "training"
+        if connections.source.is_device and (is_training or not self._is_accepted):
+            # Programming the board needs its port, and an unused chip can rest.
+            connections.release_device()
         elif self._now_s() >= self._retry_s and self._connect():
-            microvolts, results = rig.read(), rig.take.poll() if rig.take else []
+            microvolts, results = (
+                connections.read(),
+                connections.segment.poll() if connections.segment else [],
+            )
             self._outage = "" if len(microvolts) else self._outage
             if self._trial:
                 self._follow(self._trial, microvolts, results)
-            elif self.is_running and course.stage in FLASHING_STAGES:
+            elif self.is_running and stages.stage in FLASHING_STAGES:
                 self._begin_when_rested()
         if is_training:
-            course.train()
+            stages.train()
 
     def _connect(self) -> bool:
         try:
-            self.rig.open(self.course.active_product)
+            self.connections.open(self.stages.active_product)
         except InputError as error:
             self._lose(error)
-        return self.rig.feed is not None
+        return self.connections.feed is not None
 
     def _begin_when_rested(self) -> None:
-        course, take = self.course, self.rig.take
-        if not take:
-            take = self.rig.begin_take(course.stage, course.matrix)
-            take.set_context(course.context)
+        stages, segment = self.stages, self.connections.segment
+        if not segment:
+            segment = self.connections.begin_segment(stages.stage, stages.matrix)
+            segment.set_context(stages.context)
         if (
-            self._now_s() - self._rest_from_s >= course.notebook.pause_s
-            and take.feed.n_samples >= _CLOCK_LEAD_S * take.feed.rate_hz
-            and take.recorder.n_samples >= _TAKE_LEAD_S * take.feed.rate_hz
+            self._now_s() - self._rest_from_s >= stages.saved.pause_s
+            and segment.feed.n_samples >= _CLOCK_LEAD_S * segment.feed.rate_hz
+            and segment.recorder.n_samples >= _SEGMENT_LEAD_S * segment.feed.rate_hz
         ):
-            self._trial = self._new_trial(take)
+            self._trial = self._new_trial(segment)
             self._show_state()
             self._ask(self._trial)
 
-    def _new_trial(self, take: Take) -> trials.Trial:
-        course, notebook = self.course, self.course.notebook
-        if PHOTODIODE in take.feed.channels and not self._is_timed:
-            return trials.TimingTrial(take)
-        screen = trials.Screen(notebook.interval_ms / 1000, notebook.delay_ms / 1000)
+    def _new_trial(self, segment: Segment) -> trials.Trial:
+        stages, saved = self.stages, self.stages.saved
+        if PHOTODIODE in segment.feed.channels and not self._is_timed:
+            return trials.TimingTrial(segment)
+        screen = trials.Screen(saved.interval_ms / 1000, saved.delay_ms / 1000)
         n_repetitions = self._options.repetitions
-        if take.decider and take.decider.info.stopping:
-            n_repetitions = math.ceil(trials.MAX_FLASHES / course.matrix.n_lines)
-        plan = trials.shuffled_lines(course.matrix, n_repetitions, self._rng)
-        if take.decider:
-            return trials.DeviceTrial(take, screen, plan, course.cue)
-        assert course.cue is not None
-        return trials.CalibrationTrial(take, screen, plan, course.cue)
+        if segment.decider and segment.decider.info.stopping:
+            n_repetitions = math.ceil(trials.MAX_FLASHES / stages.matrix.n_lines)
+        plan = trials.shuffled_lines(stages.matrix, n_repetitions, self._rng)
+        if segment.decider:
+            return trials.DeviceTrial(segment, screen, plan, stages.cue)
+        assert stages.cue is not None
+        return trials.CalibrationTrial(segment, screen, plan, stages.cue)
 
     def _ask(self, trial: trials.Trial) -> None:
         self._flash_id, self._asked_s = self._flash_id + 1, self._now_s()
@@ -182,7 +186,7 @@ class Session:
             raise trials.Spoiled
         self._counts.n_flashes += 1
         self._counts.n_late += is_late
-        self.rig.source.show(stamp_s, trial.cells, self.course.wanted)
+        self.connections.source.show(stamp_s, trial.cells, self.stages.wanted)
         trial.shown(stamp_s, is_late)
         self._ask(trial)
 
@@ -196,14 +200,14 @@ class Session:
             return
         self._trial, self._rest_from_s, self._notice = None, self._now_s(), ""
         if isinstance(trial, trials.TimingTrial):
-            self.course.notebook.delay_ms, self._is_timed = round(1000 * trial.delay_s(), 1), True
-            self.course.save()
+            self.stages.saved.delay_ms, self._is_timed = round(1000 * trial.delay_s(), 1), True
+            self.stages.save()
         elif isinstance(trial, trials.DeviceTrial):
-            self.course.note_choice(trial.choice)
+            self.stages.note_choice(trial.choice)
             self._show_state()
             self._send({"type": "typed", "cell": trial.choice})
-        elif self.rig.take:
-            self.course.note_calibrated(self.rig.take.recorder.path)
+        elif self.connections.segment:
+            self.stages.note_calibrated(self.connections.segment.recorder.path)
 
     def _stop(self) -> None:
         self.is_running = False
@@ -212,14 +216,14 @@ class Session:
     def _break_off(self) -> None:
         """The device may have chosen meanwhile, so it is told the text again."""
         self._trial, self._rest_from_s = None, self._now_s()
-        if self.rig.take:
-            self.rig.take.set_context(self.course.context)
+        if self.connections.segment:
+            self.connections.segment.set_context(self.stages.context)
 
     def _lose(self, error: Exception) -> None:
         if str(error) != self._outage:
             log.warning("%s", error)
         self._trial, self._outage = None, str(error)
-        self.rig.close()
+        self.connections.close()
         self._rest_from_s = self._retry_s = self._now_s() + _RETRY_S
 
     def _say(self, notice: str) -> None:
@@ -229,7 +233,7 @@ class Session:
     def _show_state(self) -> None:
         if not self._is_accepted:
             return
-        state = view.state(self.course, self.rig.source) | {
+        state = view.state(self.stages, self.connections.source) | {
             "running": self.is_running,
             "flashing": bool(self._trial),
             "timing": isinstance(self._trial, trials.TimingTrial),

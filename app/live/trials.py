@@ -11,7 +11,7 @@ from edgespell.eeg.event_set import Task
 from edgespell.eeg.spelling import NOBODY, Matrix
 from edgespell.hostlink import wire
 from edgespell.live import photodiode
-from edgespell.live.take import Take
+from edgespell.live.segment import Segment
 
 Cells = tuple[int, ...]
 
@@ -52,47 +52,49 @@ class Screen:
 class Trial(ABC):
     """`cells` is the flash that the page has been asked for, or None after the last."""
 
-    def __init__(self, take: Take, screen: Screen, plan: Sequence[Cells]) -> None:
-        self.screen, self._take, self._plan = screen, take, plan
-        self._number, take.n_trials = take.n_trials, take.n_trials + 1
+    def __init__(self, segment: Segment, screen: Screen, plan: Sequence[Cells]) -> None:
+        self.screen, self._segment, self._plan = screen, segment, plan
+        self._number, segment.n_trials = segment.n_trials, segment.n_trials + 1
         self._onsets: list[int] = []
         self.cells: Cells | None = self._next_cells()
 
     def shown(self, stamp_s: float, is_late: bool) -> None:
-        onset = self._take.index_at(stamp_s + self.screen.delay_s)
+        onset = self._segment.index_at(stamp_s + self.screen.delay_s)
         if onset < 0:
             raise Spoiled
         self._onsets.append(onset)
         is_last = len(self._onsets) == len(self._plan)
         self._note(onset, is_last)
         if is_late:
-            self._take.recorder.mark("late", self._number, at=onset)
+            self._segment.recorder.mark("late", self._number, at=onset)
         self.cells = None if is_last else self._next_cells()
 
     @abstractmethod
     def is_over(self, microvolts: np.ndarray, results: Sequence[wire.Result]) -> bool:
-        """Called with every (n_samples, n_channels) that the take adds, and the device's news."""
+        """Takes the segment's new (n_samples, n_channels), and what the device reported."""
 
     def _next_cells(self) -> Cells:
         return self._plan[len(self._onsets)]
 
     def _note(self, onset: int, is_last: bool) -> None:
-        self._take.recorder.mark("flash", self._number, *(self.cells or ()), at=onset)
+        self._segment.recorder.mark("flash", self._number, *(self.cells or ()), at=onset)
 
     def _has_last_window(self) -> bool:
         """Whether the recording holds as much after the last flash as any model needs."""
-        reach = (Task.window_s + _WINDOW_MARGIN_S) * self._take.feed.rate_hz
-        return self.cells is None and self._take.recorder.n_samples >= self._onsets[-1] + reach
+        reach = (Task.window_s + _WINDOW_MARGIN_S) * self._segment.feed.rate_hz
+        return self.cells is None and self._segment.recorder.n_samples >= self._onsets[-1] + reach
 
 
 class CalibrationTrial(Trial):
-    def __init__(self, take: Take, screen: Screen, plan: Sequence[Cells], target: int) -> None:
-        super().__init__(take, screen, plan)
+    def __init__(
+        self, segment: Segment, screen: Screen, plan: Sequence[Cells], target: int
+    ) -> None:
+        super().__init__(segment, screen, plan)
         self._target = target
 
     def is_over(self, microvolts: np.ndarray, results: Sequence[wire.Result]) -> bool:
         if is_over := self._has_last_window():
-            self._take.recorder.mark("target", self._number, self._target)
+            self._segment.recorder.mark("target", self._number, self._target)
         return is_over
 
 
@@ -100,12 +102,12 @@ class DeviceTrial(Trial):
     """The device ends it with its `choice`. If its model weighs evidence, it picks the flashes."""
 
     def __init__(
-        self, take: Take, screen: Screen, plan: Sequence[Cells], target: int | None
+        self, segment: Segment, screen: Screen, plan: Sequence[Cells], target: int | None
     ) -> None:
-        assert take.decider
-        self.choice, self._decider, self._target = NOBODY, take.decider, target
+        assert segment.decider
+        self.choice, self._decider, self._target = NOBODY, segment.decider, target
         self._announced: list[int] = []
-        super().__init__(take, screen, plan)
+        super().__init__(segment, screen, plan)
 
     def is_over(self, microvolts: np.ndarray, results: Sequence[wire.Result]) -> bool:
         for result in results:
@@ -114,8 +116,8 @@ class DeviceTrial(Trial):
             if isinstance(result, wire.Decision) and result.trial == self._number % 256:
                 self.choice = result.choice
                 if self._target is not None:
-                    self._take.recorder.mark("target", self._number, self._target)
-                self._take.recorder.mark("typed", self._number, self.choice)
+                    self._segment.recorder.mark("target", self._number, self._target)
+                self._segment.recorder.mark("typed", self._number, self.choice)
                 return True
         return False
 
@@ -128,7 +130,7 @@ class DeviceTrial(Trial):
     def _note(self, onset: int, is_last: bool) -> None:
         super()._note(onset, is_last)
         if is_last:
-            self._take.recorder.mark("last", self._number, at=onset)
+            self._segment.recorder.mark("last", self._number, at=onset)
         number = self._decider.announce(onset, self.cells or (), self._number, is_last)
         self._announced.append(number)
 
@@ -136,9 +138,9 @@ class DeviceTrial(Trial):
 class TimingTrial(Trial):
     """Only the patch flashes, for the photodiode."""
 
-    def __init__(self, take: Take) -> None:
-        super().__init__(take, Screen(photodiode.INTERVAL_S, 0), [()] * photodiode.N_FLASHES)
-        self._first, self._light = take.recorder.n_samples, list[np.ndarray]()
+    def __init__(self, segment: Segment) -> None:
+        super().__init__(segment, Screen(photodiode.INTERVAL_S, 0), [()] * photodiode.N_FLASHES)
+        self._first, self._light = segment.recorder.n_samples, list[np.ndarray]()
 
     def is_over(self, microvolts: np.ndarray, results: Sequence[wire.Result]) -> bool:
         self._light.append(microvolts[:, -1])
@@ -147,7 +149,7 @@ class TimingTrial(Trial):
     def delay_s(self) -> float:
         # The first flash has no darkness before it in what was kept.
         onsets = [onset - self._first for onset in self._onsets[1:]]
-        return photodiode.delay_s(np.concatenate(self._light), onsets, self._take.feed.rate_hz)
+        return photodiode.delay_s(np.concatenate(self._light), onsets, self._segment.feed.rate_hz)
 
     def _note(self, onset: int, is_last: bool) -> None:
-        self._take.recorder.mark("patch", at=onset)
+        self._segment.recorder.mark("patch", at=onset)

@@ -7,9 +7,9 @@ from typing import Any
 from edgespell.eeg import sensors as sensor_names
 from edgespell.eeg.spelling import NOBODY
 from edgespell.live import keys
-from edgespell.live.course import Course
 from edgespell.live.feed import Feed
 from edgespell.live.sources.base import Source
+from edgespell.live.stages import Stages
 from edgespell.pipeline.products import Built
 
 Message = dict[str, Any]
@@ -40,34 +40,34 @@ def signal(feed: Feed, counts: Counts) -> Message:
     }
 
 
-def state(course: Course, source: Source) -> Message:
-    options, notebook, job = source.setup.options, course.notebook, course.preparation
-    labels = keys.labels(course.matrix)
-    if calibration := notebook.calibration:
+def state(stages: Stages, source: Source) -> Message:
+    options, saved, job = source.setup.options, stages.saved, stages.preparation
+    labels = keys.labels(stages.matrix)
+    if calibration := saved.calibration:
         cells, done = calibration.cells, calibration.cells[: calibration.n_done]
     else:
-        cells, done = course.check.cells, course.check.typed
-    product = course.product
+        cells, done = stages.check.cells, stages.check.typed
+    product = stages.product
     return {
         "type": "state",
-        "stage": course.stage,
+        "stage": stages.stage,
         "person": source.has_person,
         "simulated": source.simulated,
         "labels": labels,
-        "columns": course.matrix.n_columns,
-        "cue": course.cue,
+        "columns": stages.matrix.n_columns,
+        "cue": stages.cue,
         "copy": [labels[cell] for cell in cells],
         "copied": [None if cell == NOBODY else labels[cell] for cell in done],
         "repetitions": options.repetitions,
-        "text": keys.joined(notebook.text),
-        "goal": keys.joined(course.goal),
-        "interval": notebook.interval_ms,
-        "pause": notebook.pause_s,
-        "delay": notebook.delay_ms,
+        "text": keys.joined(saved.text),
+        "goal": keys.joined(stages.goal),
+        "interval": saved.interval_ms,
+        "pause": saved.pause_s,
+        "delay": saved.delay_ms,
         "patch": options.patch or bool(options.photodiode),
         "training": job and {"steps": job.steps, "done": job.n_done, "failure": job.failure},
         "notes": list(job.notes) if job else [],
-        "doubt": doubt(course, source),
+        "doubt": doubt(stages, source),
         "model": product and _model(product),
     }
 
@@ -83,9 +83,9 @@ def _model(product: Built) -> Message:
     }
 
 
-def doubt(course: Course, source: Source) -> str:
+def doubt(stages: Stages, source: Source) -> str:
     """Why the model may not suit the source."""
-    if not (product := course.active_product):
+    if not (product := stages.active_product):
         return ""
     doubts = {
         "This model was trained on simulated EEG": product.info.simulated and not source.simulated,

@@ -1,4 +1,4 @@
-"""The stages, their output folder and their results."""
+"""The stages, and the output folder through which they meet."""
 
 from edgespell.moved import forward
 

@@ -9,16 +9,18 @@ import numpy as np
 from edgespell.base import storage
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.base.noting import noting
-from edgespell.eeg import overlap, quality
+from edgespell.eeg.checks import overlap, quality
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import load
 from edgespell.export import reference
 from edgespell.hostlink.meters.base import Meter
 from edgespell.hostlink.streaming import Transcript, stream
-from edgespell.pipeline import front_end, metering, results
+from edgespell.pipeline import front_end, metering
 from edgespell.pipeline.device import warn_if_slow
 from edgespell.pipeline.products import Built, for_model
 from edgespell.report import pages
+from edgespell.results.outcome import SCORE_COLUMNS, Outcome
+from edgespell.results.summary import summarise
 
 log = logging.getLogger("edgespell")
 
@@ -69,7 +71,7 @@ def _evaluate(
     for name, why in quality.dead_sensors([run.signal for run in test.runs], test.sensors).items():
         log.warning("%s is %s in the test recordings, but the model uses it", name, why)
     warn_if_slow(device.get_board(), len(info.sensors), test.rate_hz)
-    outcome = results.Outcome(
+    outcome = Outcome(
         product,
         test,
         reference.expect(info, product.graph, test, product.wire_format),
@@ -104,13 +106,11 @@ def _evaluate(
     return summary
 
 
-def _save(outcome: results.Outcome, is_complete: bool) -> dict[str, Any]:
+def _save(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
     """A broken stream gets names of its own, so that it never replaces a whole result."""
     folder, suffix = outcome.product.folder, "" if is_complete else ".partial"
-    summary = results.summarise(outcome, is_complete)
-    storage.write_csv(
-        folder.path / f"scores{suffix}.csv", results.SCORE_COLUMNS, outcome.score_rows()
-    )
+    summary = summarise(outcome, is_complete)
+    storage.write_csv(folder.path / f"scores{suffix}.csv", SCORE_COLUMNS, outcome.score_rows())
     folder.write_record(f"results{suffix}", summary)
     if is_complete:
         folder.write("report.html", pages.run_page(summary))

@@ -10,9 +10,10 @@ import numpy as np
 from edgespell.base.errors import InputError
 from edgespell.base.noting import noting
 from edgespell.base.storage import write_atomically, write_csv
-from edgespell.eeg import characters, labelling, quality, response, scales
-from edgespell.eeg.characters import Trial
+from edgespell.eeg.checks import quality, response, scales
 from edgespell.eeg.event_set import EventSet
+from edgespell.eeg.events import characters, labelling
+from edgespell.eeg.events.characters import Trial
 from edgespell.eeg.loading import Data, load_whole
 from edgespell.eeg.preprocessing import RECIPES, design
 from edgespell.eeg.readers import sidecar

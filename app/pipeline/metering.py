@@ -16,11 +16,11 @@ from edgespell.hostlink.meters.base import Meter
 from edgespell.hostlink.meters.csv_trace import read_trace
 from edgespell.hostlink.power import Battery, FrontEnd, PowerProfile, Processor, Radio
 from edgespell.hostlink.streaming import Transcript, stream
-from edgespell.pipeline import energy
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.products import Built, for_model
-from edgespell.pipeline.results import Outcome
 from edgespell.report import pages
+from edgespell.results import energy
+from edgespell.results.summary import Outcome
 
 log = logging.getLogger("edgespell")
 

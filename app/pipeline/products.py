@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import scales
+from edgespell.eeg.checks import scales
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.readers.clock import RATE_TOLERANCE

@@ -7,7 +7,7 @@ from typing import Any
 from edgespell.base.noting import noting
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load
-from edgespell.eeg.simulate import simulate
+from edgespell.eeg.simulation.recordings import simulate
 from edgespell.firmware.board import VIRTUAL
 from edgespell.pipeline import adapting, evaluation, metering, stages
 from edgespell.pipeline.device import Device

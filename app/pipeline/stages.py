@@ -14,10 +14,10 @@ from edgespell.base.errors import InputError
 from edgespell.base.noting import noting
 from edgespell.base.progress import waiting
 from edgespell.base.storage import digest
-from edgespell.eeg import overlap
+from edgespell.eeg.averages import responses
+from edgespell.eeg.checks import overlap
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load, load_test
-from edgespell.eeg.responses import responses
 from edgespell.export import exporting, graph, judge
 from edgespell.export.reference import read_onnx
 from edgespell.firmware.board import VIRTUAL

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import limits
 from edgespell.eeg.readers import (
     bci2000,
     cleaning,
+    limits,
     matlab,
     openvibe,
     refusals,

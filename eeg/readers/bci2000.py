@@ -7,8 +7,7 @@ from urllib.parse import unquote
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import limits
-from edgespell.eeg.readers import units
+from edgespell.eeg.readers import limits, units
 from edgespell.eeg.recording import Events, Part, Recording, channel_events
 from edgespell.eeg.spelling import Matrix
 

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import limits
+from edgespell.eeg.readers import limits
 
 _CHUNK_ROWS = 4096
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*(e[-+]?\d+)?|nan|[-+]?inf(inity)?", re.I)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import limits, sensors
+from edgespell.eeg import sensors
+from edgespell.eeg.readers import limits
 from edgespell.eeg.recording import Part, Recording
 
 _GENERIC_NAME = re.compile(r"(ch(an(nel)?)?|eeg|exg( channel)?|[a-z])?[ _#-]*\d+", re.I)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import limits
+from edgespell.eeg.readers import limits
 
 # An onset, perhaps a duration, and texts. A record's first one tells when the record starts.
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14(.*?)\x14\x00", re.S)

@@ -10,8 +10,7 @@ import numpy as np
 import scipy.io
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import limits
-from edgespell.eeg.readers import refusals, through_mne, timing
+from edgespell.eeg.readers import limits, refusals, through_mne, timing
 from edgespell.eeg.readers.clock import Clock, usual_rate_hz
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.recording import UNKNOWN, Events, Part, Recording, channel_events

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import limits
+from edgespell.eeg.readers import limits
 from edgespell.eeg.readers.cells import NO_VALUE, Columns, Row, filled, is_numeric
 
 _MARKS = (

@@ -8,8 +8,16 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import limits
-from edgespell.eeg.readers import columns, headerless, refusals, sources, timing, triggers, units
+from edgespell.eeg.readers import (
+    columns,
+    headerless,
+    limits,
+    refusals,
+    sources,
+    timing,
+    triggers,
+    units,
+)
 from edgespell.eeg.readers.clock import Clock, observed_rate_hz
 from edgespell.eeg.readers.columns import CODE, TARGET, TIME
 from edgespell.eeg.readers.hints import NO_HINTS, Hints

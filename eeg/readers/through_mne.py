@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import limits
 from edgespell.eeg.readers import (
     cell_channels,
     edf,
+    limits,
     live_markers,
     refusals,
     sources,

@@ -70,7 +70,7 @@ class Source(ABC):
     def close(self) -> None: ...
 
     def restart(self) -> None:  # noqa: B027
-        """A new take begins. A device must count from 0 again."""
+        """A new segment begins. A device must count from 0 again."""
 
     def show(self, stamp_s: float, cells: Sequence[int], wanted: int | None) -> None:  # noqa: B027
         """Tell a simulated person of a flash, and of the cell that they mean."""

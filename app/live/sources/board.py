@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from edgespell.base.errors import DeviceError, InputError
-from edgespell.eeg.person import Person
+from edgespell.eeg.simulation.person import Person
 from edgespell.firmware.board import VIRTUAL
 from edgespell.hostlink.ads1299 import RATE_HZ
 from edgespell.hostlink.amplifier import Amplifier

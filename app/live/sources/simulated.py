@@ -8,7 +8,7 @@ import numpy as np
 
 from edgespell.base.errors import InputError, look_up
 from edgespell.eeg import sensors as sensor_names
-from edgespell.eeg.person import SENSORS, Person, Traits
+from edgespell.eeg.simulation.person import SENSORS, Person, Traits
 from edgespell.live.sources.base import Chunk, Setup, Source
 from edgespell.pipeline.products import Built
 

@@ -15,7 +15,7 @@ from edgespell.live.feed import Feed
 from edgespell.live.recorder import Recorder
 
 
-class Decider:
+class DeviceSpeller:
     """The device's speller, for a signal whose first channels are `sensors`."""
 
     def __init__(self, speller: RemoteSpeller, info: ModelInfo, sensors: Sequence[str]) -> None:
@@ -42,13 +42,15 @@ class Decider:
             self.speller.type(cell)
 
 
-class Take:
+class Segment:
     """Whatever reaches the device is recorded first, so a replay can make the same calls.
 
-    Sample indices count from the take's start. In a calibration there is no `decider`.
+    Sample indices count from the segment's start. In a calibration there is no `decider`.
     """
 
-    def __init__(self, path: Path, feed: Feed, matrix: Matrix, decider: Decider | None) -> None:
+    def __init__(
+        self, path: Path, feed: Feed, matrix: Matrix, decider: DeviceSpeller | None
+    ) -> None:
         self.feed, self.matrix, self.decider, self.n_trials = feed, matrix, decider, 0
         self._first = feed.n_samples
         self.recorder = Recorder(path, feed.channels, feed.rate_hz, matrix, feed.source.simulated)

@@ -26,7 +26,7 @@ class Calibration:
 
 
 @dataclass
-class Notebook:
+class SavedState:
     """`text` is in pieces (see `keys`). `trained_on` are the recordings behind the model."""
 
     interval_ms: float = 175
@@ -37,7 +37,7 @@ class Notebook:
     trained_on: list[str] = field(default_factory=list)
 
     @classmethod
-    def load(cls, folder: Folder) -> "Notebook":
+    def load(cls, folder: Folder) -> "SavedState":
         if not folder.has_record("live"):
             return cls()
         try:

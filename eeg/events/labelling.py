@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg.characters import Trial as Trial
-from edgespell.eeg.characters import characters as characters
-from edgespell.eeg.characters import n_incomplete_repetitions as n_incomplete_repetitions
+from edgespell.eeg.events.characters import Trial as Trial
+from edgespell.eeg.events.characters import characters as characters
+from edgespell.eeg.events.characters import n_incomplete_repetitions as n_incomplete_repetitions
 from edgespell.eeg.recording import Events, Recording, code_key
 
 log = logging.getLogger("edgespell")

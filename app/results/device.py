@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edgespell.hostlink import ads1299, reading_cost
-from edgespell.pipeline.outcome import Outcome
+from edgespell.results.outcome import Outcome
 
 log = logging.getLogger("edgespell")
 
 
 @dataclass(frozen=True)
-class FrontEnd:
+class FrontEndCosts:
     """`channels` are by sensor. `channels_off` is what the chip's model showed, and None if the
     samples took the serial link. The costs are estimated, and are part of the device's."""
 
@@ -45,7 +45,7 @@ class Costs:
     cycles_source: str
     retries: int
     restarts: int
-    front_end: FrontEnd | None = None
+    front_end: FrontEndCosts | None = None
 
 
 @dataclass(frozen=True)
@@ -106,13 +106,13 @@ def costs(outcome: Outcome, is_complete: bool) -> tuple[Costs, Latency]:
     return device, Latency(value, [low, high], source)
 
 
-def _front_end(outcome: Outcome) -> FrontEnd:
+def _front_end(outcome: Outcome) -> FrontEndCosts:
     product, channels_on = outcome.product, outcome.transcript.channels_on
     board, wiring = product.device.get_board(), product.device.wiring(product.info.sensors)
     reading = reading_cost.reading(product.elf, board.core, product.model_id, wiring, board.spi_hz)
     n_samples = outcome.test.timing.interval_s * outcome.test.rate_hz
     every_channel = range(1, ads1299.N_CHANNELS + 1)
-    return FrontEnd(
+    return FrontEndCosts(
         name=ads1299.NAME,
         channels=list(wiring.channels),
         channels_off=[n for n in every_channel if n not in channels_on] if channels_on else None,
@@ -123,7 +123,7 @@ def _front_end(outcome: Outcome) -> FrontEnd:
     )
 
 
-def _with_front_end(device: Costs, front_end: FrontEnd) -> Costs:
+def _with_front_end(device: Costs, front_end: FrontEndCosts) -> Costs:
     stages = {reading_cost.STAGE: front_end.instructions_per_flash} | device.instructions_by_stage
     return replace(
         device,

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgespell.eeg import metrics
 from edgespell.eeg.spelling import NOBODY, accuracy_interval, itr_bits_per_minute
-from edgespell.pipeline.outcome import Outcome
+from edgespell.results.outcome import Outcome
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,11 @@ import numpy as np
 from edgespell.base.storage import FORMAT
 from edgespell.eeg import metrics
 from edgespell.eeg.model_info import Stopping
-from edgespell.pipeline import device_results, energy, spelling_results
-from edgespell.pipeline.outcome import SCORE_COLUMNS as SCORE_COLUMNS
-from edgespell.pipeline.outcome import Outcome as Outcome
+from edgespell.results import device as device_results
+from edgespell.results import energy
+from edgespell.results import spelling as spelling_results
+from edgespell.results.outcome import SCORE_COLUMNS as SCORE_COLUMNS
+from edgespell.results.outcome import Outcome as Outcome
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Prior:
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelFacts:
     name: str
     id: str
     recipe: str
@@ -59,7 +61,7 @@ class Results:
     sensors: list[str]
     rate_hz: float
     flash_interval_s: float
-    model: Model
+    model: ModelFacts
     selection: dict[str, Any]
     notes: list[str]
     spelling: spelling_results.Spelling | None
@@ -85,7 +87,7 @@ def summarise(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
         sensors=list(info.sensors),
         rate_hz=test.rate_hz,
         flash_interval_s=test.timing.interval_s,
-        model=Model(
+        model=ModelFacts(
             name=info.model,
             id=product.model_id,
             recipe=info.preprocessing.recipe,

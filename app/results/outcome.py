@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from edgespell.export.reference import Expected
 from edgespell.hostlink.meters.procedure import Measurement
 from edgespell.hostlink.profiler import Workload
 from edgespell.hostlink.streaming import Transcript
-from edgespell.pipeline.products import Built
+
+if TYPE_CHECKING:
+    from edgespell.pipeline.products import Built
 
 SCORE_COLUMNS = ("run", "sample", "code", "label", "score", "float_score", "matches_reference")
 
@@ -20,7 +23,7 @@ SCORE_COLUMNS = ("run", "sample", "code", "label", "score", "float_score", "matc
 class Outcome:
     """What is known of one stream. The last fields are filled as it goes."""
 
-    product: Built
+    product: "Built"
     test: EventSet
     expected: Expected
     float_outputs: np.ndarray

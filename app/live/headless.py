@@ -16,7 +16,7 @@ from edgespell.train.options import Training
 _FRAME_S = 1 / 60
 
 
-class Rehearsal:
+class HeadlessSession:
     """A context. Time moves `step_s` a tick and as fast as it can, unless it is `real_time`.
 
     `state` and `signal` are the last such messages. `on_flash` gets each flash's time and cells.
@@ -41,11 +41,11 @@ class Rehearsal:
         self.session = open_session(setup, training, self._receive)
         self.press("accept")
 
-    def __enter__(self) -> "Rehearsal":
+    def __enter__(self) -> "HeadlessSession":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.session.rig.close()
+        self.session.connections.close()
 
     def now_s(self) -> float:
         return time.perf_counter() if self._real_time else self._time_s
@@ -63,7 +63,7 @@ class Rehearsal:
                 return False
             if self._real_time:
                 time.sleep(self._step_s)
-            elif job := self.session.course.preparation:
+            elif job := self.session.stages.preparation:
                 job.join()
             self._time_s += self._step_s
             while (flash := self._flash) and flash["due_s"] + _FRAME_S <= self.now_s():

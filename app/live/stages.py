@@ -8,8 +8,8 @@ from typing import Literal
 from edgespell.base.errors import InputError
 from edgespell.eeg.spelling import NOBODY, Matrix
 from edgespell.live import keys
-from edgespell.live.notebook import Calibration, Notebook
 from edgespell.live.preparing import Preparation
+from edgespell.live.saved_state import Calibration, SavedState
 from edgespell.live.sources.base import Setup
 from edgespell.pipeline.products import Built
 from edgespell.train.options import Training
@@ -29,12 +29,12 @@ class Check:
     typed: list[int]
 
 
-class Course:
+class Stages:
     """`product` is the folder's model. `goal` is the text that a simulated person wants."""
 
     def __init__(self, setup: Setup, training: Training, product: Built | None) -> None:
         self.product, self._setup, self.training = product, setup, training
-        self.notebook = Notebook.load(setup.folder)
+        self.saved = SavedState.load(setup.folder)
         self.preparation: Preparation | None = None
         self.check = Check([], [])
         self.goal: list[str] = []
@@ -45,22 +45,22 @@ class Course:
             ("delay_ms", given.delay),
         ):
             if value is not None:
-                setattr(self.notebook, name, value)
+                setattr(self.saved, name, value)
         # Both texts are made now, so that a mistake in one does not wait for its stage.
         planned = self._new_calibration()
-        pending = self.notebook.calibration
+        pending = self.saved.calibration
         if pending and (pending.n_done or pending.files):
             log.info("Going on with the folder's calibration, with its own keys and text.")
         elif pending or not product:
-            self.notebook.calibration = planned
+            self.saved.calibration = planned
         else:
             log.info("Spelling with the folder's model. Flags for training wait for a calibration.")
         keys.to_copy(self.matrix, given.check, _CHECK_TEXT, "--check")
-        self.stage: Stage = "signal" if self.notebook.calibration else "spelling"
+        self.stage: Stage = "signal" if self.saved.calibration else "spelling"
 
     @property
     def matrix(self) -> Matrix:
-        if calibration := self.notebook.calibration:
+        if calibration := self.saved.calibration:
             return calibration.matrix
         assert self.product and self.product.info.task.matrix
         return self.product.info.task.matrix
@@ -68,12 +68,12 @@ class Course:
     @property
     def active_product(self) -> Built | None:
         """What the device should hold now."""
-        return None if self.notebook.calibration else self.product
+        return None if self.saved.calibration else self.product
 
     @property
     def cue(self) -> int | None:
         """The cell that the person is asked for."""
-        if self.stage == "calibration" and (calibration := self.notebook.calibration):
+        if self.stage == "calibration" and (calibration := self.saved.calibration):
             return calibration.cells[calibration.n_done]
         return self.check.cells[len(self.check.typed)] if self.stage == "check" else None
 
@@ -81,7 +81,7 @@ class Course:
     def wanted(self) -> int | None:
         """The cell that a simulated person attends to."""
         if self.stage == "spelling" and self.goal:
-            return keys.next_cell(self.matrix, self.notebook.text, self.goal)
+            return keys.next_cell(self.matrix, self.saved.text, self.goal)
         return self.cue
 
     @property
@@ -89,14 +89,14 @@ class Course:
         """The cells that the device should take as typed."""
         if self.stage == "check":
             return self.check.cells[: len(self.check.typed)]
-        return keys.context(self.matrix, self.notebook.text)
+        return keys.context(self.matrix, self.saved.text)
 
     def save(self) -> None:
-        self.notebook.save(self._setup.folder)
+        self.saved.save(self._setup.folder)
 
     def go_on(self) -> None:
         """Leave a stage that waits for the carer."""
-        calibration = self.notebook.calibration
+        calibration = self.saved.calibration
         if self.stage == "checked":
             self.stage = "spelling"
         elif self.stage in ("signal", "failed") and calibration:
@@ -106,19 +106,19 @@ class Course:
 
     def calibrate(self, adds: bool) -> None:
         """Plan a calibration, which `adds` to the last one or replaces it."""
-        pending, planned = self.notebook.calibration, self._new_calibration()
+        pending, planned = self.saved.calibration, self._new_calibration()
         if adds and planned.matrix.rows() == self.matrix.rows():
-            planned.files = list(pending.files if pending else self.notebook.trained_on)
-        self.notebook.calibration, self.stage = planned, "signal"
+            planned.files = list(pending.files if pending else self.saved.trained_on)
+        self.saved.calibration, self.stage = planned, "signal"
         self.save()
 
     def abandon_calibration(self) -> None:
         if self.product:
-            self.notebook.calibration, self.stage = None, "spelling"
+            self.saved.calibration, self.stage = None, "spelling"
             self.save()
 
     def note_calibrated(self, recording: Path) -> None:
-        calibration = self.notebook.calibration
+        calibration = self.saved.calibration
         assert calibration
         name = recording.relative_to(self._setup.folder.path).as_posix()
         calibration.files = list(dict.fromkeys([*calibration.files, name]))
@@ -129,7 +129,7 @@ class Course:
 
     def train(self) -> None:
         """Start the training, or see whether it is over."""
-        calibration, job = self.notebook.calibration, self.preparation
+        calibration, job = self.saved.calibration, self.preparation
         assert calibration
         if not job or job.is_collected:
             # From here on the folder may hold parts of two models.
@@ -141,7 +141,7 @@ class Course:
         elif not job.is_alive():
             job.is_collected, self.product, self.stage = True, job.product, "failed"
             if job.product:
-                self.notebook.trained_on, self.notebook.calibration = calibration.files, None
+                self.saved.trained_on, self.saved.calibration = calibration.files, None
                 cells = keys.to_copy(self.matrix, self._setup.options.check, _CHECK_TEXT, "--check")
                 self.stage, self.check = "check", Check(cells, [])
                 self.save()
@@ -152,19 +152,19 @@ class Course:
             if len(self.check.typed) == len(self.check.cells):
                 self.stage = "checked"
         elif cell != NOBODY:
-            self.notebook.text = keys.pressed(self.matrix, self.notebook.text, cell)
+            self.saved.text = keys.pressed(self.matrix, self.saved.text, cell)
             self.save()
 
     def erase(self, is_everything: bool) -> None:
         """The carer's keys. A simulated person then wants nothing more."""
         if is_everything:
-            self.notebook.new_text(self._setup.folder)
-        self.notebook.text, self.goal = self.notebook.text[:-1], []
+            self.saved.new_text(self._setup.folder)
+        self.saved.text, self.goal = self.saved.text[:-1], []
         self.save()
 
     def wish(self, text: str) -> None:
         cells = keys.cells_of(self.matrix, text, "The simulated person's text")
-        self.goal = list(self.notebook.text)
+        self.goal = list(self.saved.text)
         for cell in cells:
             self.goal = keys.pressed(self.matrix, self.goal, cell)
 

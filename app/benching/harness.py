@@ -28,7 +28,7 @@ _PAGE = 0x1000
 
 
 @dataclass(frozen=True)
-class Job:
+class Input:
     """`counts` is (n_samples, n_sensors), with a flash every `n_per_flash` samples from the first.
 
     Afterwards the engine alone runs on each of the int8 `inputs`. With `shows_windows`, flashes
@@ -92,7 +92,7 @@ def has_qemu() -> bool:
     return bool(shutil.which(QEMU))
 
 
-def run_in_qemu(elf: bytes, job: Job) -> Answers:
+def run_in_qemu(elf: bytes, job: Input) -> Answers:
     with tempfile.TemporaryDirectory() as name:
         (Path(name) / "harness.elf").write_bytes(elf)
         (Path(name) / "job").write_bytes(job.packed())
@@ -118,7 +118,7 @@ def run_in_qemu(elf: bytes, job: Job) -> Answers:
     return Answers(*rows, *(_YARDSTICK_INSTRUCTIONS / yardstick * values for values in ticks))
 
 
-def load_in_unicorn(elf: bytes, job: Job) -> Machine:
+def load_in_unicorn(elf: bytes, job: Input) -> Machine:
     """Started, and ready for `es_bench_flash`. Unicorn has no Helium."""
     machine, content = Machine(elf), job.packed()
     machine.cpu.mem_map(_JOB_ADDRESS, len(content) + -len(content) % _PAGE)

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import quality, sensors
+from edgespell.eeg import sensors
+from edgespell.eeg.checks import quality
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import RECIPES, Preprocessing, design
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.eeg import sensors
-from edgespell.eeg.characters import Trial
 from edgespell.eeg.event_set import EventSet, Run, Task
+from edgespell.eeg.events.characters import Trial
 from edgespell.eeg.recording import Part, Recording
 from edgespell.eeg.spelling import COMPETITION_PAUSE_S, Timing
 

@@ -7,19 +7,19 @@ from pathlib import Path
 import mne
 
 import edgespell
+from edgespell.live.headless import HeadlessSession
 from edgespell.live.options import Live
-from edgespell.live.rehearsal import Rehearsal
 
 STRONG = ("response_uv=45", "lapse_share=0")
 TRAINING = edgespell.Training(sensors=4, model="lda", language="en", idle=True)
 
 
-def rehearsal(out, *flaws, device=None, real_time=False, **options):
+def headless(out, *flaws, device=None, real_time=False, **options):
     usual = {"source": "simulated", "calibration": "JUMP 7", "repetitions": 4, "pause": 1}
     if options.get("source", "simulated") in ("simulated", "board"):
         usual["source_option"] = (*STRONG, f"seed={len(recordings(out))}", *flaws)
     step_s = 0.02 if real_time else 0.05
-    return Rehearsal(out, Live(**usual | options), TRAINING, device, real_time, step_s)
+    return HeadlessSession(out, Live(**usual | options), TRAINING, device, real_time, step_s)
 
 
 def at(stage):
@@ -42,7 +42,7 @@ def spell(session, wish):
 
 @cache
 def _calibrated(out):
-    with rehearsal(out) as session:
+    with headless(out) as session:
         calibrate(session)
     return out, session.state
 

@@ -12,20 +12,20 @@ from edgespell.hostlink.link import Link
 from edgespell.hostlink.remote import RemoteSpeller
 from edgespell.live import recorder
 from edgespell.live.feed import Feed, Gap
+from edgespell.live.segment import DeviceSpeller, Segment
 from edgespell.live.sources.base import Source
-from edgespell.live.take import Decider, Take
 from edgespell.pipeline.products import Built
 
 _RATE_TOLERANCE = 1e-3
 
 
-class Rig:
-    """`feed` is there while the source is open, and `take` while it is recorded."""
+class Connections:
+    """`feed` is there while the source is open, and `segment` while it is recorded."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
         self.feed: Feed | None = None
-        self.take: Take | None = None
+        self.segment: Segment | None = None
         self._product: Built | None = None
         self._link: Link | None = None
         self._connection = ExitStack()
@@ -42,39 +42,41 @@ class Rig:
             _check_fit(product, self.feed)
             self._link = self._connection.enter_context(product.connect())[0]
 
-    def begin_take(self, stage: str, matrix: Matrix) -> Take:
+    def begin_segment(self, stage: str, matrix: Matrix) -> Segment:
         if self.source.is_device:
             self._restart_feed()
         assert self.feed
         speller, product = self.source.speller, self._product
         if product and self._link:
             speller = RemoteSpeller(self._link, product.graph.output.size, len(matrix.symbols))
-        decider = Decider(speller, product.info, self.feed.sensors) if speller and product else None
+        decider = (
+            DeviceSpeller(speller, product.info, self.feed.sensors) if speller and product else None
+        )
         path = recorder.next_path(self.source.setup.folder.path, stage)
-        self.take = Take(path, self.feed, matrix, decider)
-        return self.take
+        self.segment = Segment(path, self.feed, matrix, decider)
+        return self.segment
 
     def read(self) -> np.ndarray:
-        """(n_samples, n_channels) new microvolts. A `Gap` ends the take."""
+        """(n_samples, n_channels) new microvolts. A `Gap` ends the segment."""
         assert self.feed
         try:
             microvolts, n_made_up = self.feed.read()
         except Gap:
-            self.end_take()
+            self.end_segment()
             self._restart_feed()
             raise
-        if self.take and len(microvolts):
-            self.take.add(microvolts, n_made_up)
+        if self.segment and len(microvolts):
+            self.segment.add(microvolts, n_made_up)
         return microvolts
 
-    def end_take(self) -> None:
-        if self.take:
-            self.take.recorder.close()
-        self.take = None
+    def end_segment(self) -> None:
+        if self.segment:
+            self.segment.recorder.close()
+        self.segment = None
 
     def release_device(self) -> None:
         """Free the board's port. Another amplifier stays open, since some take long to connect."""
-        self.end_take()
+        self.end_segment()
         self._link = None
         with suppress(DeviceError):
             self._connection.close()

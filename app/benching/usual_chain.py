@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from edgespell.base.errors import DeviceError, InputError
+from edgespell.benching import harness
 from edgespell.eeg.preprocessing import COEFFICIENT_BITS, Preprocessing
 from edgespell.export import c_text
 from edgespell.export.signal import IntegerChain
 from edgespell.firmware.toolchain import GCC, Toolchain, run
 from edgespell.hostlink.profiler import Tracer
-from edgespell.pipeline import harness
 
 _CORE = "cortex-m4f"
 _KERNELS = ("df2T_f32", "stereo_df2T_f32", "df1_f32", "df1_fast_q31", "df1_q31", "df1_32x64_q31")
@@ -50,7 +50,7 @@ def _sources(root: Path) -> list[Path]:
 
 
 def measure(
-    root: Path, model: Mapping[str, bytes], twin: IntegerChain, job: harness.Job
+    root: Path, model: Mapping[str, bytes], twin: IntegerChain, job: harness.Input
 ) -> Baseline:
     elf, found = _build(root, model, twin.chain, job), []
     filtered = twin.filtered([job.counts])[0]
@@ -79,7 +79,9 @@ def measure(
     return min(found, key=lambda baseline: baseline.instructions)
 
 
-def _build(root: Path, model: Mapping[str, bytes], chain: Preprocessing, job: harness.Job) -> bytes:
+def _build(
+    root: Path, model: Mapping[str, bytes], chain: Preprocessing, job: harness.Input
+) -> bytes:
     gcc = Toolchain.find(GCC, _CORE)
     words = np.array([[b0, 2 * sign * b0, b0, -a1, -a2] for b0, sign, a1, a2 in chain.sections])
     floats = words / (1 << COEFFICIENT_BITS)

@@ -10,11 +10,12 @@ import numpy as np
 
 from edgespell.base.errors import DeviceError, InputError, look_up
 from edgespell.base.progress import progress
+from edgespell.benching import harness, usual_chain
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.preprocessing import RECIPES
-from edgespell.eeg.simulate import simulate
+from edgespell.eeg.simulation.recordings import simulate
 from edgespell.export import exporting, graph, judge, reference
 from edgespell.export.layers import Product
 from edgespell.export.signal import IntegerChain
@@ -23,7 +24,6 @@ from edgespell.hostlink import profiler
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
 from edgespell.hostlink.streaming import Transcript, stream
-from edgespell.pipeline import harness, usual_chain
 from edgespell.pipeline.device import Device, build_image
 from edgespell.train.options import Training
 
@@ -44,11 +44,11 @@ class _Subject:
     test: EventSet
     expected: np.ndarray
 
-    def job(self) -> harness.Job:
+    def job(self) -> harness.Input:
         """The same flashes, each with its samples in one block."""
         chain, n_per_flash = self.info.preprocessing, int(self.test.onset[1])
         counts = chain.counts(self.test.runs[0].signal[: _N_COMPARED * n_per_flash])
-        return harness.Job(counts, 1 / chain.counts_per_unit, n_per_flash, n_per_flash)
+        return harness.Input(counts, 1 / chain.counts_per_unit, n_per_flash, n_per_flash)
 
 
 def bench(

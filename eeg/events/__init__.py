@@ -1,0 +1,1 @@
+"""From a recording's raw events to labelled flashes, grouped into characters."""
