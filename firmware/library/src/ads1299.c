@@ -1,25 +1,79 @@
 /* Names and times are those of TI's data sheet, SBAS499C. */
 #include "edgespell_ads1299.h"
 
-enum { WAKEUP = 0x02, STANDBY = 0x04, RESET = 0x06, START = 0x08, STOP = 0x0A };
-enum { RDATAC = 0x10, SDATAC = 0x11, RDATA = 0x12, RREG = 0x20, WREG = 0x40 };
-enum { ID, CONFIG1, CONFIG2, CONFIG3, LOFF, CH1SET };
-enum { BIAS_SENSP = 0x0D, BIAS_SENSN, LOFF_SENSP, LOFF_SENSN, MISC1 = 0x15, CONFIG4 = 0x17 };
+enum {
+    EDGESPELL_WAKEUP = 0x02,
+    EDGESPELL_STANDBY = 0x04,
+    EDGESPELL_RESET = 0x06,
+    EDGESPELL_START = 0x08,
+    EDGESPELL_STOP = 0x0A
+};
+enum {
+    EDGESPELL_RDATAC = 0x10,
+    EDGESPELL_SDATAC = 0x11,
+    EDGESPELL_RDATA = 0x12,
+    EDGESPELL_RREG = 0x20,
+    EDGESPELL_WREG = 0x40
+};
+enum {
+    EDGESPELL_ID,
+    EDGESPELL_CONFIG1,
+    EDGESPELL_CONFIG2,
+    EDGESPELL_CONFIG3,
+    EDGESPELL_LOFF,
+    EDGESPELL_CH1SET
+};
+enum {
+    EDGESPELL_BIAS_SENSP = 0x0D,
+    EDGESPELL_BIAS_SENSN,
+    EDGESPELL_LOFF_SENSP,
+    EDGESPELL_LOFF_SENSN,
+    EDGESPELL_MISC1 = 0x15,
+    EDGESPELL_CONFIG4 = 0x17
+};
 
-enum { RATE_250 = 0x96, NO_TEST_SIGNAL = 0xC0, TEST_SIGNAL = 0xD0, DC_6_NA = 0x00 };
-enum { REFERENCE_AND_BIAS_ON = 0xEC, BIAS_STAT = 0x01, COMPARATORS_ON = 0x02, SRB1_CLOSED = 0x20 };
-enum { GAIN_24 = 0x60, SRB2_CLOSED = 0x08, TEST_INPUT = 0x05, OFF_AND_SHORTED = 0x81 };
+enum {
+    EDGESPELL_RATE_250 = 0x96,
+    EDGESPELL_NO_TEST_SIGNAL = 0xC0,
+    EDGESPELL_TEST_SIGNAL = 0xD0,
+    EDGESPELL_DC_6_NA = 0x00
+};
+enum {
+    EDGESPELL_REFERENCE_AND_BIAS_ON = 0xEC,
+    EDGESPELL_BIAS_STAT = 0x01,
+    EDGESPELL_COMPARATORS_ON = 0x02,
+    EDGESPELL_SRB1_CLOSED = 0x20
+};
+enum {
+    EDGESPELL_GAIN_24 = 0x60,
+    EDGESPELL_SRB2_CLOSED = 0x08,
+    EDGESPELL_TEST_INPUT = 0x05,
+    EDGESPELL_OFF_AND_SHORTED = 0x81
+};
 
 /* The clock's period is 666 ns at most. Power-up and the reference each take 150 ms. */
-enum { FOUR_CLOCKS_US = 3, TWO_CLOCKS_US = 2, RESET_US = 12, WAKE_US = 50 };
-enum { N_UNSETTLED = 3, STATUS_BYTES = 3, FRAME_BYTES = 3 + 3 * EDGESPELL_ADS1299_CHANNELS };
-#define POWER_UP_US 160000ul
-#define SETTLING_US 40000ul
-#define FULL_SCALE 0x7FFFFFl
+enum {
+    EDGESPELL_FOUR_CLOCKS_US = 3,
+    EDGESPELL_TWO_CLOCKS_US = 2,
+    EDGESPELL_RESET_US = 12,
+    EDGESPELL_WAKE_US = 50
+};
+enum {
+    EDGESPELL_N_UNSETTLED = 3,
+    EDGESPELL_STATUS_BYTES = 3,
+    EDGESPELL_FRAME_BYTES = 3 + 3 * EDGESPELL_ADS1299_CHANNELS
+};
+#define EDGESPELL_POWER_UP_US 160000ul
+#define EDGESPELL_SETTLING_US 40000ul
+#define EDGESPELL_FULL_SCALE 0x7FFFFFl
 
 /* The square wave spans twice 1/2400 of the reference, and its period is 1.02 s. */
-#define TEST_SPAN (2 * 24 * FULL_SCALE / 2400)
-enum { TEST_STEPS = 115, TEST_STEP_US = 10000, TEST_TOLERANCE_PARTS = 10 };
+#define EDGESPELL_TEST_SPAN (2 * 24 * EDGESPELL_FULL_SCALE / 2400)
+enum {
+    EDGESPELL_TEST_STEPS = 115,
+    EDGESPELL_TEST_STEP_US = 10000,
+    EDGESPELL_TEST_TOLERANCE_PARTS = 10
+};
 
 static void wait_us(const edgespell_ads1299 *chip, uint32_t microseconds) {
     chip->bus.wait_us(chip->bus.context, microseconds);
@@ -28,29 +82,30 @@ static void wait_us(const edgespell_ads1299 *chip, uint32_t microseconds) {
 static void exchange(const edgespell_ads1299 *chip, uint8_t *bytes, size_t count) {
     chip->bus.select(chip->bus.context, true);
     chip->bus.transfer(chip->bus.context, bytes, count);
-    wait_us(chip, FOUR_CLOCKS_US);
+    wait_us(chip, EDGESPELL_FOUR_CLOCKS_US);
     chip->bus.select(chip->bus.context, false);
-    wait_us(chip, TWO_CLOCKS_US);
+    wait_us(chip, EDGESPELL_TWO_CLOCKS_US);
 }
 
 static void command(const edgespell_ads1299 *chip, uint8_t code) { exchange(chip, &code, 1); }
 
 static uint8_t get(const edgespell_ads1299 *chip, int address) {
-    uint8_t bytes[] = {(uint8_t)(RREG | address), 0, 0};
+    uint8_t bytes[] = {(uint8_t)(EDGESPELL_RREG | address), 0, 0};
     exchange(chip, bytes, sizeof bytes);
     return bytes[2];
 }
 
 /* False if the register reads back otherwise. */
 static bool set(const edgespell_ads1299 *chip, int address, int value) {
-    uint8_t bytes[] = {(uint8_t)(WREG | address), 0, (uint8_t)value};
+    uint8_t bytes[] = {(uint8_t)(EDGESPELL_WREG | address), 0, (uint8_t)value};
     exchange(chip, bytes, sizeof bytes);
-    return (get(chip, address) & ~(address == CONFIG3 ? BIAS_STAT : 0)) == value;
+    return (get(chip, address) & ~(address == EDGESPELL_CONFIG3 ? EDGESPELL_BIAS_STAT : 0)) ==
+           value;
 }
 
 static void wake(const edgespell_ads1299 *chip) {
-    command(chip, WAKEUP);
-    wait_us(chip, WAKE_US);
+    command(chip, EDGESPELL_WAKEUP);
+    wait_us(chip, EDGESPELL_WAKE_US);
 }
 
 static bool is_srb2(const edgespell_ads1299 *chip) {
@@ -74,16 +129,21 @@ static int channels_in_use(const edgespell_ads1299_wiring *wiring, int n_channel
 static bool configure(const edgespell_ads1299 *chip, bool is_test) {
     int used = channels_in_use(&chip->wiring, chip->n_channels), worn = is_test ? 0 : used;
     int first = worn & 1 << (chip->wiring.channels[0] - 1);
-    int input = GAIN_24 | (is_test ? TEST_INPUT : is_srb2(chip) ? SRB2_CLOSED : 0);
-    bool is_kept = set(chip, CONFIG1, RATE_250) && set(chip, LOFF, DC_6_NA) &&
-                   set(chip, BIAS_SENSP, worn) && set(chip, BIAS_SENSN, worn) &&
-                   set(chip, LOFF_SENSP, is_srb2(chip) ? first : worn) &&
-                   set(chip, LOFF_SENSN, is_srb2(chip) ? worn : first) &&
-                   set(chip, CONFIG2, is_test ? TEST_SIGNAL : NO_TEST_SIGNAL) &&
-                   set(chip, MISC1, is_test || is_srb2(chip) ? 0 : SRB1_CLOSED) &&
-                   set(chip, CONFIG4, COMPARATORS_ON);
+    int input = EDGESPELL_GAIN_24 | (is_test         ? EDGESPELL_TEST_INPUT
+                                     : is_srb2(chip) ? EDGESPELL_SRB2_CLOSED
+                                                     : 0);
+    bool is_kept =
+        set(chip, EDGESPELL_CONFIG1, EDGESPELL_RATE_250) &&
+        set(chip, EDGESPELL_LOFF, EDGESPELL_DC_6_NA) && set(chip, EDGESPELL_BIAS_SENSP, worn) &&
+        set(chip, EDGESPELL_BIAS_SENSN, worn) &&
+        set(chip, EDGESPELL_LOFF_SENSP, is_srb2(chip) ? first : worn) &&
+        set(chip, EDGESPELL_LOFF_SENSN, is_srb2(chip) ? worn : first) &&
+        set(chip, EDGESPELL_CONFIG2, is_test ? EDGESPELL_TEST_SIGNAL : EDGESPELL_NO_TEST_SIGNAL) &&
+        set(chip, EDGESPELL_MISC1, is_test || is_srb2(chip) ? 0 : EDGESPELL_SRB1_CLOSED) &&
+        set(chip, EDGESPELL_CONFIG4, EDGESPELL_COMPARATORS_ON);
     for (int channel = 0; channel < chip->n_channels && is_kept; channel++)
-        is_kept = set(chip, CH1SET + channel, used >> channel & 1 ? input : OFF_AND_SHORTED);
+        is_kept = set(chip, EDGESPELL_CH1SET + channel,
+                      used >> channel & 1 ? input : EDGESPELL_OFF_AND_SHORTED);
     return is_kept;
 }
 
@@ -98,10 +158,11 @@ static bool decode(const edgespell_ads1299 *chip, const uint8_t *frame,
     sample->loose = 0;
     for (int sensor = 0; sensor < chip->wiring.n_sensors; sensor++) {
         int channel = chip->wiring.channels[sensor] - 1;
-        const uint8_t *bytes = frame + STATUS_BYTES + 3 * channel;
+        const uint8_t *bytes = frame + EDGESPELL_STATUS_BYTES + 3 * channel;
         int32_t count = (int32_t)(bytes[0] ^ 0x80) << 16 | (int32_t)bytes[1] << 8 | bytes[2];
-        count = count ? count - (FULL_SCALE + 1) : -FULL_SCALE;
-        if ((channels_off >> channel & 1) || count == FULL_SCALE || count == -FULL_SCALE)
+        count = count ? count - (EDGESPELL_FULL_SCALE + 1) : -EDGESPELL_FULL_SCALE;
+        if ((channels_off >> channel & 1) || count == EDGESPELL_FULL_SCALE ||
+            count == -EDGESPELL_FULL_SCALE)
             sample->loose |= (uint8_t)(1 << sensor);
         sample->counts[sensor] = is_srb2(chip) ? -count : count;
     }
@@ -109,7 +170,7 @@ static bool decode(const edgespell_ads1299 *chip, const uint8_t *frame,
 }
 
 static size_t frame_bytes(const edgespell_ads1299 *chip) {
-    return STATUS_BYTES + 3u * chip->n_channels;
+    return EDGESPELL_STATUS_BYTES + 3u * chip->n_channels;
 }
 
 edgespell_ads1299_status edgespell_ads1299_init(edgespell_ads1299 *chip,
@@ -124,25 +185,26 @@ edgespell_ads1299_status edgespell_ads1299_init(edgespell_ads1299 *chip,
         return EDGESPELL_ADS1299_BAD_WIRING;
 
     bus->select(bus->context, false);
-    wait_us(chip, POWER_UP_US);
+    wait_us(chip, EDGESPELL_POWER_UP_US);
     /* A reset of the processor alone may have left the chip in standby, or converting. */
     wake(chip);
-    command(chip, SDATAC);
-    command(chip, RESET);
-    wait_us(chip, RESET_US);
-    command(chip, SDATAC);
-    chip->id = get(chip, ID);
+    command(chip, EDGESPELL_SDATAC);
+    command(chip, EDGESPELL_RESET);
+    wait_us(chip, EDGESPELL_RESET_US);
+    command(chip, EDGESPELL_SDATAC);
+    chip->id = get(chip, EDGESPELL_ID);
     if (chip->id == 0x00 || chip->id == 0xFF) return EDGESPELL_ADS1299_ABSENT;
     if ((chip->id & 0x1C) != 0x1C || (chip->id & 3) == 3) return EDGESPELL_ADS1299_WRONG_ID;
     chip->n_channels = (uint8_t)(4 + 2 * (chip->id & 3));
 
     edgespell_ads1299_status status = EDGESPELL_ADS1299_BAD_WIRING;
     if (channels_in_use(wiring, chip->n_channels)) {
-        bool is_kept = set(chip, CONFIG3, REFERENCE_AND_BIAS_ON) && configure(chip, false);
-        wait_us(chip, POWER_UP_US);
+        bool is_kept =
+            set(chip, EDGESPELL_CONFIG3, EDGESPELL_REFERENCE_AND_BIAS_ON) && configure(chip, false);
+        wait_us(chip, EDGESPELL_POWER_UP_US);
         status = is_kept ? EDGESPELL_ADS1299_OK : EDGESPELL_ADS1299_READ_BACK;
     }
-    command(chip, STANDBY);
+    command(chip, EDGESPELL_STANDBY);
     return status;
 }
 
@@ -150,9 +212,9 @@ edgespell_ads1299_status edgespell_ads1299_init(edgespell_ads1299 *chip,
 static uint8_t watch_test_signal(const edgespell_ads1299 *chip) {
     int32_t low[EDGESPELL_ADS1299_CHANNELS], high[EDGESPELL_ADS1299_CHANNELS];
     edgespell_ads1299_sample sample;
-    for (int step = 0; step < TEST_STEPS; step++) {
-        uint8_t bytes[1 + FRAME_BYTES] = {RDATA};
-        wait_us(chip, step ? (uint32_t)TEST_STEP_US : SETTLING_US);
+    for (int step = 0; step < EDGESPELL_TEST_STEPS; step++) {
+        uint8_t bytes[1 + EDGESPELL_FRAME_BYTES] = {EDGESPELL_RDATA};
+        wait_us(chip, step ? (uint32_t)EDGESPELL_TEST_STEP_US : EDGESPELL_SETTLING_US);
         exchange(chip, bytes, 1 + frame_bytes(chip));
         if (!decode(chip, bytes + 1, &sample)) return (uint8_t)((1 << chip->wiring.n_sensors) - 1);
         for (int sensor = 0; sensor < chip->wiring.n_sensors; sensor++) {
@@ -163,8 +225,10 @@ static uint8_t watch_test_signal(const edgespell_ads1299 *chip) {
     }
     uint8_t failed = 0;
     for (int sensor = 0; sensor < chip->wiring.n_sensors; sensor++) {
-        int32_t excess = (high[sensor] - low[sensor] - TEST_SPAN) * TEST_TOLERANCE_PARTS;
-        if (excess > TEST_SPAN || excess < -TEST_SPAN) failed |= (uint8_t)(1 << sensor);
+        int32_t excess =
+            (high[sensor] - low[sensor] - EDGESPELL_TEST_SPAN) * EDGESPELL_TEST_TOLERANCE_PARTS;
+        if (excess > EDGESPELL_TEST_SPAN || excess < -EDGESPELL_TEST_SPAN)
+            failed |= (uint8_t)(1 << sensor);
     }
     return failed;
 }
@@ -175,12 +239,12 @@ edgespell_ads1299_status edgespell_ads1299_self_test(edgespell_ads1299 *chip) {
     uint32_t n_ready = chip->n_ready;
     bool is_kept = configure(chip, true);
     if (is_kept) {
-        command(chip, START);
+        command(chip, EDGESPELL_START);
         chip->failed = watch_test_signal(chip);
-        command(chip, STOP);
+        command(chip, EDGESPELL_STOP);
     }
     is_kept = configure(chip, false) && is_kept;
-    command(chip, STANDBY);
+    command(chip, EDGESPELL_STANDBY);
     return !is_kept                   ? EDGESPELL_ADS1299_READ_BACK
            : chip->failed             ? EDGESPELL_ADS1299_SELF_TEST
            : chip->n_ready == n_ready ? EDGESPELL_ADS1299_NO_DRDY
@@ -190,10 +254,10 @@ edgespell_ads1299_status edgespell_ads1299_self_test(edgespell_ads1299 *chip) {
 void edgespell_ads1299_start(edgespell_ads1299 *chip) {
     edgespell_ads1299_standby(chip);
     wake(chip);
-    command(chip, START);
-    command(chip, RDATAC);
+    command(chip, EDGESPELL_START);
+    command(chip, EDGESPELL_RDATAC);
     chip->n_read = chip->n_ready;
-    chip->n_unsettled = N_UNSETTLED;
+    chip->n_unsettled = EDGESPELL_N_UNSETTLED;
     chip->has_sample = false;
     chip->is_running = true;
 }
@@ -201,9 +265,9 @@ void edgespell_ads1299_start(edgespell_ads1299 *chip) {
 void edgespell_ads1299_standby(edgespell_ads1299 *chip) {
     if (!chip->is_running) return;
     chip->is_running = false;
-    command(chip, SDATAC);
-    command(chip, STOP);
-    command(chip, STANDBY);
+    command(chip, EDGESPELL_SDATAC);
+    command(chip, EDGESPELL_STOP);
+    command(chip, EDGESPELL_STANDBY);
 }
 
 void edgespell_ads1299_on_ready(edgespell_ads1299 *chip) { chip->n_ready = chip->n_ready + 1; }
@@ -214,7 +278,7 @@ bool edgespell_ads1299_read(edgespell_ads1299 *chip, edgespell_ads1299_sample *s
         chip->n_read++;
         if (chip->n_read == chip->n_ready) {
             /* Unsettled samples are read too, since only that takes DRDY high again. */
-            uint8_t frame[FRAME_BYTES] = {0};
+            uint8_t frame[EDGESPELL_FRAME_BYTES] = {0};
             exchange(chip, frame, frame_bytes(chip));
             /* An edge in the middle of the transfer mixes two samples. */
             bool is_whole = chip->n_read == chip->n_ready;

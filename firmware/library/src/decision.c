@@ -3,9 +3,8 @@
 #include "edgespell_integers.h"
 #include "edgespell_language.h"
 
-#define N_CELLS EDGESPELL_N_CELLS
-#define N_CHOICES (N_CELLS ? N_CELLS : EDGESPELL_N_OUTPUTS)
-#define UNITY (1 << EDGESPELL_EVIDENCE_BITS)
+#define EDGESPELL_N_CHOICES (EDGESPELL_N_CELLS ? EDGESPELL_N_CELLS : EDGESPELL_N_OUTPUTS)
+#define EDGESPELL_UNITY (1 << EDGESPELL_EVIDENCE_BITS)
 
 #if EDGESPELL_N_LETTERS
 
@@ -26,7 +25,7 @@ static void look_up_costs(edgespell_decider *decider) {
         while (item != end && item[0] != decider->typed[depth].letter) item += 3;
         node = item == end ? 0 : edgespell_contexts + item[1] + 256u * item[2];
     }
-    for (int i = 0; i < N_CELLS; i++) {
+    for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
         uint8_t letter = edgespell_letters[i];
         decider->costs[i] = letter < EDGESPELL_N_LETTERS ? costs[letter] : UINT8_MAX;
     }
@@ -62,7 +61,7 @@ static int32_t prior(const edgespell_decider *decider, int cell) {
     int32_t trust = decider->typed[0].trust, cost = decider->costs[cell] + at_least_0(-trust);
     cost = edgespell_clamp(cost, 0, EDGESPELL_UNIFORM_COST + at_least_0(trust));
     if (edgespell_letters[cell] == EDGESPELL_BACKSPACE) cost = EDGESPELL_BACKSPACE_COST;
-    return (EDGESPELL_UNIFORM_COST - cost) * (UNITY / EDGESPELL_COSTS_PER_BIT);
+    return (EDGESPELL_UNIFORM_COST - cost) * (EDGESPELL_UNITY / EDGESPELL_COSTS_PER_BIT);
 }
 
 #else
@@ -82,7 +81,7 @@ static int32_t prior(const edgespell_decider *decider, int cell) {
 
 void edgespell_decider_reset(edgespell_decider *decider) {
     EDGESPELL_MEMSET(decider, 0, sizeof *decider);
-    decider->spread = UNITY;
+    decider->spread = EDGESPELL_UNITY;
     forget(decider, 0);
 }
 
@@ -91,7 +90,7 @@ void edgespell_decider_type(edgespell_decider *decider, uint32_t cell) {
 }
 
 void edgespell_decider_start(edgespell_decider *decider) {
-    for (int i = 0; i < N_CHOICES; i++) decider->totals[i] = prior(decider, i);
+    for (int i = 0; i < EDGESPELL_N_CHOICES; i++) decider->totals[i] = prior(decider, i);
     decider->nobody = EDGESPELL_NOBODY_START;
     decider->n_unscored = 0;
     EDGESPELL_MEMSET(decider->lit, 0, sizeof decider->lit);
@@ -111,17 +110,17 @@ uint32_t edgespell_decider_best(const edgespell_decider *decider) {
     const int32_t *best = decider->totals;
     int32_t most = *best;
     EDGESPELL_UNROLL(6)
-    for (int i = 1; i < N_CHOICES; i++) {
+    for (int i = 1; i < EDGESPELL_N_CHOICES; i++) {
         if (decider->totals[i] > most) most = *(best = &decider->totals[i]);
     }
     return (uint32_t)(best - decider->totals);
 }
 
-#if N_CELLS
+#if EDGESPELL_N_CELLS
 
-#define WEIGHT_BITS 8
-#define MASS_SHIFT 9
-#define MAX_REST 16
+#define EDGESPELL_WEIGHT_BITS 8
+#define EDGESPELL_MASS_SHIFT 9
+#define EDGESPELL_MAX_REST 16
 
 /* Totals wrap instead of overflowing, should a trial never end. */
 static int32_t plus(int32_t a, int32_t b) { return (int32_t)((uint32_t)a + (uint32_t)b); }
@@ -138,7 +137,7 @@ EDGESPELL_INLINE uint32_t odds(int32_t behind) {
 static bool is_sure(const edgespell_decider *decider, int best, uint32_t limit) {
     const int32_t most = decider->totals[best];
     uint32_t sum = odds(0) + (EDGESPELL_IS_CAUTIOUS ? odds(minus(most, decider->nobody)) : 0);
-    for (int i = 0; i < N_CELLS && sum <= limit; i++) {
+    for (int i = 0; i < EDGESPELL_N_CELLS && sum <= limit; i++) {
         if (i != best) sum += odds(minus(most, decider->totals[i]));
     }
     return sum <= limit;
@@ -148,13 +147,13 @@ static bool is_sure(const edgespell_decider *decider, int best, uint32_t limit) 
 static int32_t weight(edgespell_decider *decider, int32_t score) {
     int32_t below = EDGESPELL_SPREAD_OFFSET - score * EDGESPELL_SPREAD_GAIN;
     if (below > 0) {
-        below = edgespell_clamp(below, 0, EDGESPELL_MAX_SPREAD * UNITY);
+        below = edgespell_clamp(below, 0, EDGESPELL_MAX_SPREAD * EDGESPELL_UNITY);
         int32_t square = below * below >> EDGESPELL_EVIDENCE_BITS;
         decider->spread += (square - decider->spread) >> EDGESPELL_SPREAD_SHIFT;
     }
     int32_t noise = decider->power > decider->spread ? decider->power : decider->spread;
-    if (noise <= UNITY) return 1 << WEIGHT_BITS;
-    return (int32_t)(((uint32_t)UNITY << WEIGHT_BITS) / (uint32_t)noise);
+    if (noise <= EDGESPELL_UNITY) return 1 << EDGESPELL_WEIGHT_BITS;
+    return (int32_t)(((uint32_t)EDGESPELL_UNITY << EDGESPELL_WEIGHT_BITS) / (uint32_t)noise);
 }
 
 static int32_t choice(const edgespell_decider *decider, bool is_last) {
@@ -177,8 +176,8 @@ int32_t edgespell_decider_add(edgespell_decider *decider, const int8_t *outputs,
         evidence = edgespell_clamp(evidence, EDGESPELL_LEAST_EVIDENCE, EDGESPELL_MOST_EVIDENCE);
         int32_t gain = evidence * EDGESPELL_NOBODY_SHARE >> EDGESPELL_EVIDENCE_BITS;
         gain += EDGESPELL_NOBODY_OFFSET;
-        decider->nobody = plus(decider->nobody, gain * kept >> WEIGHT_BITS);
-        evidence = evidence * kept >> WEIGHT_BITS;
+        decider->nobody = plus(decider->nobody, gain * kept >> EDGESPELL_WEIGHT_BITS);
+        evidence = evidence * kept >> EDGESPELL_WEIGHT_BITS;
     }
     for (int word = 0; word < EDGESPELL_CELL_WORDS; word++) {
         int32_t *total = decider->totals + 32 * word;
@@ -195,7 +194,7 @@ int32_t edgespell_decider_add(edgespell_decider *decider, const int8_t *outputs,
 }
 
 static uint32_t latest(uint32_t n_suggestions) {
-    return (1u << (n_suggestions < MAX_REST ? n_suggestions : MAX_REST)) - 1;
+    return (1u << (n_suggestions < EDGESPELL_MAX_REST ? n_suggestions : EDGESPELL_MAX_REST)) - 1;
 }
 
 /* A rival counts half for each unscored flash that lit just one of the two. */
@@ -207,7 +206,7 @@ static uint32_t still_confused(uint32_t mass, uint32_t differences) {
 /* The mask of `lit` for the longest rest, up to `n_rest`, that leaves a cell to flash. */
 static uint32_t resting(const edgespell_decider *decider, uint32_t n_rest) {
     for (uint32_t mask = latest(n_rest);; mask >>= 1) {
-        for (int i = 0; i < N_CELLS; i++) {
+        for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
             if (!(decider->lit[i] & mask)) return mask;
         }
     }
@@ -220,30 +219,32 @@ void edgespell_decider_suggest(edgespell_decider *decider, uint32_t n_rest,
                                edgespell_cells *cells) {
     const int32_t most = decider->totals[edgespell_decider_best(decider)];
     const uint32_t unscored = latest(decider->n_unscored++), rest = resting(decider, n_rest);
-    const uint32_t nobody = odds(minus(most, decider->nobody)) >> MASS_SHIFT;
-    uint16_t *lit = decider->lit, masses[N_CELLS];
-    uint32_t rivals[N_CELLS], lit_rivals[N_CELLS] = {0};
-    for (int i = 0; i < N_CELLS; i++) {
+    const uint32_t nobody = odds(minus(most, decider->nobody)) >> EDGESPELL_MASS_SHIFT;
+    uint16_t *lit = decider->lit, masses[EDGESPELL_N_CELLS];
+    uint32_t rivals[EDGESPELL_N_CELLS], lit_rivals[EDGESPELL_N_CELLS] = {0};
+    for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
         /* A little chance among equals scatters the flashes, and keeps them hard to foresee. */
         decider->random = decider->random * 1664525u + 1013904223u;
-        uint32_t mass = odds(minus(most, decider->totals[i])) >> MASS_SHIFT;
+        uint32_t mass = odds(minus(most, decider->totals[i])) >> EDGESPELL_MASS_SHIFT;
         masses[i] = (uint16_t)(1 + mass - (mass * (decider->random >> 24) >> 11));
     }
-    for (int i = 0; i < N_CELLS; i++) {
+    for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
         rivals[i] = 0;
         if (lit[i] & rest) continue;
-        for (int j = 0; j < N_CELLS; j++) {
+        for (int j = 0; j < EDGESPELL_N_CELLS; j++) {
             if (j != i) rivals[i] += still_confused(masses[j], (lit[i] ^ lit[j]) & unscored);
         }
         rivals[i] += 1 + still_confused(nobody, lit[i] & unscored);
     }
     EDGESPELL_MEMSET(cells, 0, sizeof *cells);
-    const uint32_t n_groups = n_rest < 4 ? 4 : n_rest < MAX_REST ? n_rest + 1 : MAX_REST + 1;
+    const uint32_t n_groups = n_rest < 4                    ? 4
+                              : n_rest < EDGESPELL_MAX_REST ? n_rest + 1
+                                                            : EDGESPELL_MAX_REST + 1;
     uint32_t n_lit = 0;
     do {
         int best = -1;
         int64_t most_worth = 0;
-        for (int i = 0; i < N_CELLS; i++) {
+        for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
             if (4 * lit_rivals[i] >= rivals[i]) continue;
             int64_t worth =
                 edgespell_long_product(masses[i], (int32_t)(rivals[i] - 2 * lit_rivals[i]));
@@ -252,11 +253,11 @@ void edgespell_decider_suggest(edgespell_decider *decider, uint32_t n_rest,
         if (best < 0) break;
         cells->words[best / 32] |= (uint32_t)1 << best % 32;
         rivals[best] = 0;
-        for (int i = 0; i < N_CELLS; i++) {
+        for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
             lit_rivals[i] += still_confused(masses[best], (lit[i] ^ lit[best]) & unscored);
         }
-    } while ((++n_lit + 1) * n_groups <= N_CELLS);
-    for (int i = 0; i < N_CELLS; i++) {
+    } while ((++n_lit + 1) * n_groups <= EDGESPELL_N_CELLS);
+    for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
         lit[i] = (uint16_t)((uint32_t)lit[i] << 1 | (cells->words[i / 32] >> i % 32 & 1));
     }
 }

@@ -33,7 +33,7 @@ EDGESPELL_INLINE void cut(const edgespell_signal *signal, int8_t *input, uint32_
 
 #else
 
-#define ROUNDED_ZERO \
+#define EDGESPELL_ROUNDED_ZERO \
     (EDGESPELL_INPUT_ZERO * (1 << EDGESPELL_GAIN_BITS) + (1 << (EDGESPELL_GAIN_BITS - 1)))
 
 static uint32_t square_root(uint32_t value) {
@@ -135,7 +135,8 @@ EDGESPELL_INLINE void cut(const edgespell_signal *signal, int8_t *input, uint32_
         uint32_t root = square_root((uint32_t)spread);
         uint32_t gain =
             EDGESPELL_WINDOW_GAIN / (root > EDGESPELL_N_TIMES ? root : EDGESPELL_N_TIMES) >> shift;
-        uint32_t offset = (uint32_t)ROUNDED_ZERO - (uint32_t)(total / EDGESPELL_N_TIMES) * gain;
+        uint32_t offset =
+            (uint32_t)EDGESPELL_ROUNDED_ZERO - (uint32_t)(total / EDGESPELL_N_TIMES) * gain;
         scale(input + s, ring + first, n_older, gain, offset);
         if (n_older == EDGESPELL_N_TIMES) continue;
         scale(input + n_older * EDGESPELL_N_SENSORS + s, ring + first % EDGESPELL_STEP,

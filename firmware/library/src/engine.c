@@ -5,7 +5,7 @@
 
 #ifndef EDGESPELL_NO_ENGINE
 
-#define SUM_HEADROOM (1 << 20)
+#define EDGESPELL_SUM_HEADROOM (1 << 20)
 
 int8_t *edgespell_engine_input(uint32_t *workspace) {
     return (int8_t *)workspace + edgespell_model.input;
@@ -93,8 +93,9 @@ void edgespell_run_lookup(const edgespell_step *step, int8_t *workspace) {
 void edgespell_run_sum(const edgespell_step *step, int8_t *workspace) {
     const edgespell_sum *layer = step->layer;
     for (int32_t i = 0; i < layer->size; i++) {
-        int32_t first = (workspace[step->input + i] - layer->zeros[0]) * SUM_HEADROOM;
-        int32_t second = (workspace[step->second_input + i] - layer->zeros[1]) * SUM_HEADROOM;
+        int32_t first = (workspace[step->input + i] - layer->zeros[0]) * EDGESPELL_SUM_HEADROOM;
+        int32_t second =
+            (workspace[step->second_input + i] - layer->zeros[1]) * EDGESPELL_SUM_HEADROOM;
         int32_t sum = edgespell_rescale(first, layer->scales[0]) +
                       edgespell_rescale(second, layer->scales[1]);
         workspace[step->output + i] =

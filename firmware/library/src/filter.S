@@ -10,10 +10,10 @@
 
 #if EDGESPELL_FILTER_IN_ASSEMBLY
 
-#include "assembly.inc"
+#include "edgespell_assembly.inc"
 
 /* Adds or subtracts a constant of any size. */
-.macro MOVE instruction, pointer, bytes, spare=r8
+.macro edgespell_move instruction, pointer, bytes, spare=r8
     .if \bytes > 4095
     movw \spare, #(\bytes) & 0xFFFF
     movt \spare, #(\bytes) >> 16
@@ -24,32 +24,32 @@
 .endm
 
 /* Runs `op` on sample `i` of `n`, with the two before it. */
-.macro AT n, i, op, x, x1, x2
+.macro edgespell_at n, i, op, x, x1, x2
     .if \i < \n
     \op \n, \i, \x, \x1, \x2
     .endif
 .endm
 
-.macro FORWARDS n, op
-    AT \n, 0, \op, r1, r7, r8
-    AT \n, 1, \op, r2, r1, r7
-    AT \n, 2, \op, r3, r2, r1
-    AT \n, 3, \op, r4, r3, r2
-    AT \n, 4, \op, r5, r4, r3
-    AT \n, 5, \op, r6, r5, r4
+.macro edgespell_forwards n, op
+    edgespell_at \n, 0, \op, r1, r7, r8
+    edgespell_at \n, 1, \op, r2, r1, r7
+    edgespell_at \n, 2, \op, r3, r2, r1
+    edgespell_at \n, 3, \op, r4, r3, r2
+    edgespell_at \n, 4, \op, r5, r4, r3
+    edgespell_at \n, 5, \op, r6, r5, r4
 .endm
 
 /* A numerator works in place, so it must not overwrite what it still needs. */
-.macro BACKWARDS n, op
-    AT \n, 5, \op, r6, r5, r4
-    AT \n, 4, \op, r5, r4, r3
-    AT \n, 3, \op, r4, r3, r2
-    AT \n, 2, \op, r3, r2, r1
-    AT \n, 1, \op, r2, r1, r7
-    AT \n, 0, \op, r1, r7, r8
+.macro edgespell_backwards n, op
+    edgespell_at \n, 5, \op, r6, r5, r4
+    edgespell_at \n, 4, \op, r5, r4, r3
+    edgespell_at \n, 3, \op, r4, r3, r2
+    edgespell_at \n, 2, \op, r3, r2, r1
+    edgespell_at \n, 1, \op, r2, r1, r7
+    edgespell_at \n, 0, \op, r1, r7, r8
 .endm
 
-.macro BEND n, i, x, x1, x2
+.macro edgespell_bend n, i, x, x1, x2
     .if \i == \n - 1
     strd \x, \x1, [r0, #-12]
     .endif
@@ -58,7 +58,7 @@
 .endm
 
 /* r8 is the error and r9 the slope: together, one 64-bit sum. */
-.macro HIGH_PASS n, i, x, x1, x2
+.macro edgespell_high_pass n, i, x, x1, x2
     smlal r8, r9, r9, r12
     mla r9, \x, r10, r9
     smlal r8, r9, \x, r11
@@ -72,12 +72,12 @@
     .endif
 .endm
 
-.macro NUMERATOR n, i, x, x1, x2
+.macro edgespell_numerator n, i, x, x1, x2
     add \x, \x, \x1, lsl #1
     add \x, \x, \x2
 .endm
 
-.macro LOW_PASS n, i, x, x1, x2
+.macro edgespell_low_pass n, i, x, x1, x2
     smmulr \x, \x, r9
     smmlar \x, \x1, r10, \x
     smmlar \x, \x2, r11, \x
@@ -89,7 +89,7 @@
 
 #if EDGESPELL_FIXED_SCALING
 /* r7 points into the ring. The first sample goes last, and moves it on to the next sensor. */
-.macro STORE n, i, x, x1, x2
+.macro edgespell_store n, i, x, x1, x2
     smmlar \x, \x, r12, lr
     ssat \x, #8, \x
     .if \i
@@ -100,7 +100,7 @@
 .endm
 #else
 /* r12 and lr are the squares, and r10 is the total. */
-.macro STORE n, i, x, x1, x2
+.macro edgespell_store n, i, x, x1, x2
     ssat \x, #EDGESPELL_WINDOW_BITS, \x
     ldr r9, [r7, #4 * \i]
     str \x, [r7, #4 * \i]
@@ -111,32 +111,32 @@
 .endm
 #endif
 
-.macro KERNEL n
+.macro edgespell_kernel n
 .Lkernel\n:
     ldm r0!, {r1-r9}
-    BACKWARDS \n, BEND
+    edgespell_backwards \n, edgespell_bend
     ldm r0!, {r7-r12, lr}
-    FORWARDS \n, HIGH_PASS
+    edgespell_forwards \n, edgespell_high_pass
     .set .Lsection_bytes, 20
     .rept EDGESPELL_N_SECTIONS - 2
-    BACKWARDS \n, NUMERATOR
+    edgespell_backwards \n, edgespell_numerator
     ldm r0!, {r7-r11}
-    FORWARDS \n, LOW_PASS
+    edgespell_forwards \n, edgespell_low_pass
     .endr
     /* The last section brings the two words after it along. */
     .set .Lsection_bytes, 28
-    BACKWARDS \n, NUMERATOR
+    edgespell_backwards \n, edgespell_numerator
     ldm r0!, {r7-r12, lr}
-    FORWARDS \n, LOW_PASS
+    edgespell_forwards \n, edgespell_low_pass
     ldrd r7, r8, [sp]
 #if EDGESPELL_FIXED_SCALING
-    BACKWARDS \n, STORE
+    edgespell_backwards \n, edgespell_store
 #else
     ldr r10, [r0]
-    BACKWARDS \n, STORE
+    edgespell_backwards \n, edgespell_store
     strd r12, lr, [r0, #-8]
     str r10, [r0], #4
-    MOVE add, r7, .Lsensor_bytes, r9
+    edgespell_move add, r7, .Lsensor_bytes, r9
 #endif
     str r7, [sp]
     cmp r7, r8
@@ -147,9 +147,9 @@
     .equ .Lfilter_bytes, EDGESPELL_FILTER_BYTES
     .equ .Lsensor_bytes, EDGESPELL_SENSOR_STRIDE * (4 - 3 * EDGESPELL_FIXED_SCALING)
 
-    FUNCTION edgespell_run_filters
+    edgespell_function edgespell_run_filters
     mov r3, r1
-    MOVE add, r3, (EDGESPELL_N_SENSORS*.Lsensor_bytes), r12
+    edgespell_move add, r3, (EDGESPELL_N_SENSORS*.Lsensor_bytes), r12
     push {r1, r3-r11, lr}
     tbh [pc, r2, lsl #1]
 .Ltable:
@@ -158,14 +158,14 @@
     .short (.Lkernel\n - .Ltable) / 2
     .endr
     .irp n, 1, 2, 3, 4, 5, 6
-    KERNEL \n
+    edgespell_kernel \n
     .endr
     .size edgespell_run_filters, . - edgespell_run_filters
 
 #if EDGESPELL_SUMS_IN_ASSEMBLY
 
 /* Sensors are summed six at a time:   r0 sums   r1 counts   r2-r7 their sums   r8-r12, lr counts */
-.macro LOAD n, a, b, c, d, e, f
+.macro edgespell_load n, a, b, c, d, e, f
     .if \n == 1
     ldr \a, [r1], #4
     .elseif \n == 2
@@ -181,44 +181,44 @@
     .endif
 .endm
 
-.macro EACH_SENSOR n, op
-    AT \n, 0, \op, r2, r8
-    AT \n, 1, \op, r3, r9
-    AT \n, 2, \op, r4, r10
-    AT \n, 3, \op, r5, r11
-    AT \n, 4, \op, r6, r12
-    AT \n, 5, \op, r7, lr
+.macro edgespell_each_sensor n, op
+    edgespell_at \n, 0, \op, r2, r8
+    edgespell_at \n, 1, \op, r3, r9
+    edgespell_at \n, 2, \op, r4, r10
+    edgespell_at \n, 3, \op, r5, r11
+    edgespell_at \n, 4, \op, r6, r12
+    edgespell_at \n, 5, \op, r7, lr
 .endm
 
-.macro ADD_COUNT n, i, sum, count, unused
+.macro edgespell_add_count n, i, sum, count, unused
     add \sum, \count
 .endm
 
-.macro PUT_SUM n, i, sum, count, unused
+.macro edgespell_put_sum n, i, sum, count, unused
     str \sum, [r0], #EDGESPELL_FILTER_BYTES
 .endm
 
-.macro SUM_SENSORS n
-    LOAD \n, r2, r3, r4, r5, r6, r7
+.macro edgespell_sum_sensors n
+    edgespell_load \n, r2, r3, r4, r5, r6, r7
     .rept EDGESPELL_BLOCK - 1
-    MOVE add, r1, (4*(EDGESPELL_N_SENSORS-\n))
-    LOAD \n, r8, r9, r10, r11, r12, lr
-    EACH_SENSOR \n, ADD_COUNT
+    edgespell_move add, r1, (4*(EDGESPELL_N_SENSORS-\n))
+    edgespell_load \n, r8, r9, r10, r11, r12, lr
+    edgespell_each_sensor \n, edgespell_add_count
     .endr
-    EACH_SENSOR \n, PUT_SUM
+    edgespell_each_sensor \n, edgespell_put_sum
 .endm
 
-    FUNCTION edgespell_sum_blocks
+    edgespell_function edgespell_sum_blocks
     add r3, r0, r3, lsl #2
     add r0, r0, r2, lsl #2
     push {r3-r11, lr}
 1:
     .rept (EDGESPELL_N_SENSORS - 1) / 6
-    SUM_SENSORS 6
-    MOVE sub, r1, (4*EDGESPELL_N_SENSORS*(EDGESPELL_BLOCK-1))
+    edgespell_sum_sensors 6
+    edgespell_move sub, r1, (4*EDGESPELL_N_SENSORS*(EDGESPELL_BLOCK-1))
     .endr
-    SUM_SENSORS ((EDGESPELL_N_SENSORS-1)%6+1)
-    MOVE sub, r0, (EDGESPELL_N_SENSORS*.Lfilter_bytes-4)
+    edgespell_sum_sensors ((EDGESPELL_N_SENSORS-1)%6+1)
+    edgespell_move sub, r0, (EDGESPELL_N_SENSORS*.Lfilter_bytes-4)
     ldr r2, [sp]
     cmp r0, r2
     bne 1b
@@ -232,5 +232,5 @@
 
 /* Without this note, a Linux linker would make the stack executable. */
 #if defined(__linux__) && defined(__ELF__)
-    .section .note.GNU-stack, "", %progbits
+    .section ".note.GNU-stack", "", %progbits
 #endif

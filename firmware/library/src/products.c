@@ -95,24 +95,26 @@ void edgespell_multiply_dense(const edgespell_product *layer, const int8_t *rows
  * signed bits, so the product's rounded upper half is the sum of two products. */
 #if EDGESPELL_HAS_SHORT_PRODUCTS
 
-#define TWO_PRODUCTS(sum, w) \
+#define EDGESPELL_TWO_PRODUCTS(sum, w) \
     "muls " w ", r3\n  adds " w ", r2\n  asrs " w ", #16\n  add " sum ", " w "\n"
-#define EIGHT_PRODUCTS                                                                      \
-    "ldm r1!, {r3}\n  ldm r0!, {r4-r7}\n" TWO_PRODUCTS("r8", "r4") TWO_PRODUCTS("r9", "r5") \
-        TWO_PRODUCTS("r10", "r6") TWO_PRODUCTS("r11", "r7")
-#define SUMS_TO_LOW "mov r4, r8\n  mov r5, r9\n  mov r6, r10\n  mov r7, r11\n"
-#define UNUSED __attribute__((unused))
+#define EDGESPELL_EIGHT_PRODUCTS                                               \
+    "ldm r1!, {r3}\n  ldm r0!, {r4-r7}\n" EDGESPELL_TWO_PRODUCTS("r8", "r4")   \
+        EDGESPELL_TWO_PRODUCTS("r9", "r5") EDGESPELL_TWO_PRODUCTS("r10", "r6") \
+            EDGESPELL_TWO_PRODUCTS("r11", "r7")
+#define EDGESPELL_SUMS_TO_LOW "mov r4, r8\n  mov r5, r9\n  mov r6, r10\n  mov r7, r11\n"
+#define EDGESPELL_UNUSED __attribute__((unused))
 
 /* Compilers do not keep sums in the upper registers, and the lower eight are too few. */
-__attribute__((naked, noinline)) static void sum_four(UNUSED const uint32_t *w,
-                                                      UNUSED const uint32_t *pair,
-                                                      UNUSED const uint32_t *end,
-                                                      UNUSED int32_t *sums) {
-    __asm__(".syntax unified\n  push {r4-r7, lr}\n" SUMS_TO_LOW
+__attribute__((naked, noinline)) static void sum_four(EDGESPELL_UNUSED const uint32_t *w,
+                                                      EDGESPELL_UNUSED const uint32_t *pair,
+                                                      EDGESPELL_UNUSED const uint32_t *end,
+                                                      EDGESPELL_UNUSED int32_t *sums) {
+    __asm__(".syntax unified\n  push {r4-r7, lr}\n" EDGESPELL_SUMS_TO_LOW
             "push {r4-r7}\n  mov r12, r2\n  mov lr, r3\n"
             "movs r2, #0\n  mov r8, r2\n  mov r9, r2\n  mov r10, r2\n  mov r11, r2\n"
             "movs r2, #128\n  lsls r2, #8\n"
-            "1:" EIGHT_PRODUCTS EIGHT_PRODUCTS "cmp r1, r12\n  bne 1b\n" SUMS_TO_LOW
+            "1:" EDGESPELL_EIGHT_PRODUCTS EDGESPELL_EIGHT_PRODUCTS
+            "cmp r1, r12\n  bne 1b\n" EDGESPELL_SUMS_TO_LOW
             "mov r3, lr\n  stm r3!, {r4-r7}\n"
             "pop {r4-r7}\n  mov r8, r4\n  mov r9, r5\n  mov r10, r6\n  mov r11, r7\n"
             "pop {r4-r7, pc}");

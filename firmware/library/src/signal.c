@@ -5,10 +5,10 @@
 #include "edgespell_filter.h"
 #include "edgespell_window.h"
 
-#define WORTH_BITS 16
-#define COARSEST_GAIN 64
+#define EDGESPELL_WORTH_BITS 16
+#define EDGESPELL_COARSEST_GAIN 64
 /* Sums of long blocks are shifted right. For shorter ones the gain has the shift in it. */
-#define DROPPED_BITS (EDGESPELL_BLOCK_SHIFT < 0 ? -(EDGESPELL_BLOCK_SHIFT) : 0)
+#define EDGESPELL_DROPPED_BITS (EDGESPELL_BLOCK_SHIFT < 0 ? -(EDGESPELL_BLOCK_SHIFT) : 0)
 
 /* The float is taken apart by hand, so that a core without an FPU links no library for it. */
 int32_t edgespell_signal_gain(float units_per_count) {
@@ -17,19 +17,19 @@ int32_t edgespell_signal_gain(float units_per_count) {
     int32_t exponent = (int32_t)(bits >> 23 & 0xFF),
             mantissa = (int32_t)(bits & 0x7FFFFF) | 1 << 23;
     int32_t shift = 150 - exponent - EDGESPELL_SCALE_EXPONENT -
-                    (EDGESPELL_BLOCK_SHIFT + DROPPED_BITS) - WORTH_BITS;
+                    (EDGESPELL_BLOCK_SHIFT + EDGESPELL_DROPPED_BITS) - EDGESPELL_WORTH_BITS;
     if (exponent == 0 || exponent == 0xFF || shift < 1 || shift > 62) return 0;
     int64_t product = edgespell_long_product(mantissa, EDGESPELL_SCALE_MANTISSA);
     for (; shift > 1; shift--) product >>= 1;
     product = (product + 1) >> 1;
-    if (product < COARSEST_GAIN || product > INT32_MAX) return 0;
+    if (product < EDGESPELL_COARSEST_GAIN || product > INT32_MAX) return 0;
     return bits >> 31 ? -(int32_t)product : (int32_t)product;
 }
 
 void edgespell_signal_reset(edgespell_signal *signal, int32_t gain) {
     static const edgespell_low_pass low_passes[] = EDGESPELL_LOW_PASSES;
     uint64_t input = (uint64_t)(edgespell_long_product(gain, EDGESPELL_HIGH_PASS_B0) >>
-                                (WORTH_BITS + EDGESPELL_COEFFICIENT_BITS - 32));
+                                (EDGESPELL_WORTH_BITS + EDGESPELL_COEFFICIENT_BITS - 32));
     EDGESPELL_MEMSET(signal, 0, sizeof *signal);
     signal->gain = gain;
     signal->n_room =
@@ -74,7 +74,7 @@ EDGESPELL_INLINE void flush(edgespell_signal *signal, uint32_t n) {
     for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
         uint32_t *sums = signal->filters[s].sums;
         for (uint32_t i = 0; i < n; i++) {
-            sums[i] = (uint32_t)((int32_t)(sums[i] - signal->origins[s]) >> DROPPED_BITS);
+            sums[i] = (uint32_t)((int32_t)(sums[i] - signal->origins[s]) >> EDGESPELL_DROPPED_BITS);
         }
     }
 #endif

@@ -5,8 +5,8 @@
 #include "edgespell_engine.h"
 #include "edgespell_integers.h"
 
-#define READY 0x50333030u
-#define FURTHEST_AHEAD (1 << 30)
+#define EDGESPELL_READY 0x50333030u
+#define EDGESPELL_FURTHEST_AHEAD (1 << 30)
 
 static edgespell_slot *slot(edgespell_speller *speller, uint32_t number) {
     return &speller->slots[number % EDGESPELL_MAX_FLASHES];
@@ -14,7 +14,7 @@ static edgespell_slot *slot(edgespell_speller *speller, uint32_t number) {
 
 static edgespell_error check(const edgespell_speller *speller, bool are_arguments_sound) {
     if (!speller || !are_arguments_sound) return EDGESPELL_ERROR_ARGUMENT;
-    return speller->ready == READY ? EDGESPELL_OK : EDGESPELL_ERROR_NOT_READY;
+    return speller->ready == EDGESPELL_READY ? EDGESPELL_OK : EDGESPELL_ERROR_NOT_READY;
 }
 
 edgespell_error edgespell_init(edgespell_speller *speller, const edgespell_config *config) {
@@ -30,7 +30,7 @@ edgespell_error edgespell_init(edgespell_speller *speller, const edgespell_confi
     if (!gain) return EDGESPELL_ERROR_WORTH;
 
     EDGESPELL_MEMSET(speller, 0, offsetof(edgespell_speller, decider));
-    speller->ready = READY;
+    speller->ready = EDGESPELL_READY;
     speller->config = *config;
     edgespell_signal_reset(&speller->signal, gain);
     edgespell_decider_reset(&speller->decider);
@@ -123,7 +123,7 @@ edgespell_error edgespell_announce(edgespell_speller *speller, const edgespell_f
     edgespell_error error = check(speller, flash && is_in_matrix(&flash->cells));
     if (error) return error;
     int32_t ahead = (int32_t)(flash->onset - speller->n_samples);
-    if (ahead < -(int32_t)speller->n_reachable || ahead > FURTHEST_AHEAD) {
+    if (ahead < -(int32_t)speller->n_reachable || ahead > EDGESPELL_FURTHEST_AHEAD) {
         return EDGESPELL_ERROR_LATE;
     }
     if (speller->n_announced - speller->n_polled == EDGESPELL_MAX_FLASHES) {

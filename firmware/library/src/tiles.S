@@ -3,17 +3,17 @@
 
 #if EDGESPELL_HAS_DSP && !defined(EDGESPELL_NO_ENGINE)
 
-#include "assembly.inc"
+#include "edgespell_assembly.inc"
 
 #if EDGESPELL_HAS_HELIUM
-#include "tiles_helium.inc"
+#include "edgespell_tiles_helium.inc"
 #else
-#include "tiles_dsp.inc"
+#include "edgespell_tiles_dsp.inc"
 #endif
 
 .macro EDGESPELL_TILE name, n_rows, depth, stride, n_filters, zero
-    FUNCTION \name
-    TILE_BODY \n_rows, \depth, \stride, \n_filters, \zero
+    edgespell_function \name
+    edgespell_tile_body \n_rows, \depth, \stride, \n_filters, \zero
     .size \name, . - \name
 .endm
 
@@ -23,5 +23,5 @@
 
 /* Without this note, a Linux linker would make the stack executable. */
 #if defined(__linux__) && defined(__ELF__)
-    .section .note.GNU-stack, "", %progbits
+    .section ".note.GNU-stack", "", %progbits
 #endif

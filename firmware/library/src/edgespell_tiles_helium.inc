@@ -7,10 +7,10 @@
  *   r0, r2, r4 the first filter's sums   r6, r8, r10 the second's
  *   q0-q2 row operands   q3 weights and factors   q4-q6 each row's four sums
  */
-    .equ UNROLL, 4
+    .equ .Lunroll, 4
 
 /* Runs `op` on each row: its number, pointer, operand, vector of sums, and two sums. */
-.macro EACH_ROW op, argument=0
+.macro edgespell_each_row op, argument=0
     \op \argument, 0, r1, q0, q4, r0, r6
     .if .Ln_rows > 1
     \op \argument, 1, r3, q1, q5, r2, r8
@@ -18,36 +18,36 @@
     .endif
 .endm
 
-.macro LOAD_ROW unused, row, pointer, x, sums, first, second
+.macro edgespell_load_row unused, row, pointer, x, sums, first, second
     vldrb.u8 \x, [\pointer], #16
 .endm
 
-.macro REWIND unused, row, pointer, x, sums, first, second
+.macro edgespell_rewind unused, row, pointer, x, sums, first, second
     sub \pointer, \pointer, r12
 .endm
 
-.macro ADD_FIRST instruction, row, pointer, x, sums, first, second
+.macro edgespell_add_first instruction, row, pointer, x, sums, first, second
     \instruction \first, \x, q3
 .endm
 
-.macro ADD_SECOND instruction, row, pointer, x, sums, first, second
+.macro edgespell_add_second instruction, row, pointer, x, sums, first, second
     \instruction \second, \x, q3
 .endm
 
 /* Sixteen columns. Rows that have no more than that stay in their registers. */
-.macro STEP instruction, n_filters
+.macro edgespell_step instruction, n_filters
     .if .Ln_steps > 1
-    EACH_ROW LOAD_ROW
+    edgespell_each_row edgespell_load_row
     .endif
     vldrb.u8 q3, [r9], #16
-    EACH_ROW ADD_FIRST, \instruction
+    edgespell_each_row edgespell_add_first, \instruction
     .if \n_filters > 1
     vldrb.u8 q3, [r9], #16
-    EACH_ROW ADD_SECOND, \instruction
+    edgespell_each_row edgespell_add_second, \instruction
     .endif
 .endm
 
-.macro TO_LANES pair, row, pointer, x, sums, first, second
+.macro edgespell_to_lanes pair, row, pointer, x, sums, first, second
     .if \pair == 0
     vmov \sums[2], \sums[0], \first, \second
     .else
@@ -55,58 +55,58 @@
     .endif
 .endm
 
-.macro SUM_PAIR pair, n_filters
-    STEP vmladav.s8, \n_filters
-    .if .Ln_steps <= 2 * UNROLL
+.macro edgespell_sum_pair pair, n_filters
+    edgespell_step vmladav.s8, \n_filters
+    .if .Ln_steps <= 2 * .Lunroll
         .rept .Ln_steps - 1
-        STEP vmladava.s8, \n_filters
+        edgespell_step vmladava.s8, \n_filters
         .endr
     .else
-        .rept (.Ln_steps - 1) % UNROLL
-        STEP vmladava.s8, \n_filters
+        .rept (.Ln_steps - 1) % .Lunroll
+        edgespell_step vmladava.s8, \n_filters
         .endr
-        movw lr, #(.Ln_steps - 1) / UNROLL
+        movw lr, #(.Ln_steps - 1) / .Lunroll
 2:
-        .rept UNROLL
-        STEP vmladava.s8, \n_filters
+        .rept .Lunroll
+        edgespell_step vmladava.s8, \n_filters
         .endr
         le lr, 2b
     .endif
     .if .Ln_steps > 1
-    EACH_ROW REWIND
+    edgespell_each_row edgespell_rewind
     .endif
-    EACH_ROW TO_LANES, \pair
+    edgespell_each_row edgespell_to_lanes, \pair
 .endm
 
-.macro APPLY instruction, row, pointer, x, sums, first, second
+.macro edgespell_apply instruction, row, pointer, x, sums, first, second
     \instruction \sums, \sums, q3
 .endm
 
-.macro APPLY_NEXT instruction
+.macro edgespell_apply_next instruction
     vldrw.u32 q3, [r9], #16
-    EACH_ROW APPLY, \instruction
+    edgespell_each_row edgespell_apply, \instruction
 .endm
 
 /* VRSHL rounds halves up, and TFLM away from zero. */
-.macro NUDGE unused, row, pointer, x, sums, first, second
+.macro edgespell_nudge unused, row, pointer, x, sums, first, second
     vshr.s32 q3, \sums, #31
     vadd.i32 \sums, \sums, q3
 .endm
 
 /* r0 is the zero point. */
-.macro STORE n_filters, row, pointer, x, sums, first, second
+.macro edgespell_store n_filters, row, pointer, x, sums, first, second
     vadd.i32 \sums, \sums, r0
     vqmovnb.s32 \sums, \sums
     vqmovnb.s16 \sums, \sums
     .if \row * .Ln_filters > 127
     addw r2, r7, #\row * .Ln_filters
-    STORE_LANES \n_filters, \sums, r2, 0
+    edgespell_store_lanes \n_filters, \sums, r2, 0
     .else
-    STORE_LANES \n_filters, \sums, r7, (\row*.Ln_filters)
+    edgespell_store_lanes \n_filters, \sums, r7, (\row*.Ln_filters)
     .endif
 .endm
 
-.macro STORE_LANES n_filters, sums, pointer, offset
+.macro edgespell_store_lanes n_filters, sums, pointer, offset
     .if \n_filters < 4
     vpst
     vstrbt.32 \sums, [\pointer, #\offset]
@@ -116,18 +116,18 @@
 .endm
 
 /* Up to four filters. One VMOV fills the even lanes, and one the odd. */
-.macro GROUP n_filters
-    SUM_PAIR 0, ((\n_filters+1)/2)
+.macro edgespell_group n_filters
+    edgespell_sum_pair 0, ((\n_filters+1)/2)
     .if \n_filters > 1
-    SUM_PAIR 1, (\n_filters/2)
+    edgespell_sum_pair 1, (\n_filters/2)
     .endif
-    APPLY_NEXT vadd.i32
-    APPLY_NEXT vqrdmulh.s32
+    edgespell_apply_next vadd.i32
+    edgespell_apply_next vqrdmulh.s32
     /* Where negative values all saturate, their rounding cannot show. */
     .if .Lzero != -128
-    EACH_ROW NUDGE
+    edgespell_each_row edgespell_nudge
     .endif
-    APPLY_NEXT vrshl.s32
+    edgespell_apply_next vrshl.s32
     .if \n_filters < 4
     movs r0, #\n_filters
     vctp.32 r0
@@ -137,10 +137,10 @@
     .else
     movs r0, #.Lzero
     .endif
-    EACH_ROW STORE, \n_filters
+    edgespell_each_row edgespell_store, \n_filters
 .endm
 
-.macro TILE_BODY n_rows, depth, stride, n_filters, zero
+.macro edgespell_tile_body n_rows, depth, stride, n_filters, zero
     .set .Ln_rows, \n_rows
     .set .Ln_steps, (\depth + 15) / 16
     .set .Ln_filters, \n_filters
@@ -157,20 +157,20 @@
     adds r5, r3, r0
     .endif
     .if .Ln_steps == 1
-    EACH_ROW LOAD_ROW
+    edgespell_each_row edgespell_load_row
     .else
     movw r12, #(16 * .Ln_steps) & 0xFFFF
     movt r12, #(16 * .Ln_steps) >> 16
     .endif
     .if \n_filters >= 4
 1:
-    GROUP 4
+    edgespell_group 4
     add r7, r7, #4
     cmp r7, r11
     bne 1b
     .endif
     .if \n_filters % 4
-    GROUP (\n_filters%4)
+    edgespell_group (\n_filters%4)
     .endif
     vpop {d8-d13}
     pop {r4-r11, pc}

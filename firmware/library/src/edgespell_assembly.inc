@@ -3,7 +3,7 @@
     .thumb
 
 /* Each function has its own section, so that the linker can drop it. */
-.macro FUNCTION name
+.macro edgespell_function name
     .section .text.\name, "ax", %progbits
     .p2align 2
     .global \name
