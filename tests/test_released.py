@@ -1,21 +1,22 @@
-"""What 7ff45bc offered still works: its folders, images, names, flags, C functions and boards."""
+"""What earlier releases offered still works: folders, images, names, flags, C and board folders."""
 
 import importlib
 import inspect
 import json
 import shutil
 import subprocess
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
 import pytest
 import released
+from headless_sessions import calibrate, headless, recordings, spell
 from images import Rig
-from recordings import small_speller
 
 import edgespell
 from edgespell.cli.arguments import COMMANDS
-from edgespell.eeg.simulation.recordings import save_as_competition
+from edgespell.eeg.loading import load_test
 from edgespell.export.signal import IntegerChain
 from edgespell.firmware.board import SOURCES
 from edgespell.firmware.toolchain import WARNINGS
@@ -24,27 +25,15 @@ from edgespell.hostlink.machine import DirectPort
 
 needs_cc = pytest.mark.skipif(not shutil.which("cc"), reason="needs a host C compiler")
 
-DESCRIBE = """
-import inspect, json, pkgutil, edgespell
-from edgespell.arguments import _COMMANDS
-public = {name: getattr(edgespell, name) for name in edgespell.__all__ if name != "stages"}
-public |= {f"stages.{name}": getattr(edgespell.stages, name) for name in edgespell.stages.__all__}
-print(json.dumps({
-    "modules": [m.name for m in pkgutil.walk_packages(edgespell.__path__, "edgespell.")],
-    "parameters": {
-        name: list(inspect.signature(value).parameters)
-        for name, value in public.items() if not name.endswith("Error")
-    },
-    "flags": {name: [f for g in c[1].values() for f in g] for name, c in _COMMANDS.items()},
-}))
-"""
+
+@pytest.fixture(params=[released.FIRST, released.SECOND])
+def release(request, tmp_path_factory):
+    return released.release(request.param, tmp_path_factory.getbasetemp())
 
 
-@pytest.fixture(scope="module")
-def release(tmp_path_factory):
-    if not (package := released.check_out(tmp_path_factory.mktemp("release"))):
-        pytest.skip(f"git history with {released.FIRST} is not at hand")
-    return package
+@pytest.fixture
+def second(tmp_path_factory):
+    return released.release(released.SECOND, tmp_path_factory.getbasetemp())
 
 
 def keys(results, path=""):
@@ -55,28 +44,25 @@ def keys(results, path=""):
     }
 
 
-def test_a_folder_of_the_first_release_streams_and_rebuilds(release, tmp_path, cli):
-    train, test, out = tmp_path / "train.mat", tmp_path / "test.mat", tmp_path / "out"
-    save_as_competition(small_speller("TRAINING", 1), train)
-    save_as_competition(small_speller("YES", 2), test)
-    flags = ["--train", train, "--test", test, "--sensors", 4, "--model", "lda", "--out", out]
-    released.python(release, "-m", "edgespell", "run", *flags)
-    before = {path.name: path.read_bytes() for path in out.iterdir()}
+def test_its_folder_streams_and_rebuilds(release, tmp_path, cli):
+    out = release.copy("out", tmp_path)
+    before = {path.name: path.read_bytes() for path in out.iterdir() if path.is_file()}
     stored = json.loads(before["results.json"])
-    assert (stored["format"], stored["spelling"]["text"]) == (1, "YES")
+    assert stored["format"] == (1 if release.commit == released.FIRST else 2)
+    assert stored["spelling"]["text"] == "YES"
 
     def stream():
         assert "YES: 3 of 3" in (printed := cli("stream", "--out", out))
         assert " 0 mismatches" in printed
         return {name for name, content in before.items() if (out / name).read_bytes() != content}
 
-    assert stream() == {"results.json", "report.html"}
+    assert stream() <= {"results.json", "report.html"}
     assert keys(stored) <= keys(json.loads((out / "results.json").read_text()))
+    train = release.made / "train.mat"
     assert "was trained on" in cli("stream", "--test", train, "--out", out, status=2)
 
     cli("build", "--out", out)
-    changed = stream()
-    assert "firmware.bin" in changed and not changed & {"model.onnx", "model.tflite"}
+    assert not stream() & {"model.onnx", "model.tflite"}
     assert (out / "library/src/edgespell.h").exists()
     for stages in (("export", "build"), ("train", "export", "build")):
         for stage in stages:
@@ -85,28 +71,79 @@ def test_a_folder_of_the_first_release_streams_and_rebuilds(release, tmp_path, c
 
 
 def test_its_modules_arguments_and_flags_remain(release):
-    offered = json.loads(released.python(release, "-c", DESCRIBE))
+    offered = release.interface
     for module in set(offered["modules"]) - {"edgespell.__main__"}:
         if not module.endswith("joulescope"):  # It needs an extra.
             importlib.import_module(module)
     for name, parameters in offered["parameters"].items():
-        owner = edgespell.stages if "." in name else edgespell
-        now = list(inspect.signature(getattr(owner, name.split(".")[-1])).parameters)
-        assert now[: len(parameters)] == parameters
+        now = list(inspect.signature(attrgetter(name)(edgespell)).parameters)
+        assert now[: len(parameters)] == parameters, name
     for command, flags in offered["flags"].items():
         assert set(flags) <= {f for group in COMMANDS[command].groups.values() for f in group}
+
+
+def test_old_module_names_give_the_same_objects():
     from edgespell.comparing import compare
     from edgespell.eeg.dataset import Dataset
     from edgespell.eeg.errors import InputError
+    from edgespell.live.rehearsal import Rehearsal
     from edgespell.pipeline import run
     from edgespell.stages import train
 
     assert (compare, run, InputError) == (edgespell.compare, edgespell.run, edgespell.InputError)
-    assert train is edgespell.stages.train and Dataset.__name__ == "EventSet"
+    assert train is edgespell.stages.train
+    assert (Dataset.__name__, Rehearsal.__name__) == ("EventSet", "HeadlessSession")
+
+
+def test_a_live_folder_replays_and_types_on(second, tmp_path, cli):
+    out = second.copy("live", tmp_path)
+    (typed,), model = recordings(out, "spelling"), (out / "model.onnx").read_bytes()
+    assert cli("live", "--out", out, "--replay", typed).splitlines()[-1] == "HI"
+    assert "JUMP_7" in cli("inspect", *recordings(out, "calibration"))
+    with headless(out) as session:
+        assert (session.state["stage"], session.state["text"]) == ("spelling", "HI")
+        spell(session, " YOU")
+        session.run(1)
+    assert (out / "text.txt").read_text() == "HI YOU\n"
+    assert (out / "model.onnx").read_bytes() == model
+    cli("build", "--out", out)
+    assert cli("live", "--out", out, "--replay", typed).splitlines()[-1] == "HI"
+
+
+def test_a_calibration_that_was_broken_off_is_finished(second, tmp_path):
+    with headless(second.copy("half-calibrated", tmp_path)) as session:
+        assert session.state["copied"] == ["J", "U", "M"]
+        calibrate(session)
+        assert session.state["copied"] == ["Y", "E", "S"]
+
+
+@needs_cc
+def test_a_program_on_its_header_prints_the_same_with_todays_library(second, tmp_path, cli):
+    out = second.copy("out", tmp_path)
+    rig = Rig(out, load_test(edgespell.Data(test=second.made / "test.mat")))
+    chain, test = rig.product.info.preprocessing, rig.test.only(rig.test.run == 0)
+    lines = [f"s {' '.join(map(str, row))}" for row in chain.counts(test.runs[0].signal).tolist()]
+    for onset, cells in zip(test.onset, test.cells.reshape(-1, 6, 6), strict=True):
+        row, column = (lit.argmax() if lit.any() else -1 for lit in (cells.all(1), cells.all(0)))
+        lines[onset] = f"f {row} {column} {int(onset == test.onset[-1])} {lines[onset]}"
+    script = "\n".join([repr(1 / chain.counts_per_unit), *lines])
+
+    def printed():
+        sources = [Path(__file__).parent / "c/second_release.c", *out.glob("library/src/*.c")]
+        flags = [*WARNINGS, "-Wno-missing-field-initializers", f"-I{out}/library/src"]
+        subprocess.run(["cc", *flags, *sources, "-o", tmp_path / "client"], check=True)
+        done = subprocess.run([tmp_path / "client"], input=script, capture_output=True, text=True)
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout
+
+    then = printed()
+    assert "trial 0 typed Y after" in then
+    cli("export", "--out", out)
+    assert printed() == then
 
 
 def test_its_board_folders_build(release, folder, sets):
-    board = Path(shutil.copytree(release / "firmware/boards/virtual", folder / "my-board"))
+    board = Path(shutil.copytree(release.package / "firmware/boards/virtual", folder / "my-board"))
     edgespell.stages.build(folder, edgespell.Device(str(board)))
     rig = Rig(folder, sets[1])
     rig.check(rig.stream(DirectPort(rig.product.elf)))
@@ -122,7 +159,7 @@ def run_old_program(out, program, sources, records):
 
 @needs_cc
 @pytest.mark.parametrize("model", ["finished", "network"])
-def test_its_c_functions_give_the_same_scores(model, request, sets, tmp_path):
+def test_the_first_releases_c_functions_give_the_same_scores(model, request, sets, tmp_path):
     out = request.getfixturevalue(model)
     rig = Rig(out, sets[1].only(sets[1].trial == 0))
     chain, test = rig.product.info.preprocessing, rig.test
