@@ -76,6 +76,28 @@ def test_a_text_of_ones_own_teaches_its_words(tmp_path, encoding):
     assert likeliest == ["E", "2", "."]
 
 
+@pytest.mark.parametrize("n_copies", [1, 3])
+def test_stopping_is_set_on_text_that_the_table_has_not_seen(tmp_path, n_copies):
+    """The words are random, so the table can memorise them but learn nothing about new ones."""
+    letters = np.random.default_rng(0).choice(MATRIX.symbols[:26], (400, 6))
+    words = ["".join(word) for word in letters]
+    lines = [" ".join(words[start : start + 5]) for start in range(0, 300, 5)]
+    (tmp_path / "own.txt").write_text("\n".join(lines * n_copies))
+    own, rehearsal = language.build(vocabulary.read(str(tmp_path / "own.txt")), MATRIX.symbols)
+    chances = np.exp(rehearsal.log_priors)
+    chances = chances[np.arange(len(chances)), rehearsal.cells] / chances.sum(1)
+    assert -np.log2(chances).mean() == pytest.approx(bits(own, "_".join(words[300:])), abs=0.3)
+    for seen in (words[:30], words[270:300]):
+        assert bits(own, "_".join(seen)) < 3
+
+
+@pytest.mark.parametrize("text", ["water " * 50, "I need water.\n" * 50, "a" * 300])
+def test_a_text_with_little_to_hold_out_still_trains(sets, tmp_path, text):
+    (tmp_path / "own.txt").write_text(text)
+    options = edgespell.Training(model="lda", language=tmp_path / "own.txt")
+    assert read_onnx(training.train(sets[0].pick(["Cz"]), options).onnx)[1].stopping.expected
+
+
 def test_the_letters_are_the_matrixs_own(tmp_path):
     matrix = Matrix.parse("абвг дмор сты_")
     own = from_text(tmp_path, "ДОБРО вам дома " * 30, matrix)

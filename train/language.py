@@ -7,8 +7,8 @@ most bits (Seymore and Rosenfeld 1996).
 import base64
 import math
 import unicodedata
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -36,17 +36,47 @@ class Rehearsal:
     log_priors: np.ndarray
 
 
-def build(vocabulary: Vocabulary, symbols: Sequence[str]) -> tuple[Language, Rehearsal]:
+def build(vocabulary: Vocabulary, symbols: Sequence[str]) -> tuple[Language, Rehearsal | None]:
+    """The table for the device, and a text on which to set the stopping rule.
+
+    A table can memorise a user's text, and would then promise too few errors. So each part of such
+    a text is rehearsed with a table that was built without it. The device's table has all parts.
+    The rehearsal is None if the text is too short to hold any of it out.
+    """
     alphabet, letters = _alphabet(symbols)
-    words, counts = _spelled(vocabulary, alphabet)
-    packed = base64.b64encode(_packed(_entries(words, counts))).decode()
-    language = Language(vocabulary.name, vocabulary.credit, letters, packed)
-    drawn = np.random.default_rng(0).choice(len(words), _N_REHEARSED_WORDS, p=counts / counts.sum())
-    typed = [letter for index in drawn for letter in (*words[index], BREAK) if letter in letters]
-    return language, _rehearse(language, [letters.index(letter) for letter in typed])
+    counts = _spelled(vocabulary.counts, alphabet)
+    _check_coverage(vocabulary, counts)
+
+    def table(counts: dict[bytes, float]) -> Language:
+        packed = _packed(_entries(list(counts), np.array(list(counts.values()))))
+        text = base64.b64encode(packed).decode()
+        return Language(vocabulary.name, vocabulary.credit, letters, text)
+
+    language, rng = table(counts), np.random.default_rng(0)
+    if not vocabulary.passages:
+        return language, _rehearse(language, _draw(counts, rng))
+    parts = []
+    for other_counts, held_words in vocabulary.folds():
+        seen, unseen = (_spelled(c, alphabet) for c in (other_counts, Counter(held_words)))
+        if seen and unseen:
+            parts.append(_rehearse(table(seen), _draw(unseen, rng)))
+    if not parts:
+        return language, None
+    return language, Rehearsal(
+        np.concatenate([part.cells for part in parts]),
+        np.concatenate([part.log_priors for part in parts]),
+    )
 
 
-def _rehearse(language: Language, cells: list[int]) -> Rehearsal:
+def _draw(counts: dict[bytes, float], rng: np.random.Generator) -> list[bytes]:
+    """Random words, each as likely as it is frequent."""
+    words, weights = list(counts), np.array(list(counts.values()))
+    return [words[i] for i in rng.choice(len(words), _N_REHEARSED_WORDS, p=weights / weights.sum())]
+
+
+def _rehearse(language: Language, words: list[bytes]) -> Rehearsal:
+    letters = language.letters
+    cells = [letters.index(own) for word in words for own in (*word, BREAK) if own in letters]
     context, costs = Context(language), []
     for cell in cells:
         costs.append(context.prior())
@@ -64,7 +94,7 @@ def _alphabet(symbols: Sequence[str]) -> tuple[dict[str, int], _Letters]:
     return alphabet, tuple(special.get(c, alphabet.get(key, FOREIGN)) for c, key in enumerate(keys))
 
 
-def _spelled(vocabulary: Vocabulary, alphabet: dict[str, int]) -> tuple[list[bytes], np.ndarray]:
+def _spelled(words: Mapping[str, float], alphabet: dict[str, int]) -> dict[bytes, float]:
     """The words as letters, and their counts. A character without a key ends a word."""
 
     @cache
@@ -76,9 +106,13 @@ def _spelled(vocabulary: Vocabulary, alphabet: dict[str, int]) -> tuple[list[byt
         return bytes(alphabet.get(c, BREAK) for c in kept)
 
     counts: dict[bytes, float] = defaultdict(float)
-    for word, count in vocabulary.counts.items():
+    for word, count in words.items():
         for piece in filter(None, b"".join(map(spell, word.lower())).split(bytes([BREAK]))):
             counts[piece] += count
+    return counts
+
+
+def _check_coverage(vocabulary: Vocabulary, counts: dict[bytes, float]) -> None:
     n_spelled, n_all = (
         sum(len(word) * count for word, count in words.items())
         for words in (counts, vocabulary.counts)
@@ -93,7 +127,6 @@ def _spelled(vocabulary: Vocabulary, alphabet: dict[str, int]) -> tuple[list[byt
             f"--language: the matrix has keys for only {n_spelled / n_all:.0%} of the letters of "
             f"{vocabulary.name}. Choose a language in its alphabet, or none."
         )
-    return list(counts), np.array(list(counts.values()))
 
 
 def _entries(words: list[bytes], counts: np.ndarray) -> list[tuple[_Letters, int, float]]:

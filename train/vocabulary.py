@@ -3,9 +3,10 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib.util import find_spec
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from edgespell.base.errors import InputError
@@ -15,6 +16,8 @@ _N_WORDS = 30_000
 _LIST_TEXT_WORDS = 200_000
 # Lists come from print, where a few function words weigh more than in what people type.
 _LIST_FLATTENING = 0.9
+_N_FOLDS = 5
+_LONGEST_PASSAGE_WORDS = 20
 _ENGLISH_FILE = "frequency_dictionary_en_82_765.txt"
 _ENGLISH_CREDIT = (
     "Derived from SymSpell's English frequency dictionary (Wolf Garbe, MIT), which combines "
@@ -25,9 +28,31 @@ _WORDFREQ_CREDIT = "Derived from wordfreq (Robyn Speer), and like its data under
 
 @dataclass(frozen=True)
 class Vocabulary:
+    """`counts` says how often each word occurs. Of a user's text, `passages` holds the sentences
+    in order, each as its words. A word list has none."""
+
     name: str
     credit: str
     counts: dict[str, float]
+    passages: tuple[tuple[str, ...], ...] = ()
+
+    def folds(self) -> list[tuple[dict[str, float], list[str]]]:
+        """For each of up to five parts of the text: the counts of the rest, and the part's words.
+
+        A passage that occurs several times is held out everywhere at once.
+        """
+        passages = self.passages
+        if len(set(passages)) < _N_FOLDS:
+            passages = tuple((word,) for word in chain(*passages))
+        distinct = list(dict.fromkeys(passages))
+        fold_of = {passage: i * _N_FOLDS // len(distinct) for i, passage in enumerate(distinct)}
+        return [
+            (
+                _counted(passage for passage in passages if fold_of[passage] != fold),
+                [word for passage in distinct if fold_of[passage] == fold for word in passage],
+            )
+            for fold in sorted(set(fold_of.values()))
+        ]
 
 
 def is_code(language: str) -> bool:
@@ -86,5 +111,14 @@ def _from_text(path: Path) -> Vocabulary:
         ) from error
     except UnicodeDecodeError as error:
         raise InputError(f"--language: {path} is not UTF-8 text. Save it as such.") from error
-    words = Counter(unicodedata.normalize("NFC", text).split())
-    return Vocabulary(path.name, "Counted in your own text.", dict(words.most_common(_N_WORDS)))
+    sentences = re.split(r"[\r\n]|(?<=[.!?])\s", unicodedata.normalize("NFC", text))
+    passages = tuple(
+        tuple(words[start : start + _LONGEST_PASSAGE_WORDS])
+        for words in map(str.split, sentences)
+        for start in range(0, len(words), _LONGEST_PASSAGE_WORDS)
+    )
+    return Vocabulary(path.name, "Counted in your own text.", _counted(passages), passages)
+
+
+def _counted(passages: Iterable[tuple[str, ...]]) -> dict[str, float]:
+    return dict(Counter(chain.from_iterable(passages)).most_common(_N_WORDS))
