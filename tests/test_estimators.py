@@ -171,3 +171,25 @@ def test_later_windows_must_match(cut):
         Discriminant().predict(cut[0])
     with pytest.raises(InputError, match="8 sensors and 20 times"):
         Discriminant().fit(*cut).predict(cut[0][:, :, :20])
+
+
+@pytest.mark.parametrize(
+    ("estimator", "use"), [(Discriminant(), "predict"), (SensorSelector(2, "ssnr"), "transform")]
+)
+def test_a_failed_fit_changes_nothing(cut, estimator, use):
+    windows, labels = cut[0][:200], cut[1][:200]
+    with pytest.raises(InputError):
+        estimator.fit(windows, 0 * labels)
+    with pytest.raises(NotFittedError):
+        getattr(estimator, use)(windows)
+    before = getattr(estimator.fit(windows, labels), use)(windows)
+    with pytest.raises(InputError):
+        estimator.fit(windows[:, :3], 0 * labels)
+    assert np.array_equal(getattr(estimator, use)(windows), before)
+
+
+@pytest.mark.parametrize("estimator", [Discriminant(), SensorSelector()])
+@pytest.mark.parametrize("classes", [(1, np.nan), (0, np.inf), ("target", np.nan), ("no", None)])
+def test_a_missing_label_is_no_class(cut, estimator, classes):
+    with pytest.raises(InputError, match="NaN, None or infinite"):
+        estimator.fit(cut[0], [classes[label] for label in cut[1]])

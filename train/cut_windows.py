@@ -42,7 +42,16 @@ class CutWindows:
         given = np.asarray(self.codes if y is None else y)
         if given.shape != (len(self.values),):
             raise InputError(f"y: give one label for each of the {len(self.values)} windows.")
-        classes, labels, counts = np.unique(given, return_inverse=True, return_counts=True)
+        # NumPy turns a NaN among strings into the string "nan", so look at the labels as given.
+        as_given = np.asarray(self.codes if y is None else y, object).tolist()
+        if n_missing := sum(map(_is_missing, as_given)):
+            raise InputError(
+                f"y: {n_missing} label(s) are NaN, None or infinite. Drop those windows."
+            )
+        try:
+            classes, labels, counts = np.unique(given, return_inverse=True, return_counts=True)
+        except TypeError as error:
+            raise InputError("y: mixes labels of different types. Give them one type.") from error
         if len(classes) != 2:
             raise InputError(
                 f"y: holds {len(classes)} class(es). Give two, such as target and non-target."
@@ -50,6 +59,13 @@ class CutWindows:
         if counts.min() < 2:
             raise InputError(f"y: has one window of class {classes[counts.argmin()]}. Give more.")
         return classes, labels
+
+
+def _is_missing(label: Any) -> bool:
+    try:
+        return bool(label is None or label != label or label in (np.inf, -np.inf))
+    except TypeError:  # pandas' NA is neither true nor false.
+        return True
 
 
 def _data_channels(info: Any) -> tuple[str, ...]:

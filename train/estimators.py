@@ -1,7 +1,8 @@
 """The discriminant and the sensor selectors as scikit-learn estimators."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -32,11 +33,17 @@ _DEFAULT_N_SENSORS = 4
 class _OnWindows(BaseEstimator):
     """Remembers the sensors and times that `fit` saw, and holds later input to them."""
 
-    def _learn_layout(self, given: Any) -> CutWindows:
-        cut = CutWindows.of(given)
+    @contextmanager
+    def _fitting(self, given: Any) -> Iterator[CutWindows]:
+        """Gives the windows. If the fit fails, the estimator is left as it was before."""
+        before, cut = dict(vars(self)), CutWindows.of(given)
         self.n_features_in_, self.n_times_in_ = cut.values.shape[1:]
         self._names, self._times_s = cut.names, cut.times_s
-        return cut
+        try:
+            yield cut
+        except BaseException:
+            self.__dict__ = before
+            raise
 
     def _as_fitted(self, given: Any, same_times: bool) -> np.ndarray:
         check_is_fitted(self)
@@ -97,21 +104,24 @@ class Discriminant(ClassifierMixin, _OnWindows):
             raise InputError(f'blend: must be "auto" or from 0 to 1, not {self.blend!r}.')
         if not (self.clip is None or (isinstance(self.clip, Real) and self.clip > 0)):
             raise InputError(f"clip: must be None or above 0, not {self.clip!r}.")
-        cut = self._learn_layout(X)
+        with self._fitting(X) as cut:
+            self._fit(cut, y, blend and float(blend))
+        return self
+
+    def _fit(self, cut: CutWindows, y: Any, blend: float | None) -> None:
         self.classes_, labels = cut.classes_and_labels(y)
         self._scaling = Scaling.of(cut.values)
         # Bins of nearly equal length keep stationary noise stationary.
         bin_length = -(-self.n_times_in_ // lda.n_bins(self.n_features_in_))
         pool = pooling(self.n_times_in_, -(-self.n_times_in_ // bin_length))
         windows = pool @ self._scaling.windows(cut.values, self.clip)
-        weights, self.blend_ = blended_weights(windows, labels, blend and float(blend))
+        weights, self.blend_ = blended_weights(windows, labels, blend)
         middle = class_means(windows, labels).mean(0)
         slope, intercept = calibration(windows - middle, labels, self.blend_)
         self._bias = intercept - slope * float(np.tensordot(middle, weights))
         self._weights = slope * pool.T @ weights
         self.coef_ = (self._weights * self._scaling.gains).T
         self.intercept_ = self._bias - float(self._scaling.centres @ self.coef_.sum(1))
-        return self
 
     def decision_function(self, X: Any) -> np.ndarray:
         """(n_events,) log-odds of `classes_[1]`."""
@@ -187,7 +197,11 @@ class SensorSelector(TransformerMixin, _OnWindows):
     def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
         """Methods that split the windows keep each of the (n_events,) `groups` whole. By default
         they are ten consecutive blocks. With `mne.Epochs`, `y` defaults to their event codes."""
-        cut = self._learn_layout(X)
+        with self._fitting(X) as cut:
+            self._fit(cut, y, groups)
+        return self
+
+    def _fit(self, cut: CutWindows, y: Any, groups: Any) -> None:
         labels, names = cut.classes_and_labels(y)[1], self._all_names(cut)
         required, forbidden = (
             _find(self.require, names, "require"),
@@ -218,7 +232,6 @@ class SensorSelector(TransformerMixin, _OnWindows):
         self.ranking_, self.frequency_ = usable[list(ranking.order)], None
         if (shares := ranking.frequency(count)) is not None:
             self.frequency_ = np.bincount(usable, shares, len(names))
-        return self
 
     def _all_names(self, cut: CutWindows) -> tuple[str, ...]:
         given = range(self.n_features_in_) if self.sensor_names is None else self.sensor_names
