@@ -1,12 +1,15 @@
 """Atomic writes, and the versioned JSON files that stages leave for each other."""
 
 import csv
+import errno
 import hashlib
 import io
 import json
 import os
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -15,25 +18,80 @@ from edgespell.base.errors import InputError
 FORMAT = 2
 
 
+# The files that the open `together` block will write, or remove if their content is None.
+_pending: ContextVar[dict[Path, bytes | None] | None] = ContextVar("pending", default=None)
+
+
+@contextmanager
+def together() -> Iterator[None]:
+    """Hold back this thread's writes until the block ends, and drop them all if it fails.
+
+    Meanwhile `read_product` and `exists` see them. A block inside another joins the outer one.
+    """
+    if _pending.get() is not None:
+        yield
+        return
+    files: dict[Path, bytes | None] = {}
+    token = _pending.set(files)
+    try:
+        yield
+    finally:
+        _pending.reset(token)
+    _commit(files)
+
+
 def write_atomically(path: Path, content: bytes | str) -> None:
     """Leave either the old file or the whole new one, whatever interrupts."""
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+    _change(path, content.encode(errors="replace") if isinstance(content, str) else content)
+
+
+def remove(path: Path) -> None:
+    _change(path, None)
+
+
+def _change(path: Path, content: bytes | None) -> None:
+    if (files := _pending.get()) is None:
+        _commit({path: content})
+    else:
+        files[path] = content
+
+
+def _commit(files: dict[Path, bytes | None]) -> None:
+    """No file is replaced until all are on the disk, so a full disk leaves the old ones."""
+    drafts: dict[Path, Path] = {}
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with temporary.open("xb") as file:
-                file.write(
-                    content.encode(errors="replace") if isinstance(content, str) else content
-                )
-                file.flush()
-                os.fsync(file.fileno())
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
+        for path, content in files.items():
+            if content is not None:
+                drafts[path] = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
+                _write_draft(path, drafts[path], content)
+        for path in files:
+            if path in drafts:
+                drafts[path].replace(path)
+            else:
+                path.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror}). Choose another place for it."
         ) from error
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
+
+
+def _write_draft(path: Path, draft: Path, content: bytes) -> None:
+    if path.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with draft.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def exists(path: Path) -> bool:
+    files = _pending.get() or {}
+    return files[path] is not None if path in files else path.is_file()
 
 
 def write_json(path: Path, content: dict[str, Any] | list[Any]) -> None:
@@ -43,6 +101,8 @@ def write_json(path: Path, content: dict[str, Any] | list[Any]) -> None:
 
 def read_product(path: Path, stage: str) -> bytes:
     """A file that `stage` should have left."""
+    if (content := (_pending.get() or {}).get(path)) is not None:
+        return content
     try:
         return path.read_bytes()
     except OSError as error:

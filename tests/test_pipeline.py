@@ -12,6 +12,7 @@ from recordings import SENSORS, small_speller, write_plain
 import edgespell
 from edgespell import Data, Device, DeviceError, InputError, Training
 from edgespell.base import storage
+from edgespell.base.noting import noting
 from edgespell.eeg.simulation.recordings import save_as_competition
 from edgespell.firmware.toolchain import WARNINGS
 from edgespell.hostlink.machine import Machine
@@ -62,7 +63,9 @@ def test_what_a_run_leaves(finished):
 
 
 def test_the_demo(tmp_path, cli):
-    printed = cli("demo", "--out", tmp_path)
+    with noting() as warnings:
+        printed = cli("demo", "--out", tmp_path)
+    assert not warnings and "too short to confirm" in (tmp_path / "report.html").read_text("utf-8")
     assert "simulated EEG" in printed and "HELLO_EDGE" in printed and " 0 mismatches" in printed
 
 

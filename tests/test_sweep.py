@@ -45,3 +45,11 @@ def test_an_oddball_sweep_has_no_spelling_figures(tmp_path):
     (result,) = edgespell.sweep(edgespell.Data(recording, target=["1", "7"]), tmp_path, [2], LDA)
     assert (result["spelling"], result["joules_per_correct_character"]["value"]) == (None, None)
     assert result["flash"]["auc_device"] > 0.8
+
+
+def test_a_count_that_has_lost_a_file_is_done_again(data, tmp_path):
+    edgespell.sweep(data, tmp_path, [2], LDA)
+    for name in ("firmware.hex", "scores.csv"):
+        (tmp_path / "sensors-2" / name).unlink()
+        edgespell.sweep(data, tmp_path, [2], LDA)
+        assert (tmp_path / "sensors-2" / name).is_file()

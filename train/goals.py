@@ -1,5 +1,6 @@
 """Which of the sensor counts `--goal` takes."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from scipy.special import stdtrit
 
 from edgespell.eeg.metrics import lower_bound
 from edgespell.eeg.spelling import accuracy_interval
+
+log = logging.getLogger("edgespell")
 
 # A montage holds the full set's performance if its AUC is no further below than this.
 _HOLD_TOLERANCE = 0.01
@@ -58,8 +61,8 @@ def _speed(candidates: Sequence[Candidate], target: float) -> Candidate:
 
 
 def _minimal(candidates: Sequence[Candidate], target: float) -> Candidate:
-    """A montage has to show that it keeps up, so thin evidence leads to a larger one. Only the
-    ample one has the benefit of the doubt, since going past it takes another chip."""
+    """Eight sensors pass unless they are shown to be slower than the best count, since more need a
+    second chip. Any other count must be shown to keep up, so few characters keep more sensors."""
     best = _speed(candidates, target)
     ample = min(_AMPLE_SENSORS, candidates[-1].n_sensors)
     fewest = 1 if (best.accuracy or 0) >= target else ample
@@ -106,15 +109,18 @@ def _slowdown(candidate: Candidate, best: Candidate) -> tuple[float, float]:
 
 
 def _notes(chosen: Candidate, target: float) -> tuple[str, ...]:
+    """Only a missed target is also a warning: the user need do nothing about the other note."""
     n_characters = len(chosen.by_character)
     if not _meets(chosen, target):
-        return (
-            f"The montage cannot be expected to reach {target:.0%} accuracy: the recording is too "
-            f"weak or too short. With no language prior and every trial typing, its "
-            f"{chosen.n_sensors} sensor(s) spelled {chosen.accuracy:.0%} of {n_characters} "
-            f"held-out training characters, by margins that predict "
-            f"{chosen.predicted_accuracy:.0%} for new ones. Record more characters or repetitions.",
+        note = (
+            f"The recording is too weak or too short: the montage cannot be expected to reach "
+            f"{target:.0%} accuracy. Check the sensors, and record more characters or repetitions. "
+            f"(On {chosen.n_sensors} sensor(s), and with no language prior, {chosen.accuracy:.0%} "
+            f"of {n_characters} held-out training characters came out right. For new characters, "
+            f"expect {chosen.predicted_accuracy:.0%}.)"
         )
+        log.warning("%s", note)
+        return (note,)
     low, _ = accuracy_interval(round((chosen.accuracy or 0) * n_characters), n_characters)
     note = (
         f"The recording is too short to confirm {target:.0%} accuracy: the chosen montage met "

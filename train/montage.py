@@ -154,6 +154,8 @@ def select(train: EventSet, options: Training, power_mw: Callable[[int], float])
     if wanted == "all":
         return Selection(train.sensors, train.sensors)
     if not isinstance(wanted, int | str):
+        if set(map(sensors.key, wanted)) & set(map(sensors.key, options.forbid)):
+            raise InputError("--sensors and --forbid name the same sensor. Drop it from one.")
         named = train.pick(wanted).sensors
         if len(set(named)) < len(named) or not named:
             raise InputError("--sensors: name each sensor once.")
@@ -165,7 +167,9 @@ def select(train: EventSet, options: Training, power_mw: Callable[[int], float])
             return from_ranking(train, options, rank_sensors(train, options), wanted)
     ranking, by_fold = rank_nested(train, options)
     most = max(len(options.require), len(train.sensors[: options.most_sensors]))
-    if isinstance(wanted, int) or ranking.automatic:
+    # A selector's own count stands unless the user says what to aim at.
+    has_aim = (options.goal, options.accuracy) != (Training.goal, Training.accuracy)
+    if isinstance(wanted, int) or (ranking.automatic and not has_aim):
         count = wanted if isinstance(wanted, int) else min(ranking.automatic or most, most)
         return from_ranking(train, options, ranking, count, by_fold=by_fold)
     by_fold = by_fold or _rank_folds(train, options)

@@ -1,7 +1,7 @@
 """How to select and train."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from edgespell.base.errors import InputError, look_up
@@ -14,6 +14,8 @@ from edgespell.train.selectors.base import Request
 from edgespell.train.vocabulary import is_code
 
 _MIN_ERROR_RATE = 1e-4
+# The options that say which sensors to take.
+SELECTING = ("sensors", "select", "require", "forbid", "sles_step", "accuracy", "goal")
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,20 @@ class Training:
             raise InputError("--sles-step: must be at least 1.")
         if not 0 <= self.seed < 2**32:
             raise InputError("--seed: must be from 0 to 2^32 - 1.")
+
+    def with_selection_of(self, earlier: "Training") -> "Training":
+        """These options, taking from `earlier` each of the `SELECTING` that is at its default."""
+        defaults = Training()
+        silent = [name for name in SELECTING if self._plain(name) == defaults._plain(name)]
+        return replace(self, **{name: getattr(earlier, name) for name in silent})
+
+    def selects_otherwise_than(self, other: "Training") -> bool:
+        return any(self._plain(name) != other._plain(name) for name in SELECTING)
+
+    def _plain(self, name: str) -> object:
+        """A field in a form that compares equal to its copy from JSON."""
+        value = getattr(self, name)
+        return list(value) if isinstance(value, tuple) else value
 
     def weighs_evidence(self, data: EventSet) -> bool:
         """Whether the device must know what a score is worth, and not only which is larger."""

@@ -39,25 +39,20 @@ def _select(given: Given) -> str:
 
 
 def _train(given: Given) -> str:
+    from edgespell.base.storage import together
     from edgespell.pipeline.folder import Folder
+    from edgespell.train.options import SELECTING
 
-    folder, data = Folder.at(given["out"]), _data(given)
+    folder = Folder.at(given["out"])
+    data = folder.overridden(fields_of(edgespell.Data, given), keeps_other_side=True)
     has_selection = folder.has_record("selection")
     earlier = folder.read_record("selection", "select")["training"] if has_selection else {}
     training = make(edgespell.Training, earlier | given)
-    chooses = given.keys() & {
-        "sensors",
-        "select",
-        "require",
-        "forbid",
-        "sles_step",
-        "accuracy",
-        "goal",
-    }
-    if chooses or not has_selection:
-        device = edgespell.Device(**folder.remembered("device"))
-        edgespell.stages.select(folder.completed(data), folder.path, training, device)
-    model = edgespell.stages.train(folder.path, data, training)
+    with together():
+        if given.keys() & set(SELECTING) or not has_selection:
+            device = edgespell.Device(**folder.remembered("device"))
+            edgespell.stages.select(data, folder.path, training, device)
+        model = edgespell.stages.train(folder.path, data, training)
     return f"Trained {model}: {folder.path / 'model.onnx'}"
 
 

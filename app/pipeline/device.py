@@ -123,6 +123,9 @@ class Device:
             raise InputError(f"{flag}: the virtual board has none. Name a real one with --board.")
         self.power_profile()
         check_supply(self.meter, self.supply())
+        self.check_wiring()
+
+    def check_wiring(self) -> None:
         if (self.channels or self.srb) and not self.has_ads1299:
             raise InputError("--channels and --srb describe an ADS1299. Add --front-end ads1299.")
 

@@ -106,6 +106,7 @@ def _evaluate(
     return summary
 
 
+@storage.together()
 def _save(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
     """A broken stream gets names of its own, so that it never replaces a whole result."""
     folder, suffix = outcome.product.folder, "" if is_complete else ".partial"

@@ -1,14 +1,15 @@
 """Keeping a folder's exported files whole and current."""
 
 import logging
-from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
+from edgespell.base import storage
 from edgespell.base.errors import InputError
 from edgespell.base.storage import digest
 from edgespell.export import exporting
 from edgespell.export.reference import read_onnx
+from edgespell.firmware import building
 from edgespell.pipeline import library, records
 from edgespell.pipeline.folder import Folder, code_digest
 from edgespell.pipeline.products import exported
@@ -19,28 +20,48 @@ log = logging.getLogger("edgespell")
 def save(folder: Folder, result: exporting.Exported) -> tuple[str, ...]:
     onnx = folder.read("model.onnx", "train")
     files = library.files(result, read_onnx(onnx)[1])
-    _remove_leftovers(folder, files)
-    for name, content in files.items():
-        folder.write(name, content)
+    earlier, shipped = _earlier_digests(folder), building.library_sources()
     record = asdict(replace(result, files={})) | {"files": records.digests(files)}
     made_from = digest(onnx, files["model.tflite"])
-    folder.write_record("export", {"made_from": made_from, "written_by": code_digest(), **record})
+    with storage.together():
+        # Build systems compile all of `src`, so an earlier export's sources must not stay there.
+        for path in folder.path.glob("library/src/*"):
+            if (name := f"library/src/{path.name}") in earlier and name not in files:
+                storage.remove(path)
+        for name, content in files.items():
+            if name in shipped and records.may_be_edited(name):
+                _write_unless_edited(folder, name, content, earlier.get(name))
+            else:
+                folder.write(name, content)
+        record = {"made_from": made_from, "written_by": code_digest(), **record}
+        folder.write_record("export", record)
     return result.operators
 
 
-def _remove_leftovers(folder: Folder, files: Mapping[str, bytes]) -> None:
-    """Build systems compile all of `src`, so an earlier export's sources must not stay there."""
+def _earlier_digests(folder: Folder) -> dict[str, str]:
     try:
-        earlier = folder.read_record("export", "export").get("files", {})
+        return dict(folder.read_record("export", "export").get("files", {}))
     except InputError:
-        return
-    for path in folder.path.glob("library/src/*"):
-        if (name := f"library/src/{path.name}") in earlier and name not in files:
-            path.unlink()
+        return {}
+
+
+def _write_unless_edited(folder: Folder, name: str, content: bytes, earlier: str | None) -> None:
+    """`earlier` is the digest of what the last export had for this file."""
+    if not folder.has(name) or digest(folder.read(name, "export")) in (earlier, digest(content)):
+        folder.write(name, content)
+    elif earlier == digest(content):
+        log.info("Keeping your edits to %s", folder.path / name)
+    else:
+        folder.write(f"{name}.new", content)
+        log.warning(
+            "%s: your edits are kept, but this release has a newer version. It is beside yours, "
+            "with .new added to its name.",
+            folder.path / name,
+        )
 
 
 def current(folder: Folder) -> tuple[bytes, dict[str, Any]]:
-    """C that another release wrote is written anew, from the same `model.tflite`."""
+    """`model.tflite` and `export.json`, after rewriting any C that another release generated."""
     tflite, record = exported(folder)
     if record.get("written_by") == code_digest():
         return tflite, record

@@ -25,12 +25,12 @@ _OF_FILES = {"train", "test", "test_text", "events"}
 
 
 class _Completed(Data):
-    """Even its default values are meant."""
+    """Data that has been filled in from the folder, so that no field may be replaced again."""
 
 
 @dataclass(frozen=True)
 class Folder:
-    """Each stage leaves a JSON record, last, with a digest of what it was made from."""
+    """Each stage leaves its files and a JSON record, with a digest of what they were made from."""
 
     path: Path
 
@@ -47,11 +47,14 @@ class Folder:
     def read(self, name: str, stage: str) -> bytes:
         return storage.read_product(self.path / name, stage)
 
+    def has(self, name: str) -> bool:
+        return storage.exists(self.path / name)
+
     def write_record(self, name: str, content: dict[str, Any]) -> None:
         storage.write_json(self.path / f"{name}.json", content)
 
     def has_record(self, name: str) -> bool:
-        return (self.path / f"{name}.json").is_file()
+        return self.has(f"{name}.json")
 
     def read_record(self, name: str, stage: str, made_from: str | None = None) -> dict[str, Any]:
         record = storage.read_json(self.path / f"{name}.json", stage)
@@ -101,16 +104,21 @@ class Folder:
             raise InputError(f"{self.path}: does not know its recordings. Give --train or --test.")
         return Data(**fields)
 
-    def completed(self, data: Data | None) -> Data:
-        """`data`, and where it is silent, what `select` was told about such recordings."""
+    def completed(self, data: Data | None, keeps_other_side: bool = False) -> Data:
+        """`data`, with each field that is at its default taken from what `select` was given."""
         if isinstance(data, _Completed):
             return data
         defaults = asdict(Data()) if data else {}
         given = {name: getattr(data, name) for name in defaults}
-        return self.overridden({k: value for k, value in given.items() if value != defaults[k]})
+        flags = {name: value for name, value in given.items() if value != defaults[name]}
+        return self.overridden(flags, keeps_other_side)
 
-    def overridden(self, flags: dict[str, Any]) -> Data:
-        """What `select` was given, with these fields of `Data` instead."""
+    def overridden(self, flags: dict[str, Any], keeps_other_side: bool = False) -> Data:
+        """What `select` was given, with these fields of `Data` instead.
+
+        With `keeps_other_side`, new training files keep the remembered test files, and the
+        reverse. Otherwise files in `flags` replace all remembered files.
+        """
         if not flags.keys() & {"train", "test"}:
             earlier = self.recall()
             if "holdout" in flags and earlier.test:
@@ -120,7 +128,22 @@ class Folder:
         if kept := [k for k, v in known.items() if k not in flags and v != getattr(Data(), k)]:
             names = ", ".join("--" + name.replace("_", "-") for name in kept)
             log.info("As given to `select`: %s", names)
-        return _Completed(**known | flags)
+        return _Completed(**known | (self._other_side(flags) if keeps_other_side else {}) | flags)
+
+    def _other_side(self, flags: dict[str, Any]) -> dict[str, Any]:
+        """The remembered fields for whichever of --train and --test is not among the flags."""
+        earlier = self.remembered("data")
+        side = "test" if "train" in flags else "train"
+        if side in flags or not earlier.get(side) or (side == "test" and "holdout" in flags):
+            return {}
+        if earlier["events"] or "events" in flags:
+            raise InputError(
+                "--events: names a file for each recording, so give --train, --test and --events "
+                "together."
+            )
+        log.info("As given to `select`: --%s", side)
+        names = ("test", "test_text") if side == "test" else ("train",)
+        return {name: earlier[name] for name in names}
 
 
 @cache

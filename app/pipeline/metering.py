@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from edgespell.base.errors import InputError
+from edgespell.base.storage import together
 from edgespell.eeg.event_set import EventSet
 from edgespell.hostlink import profiler
 from edgespell.hostlink.link import Link
@@ -62,6 +63,7 @@ def _image_key(product: Built) -> str:
     return f"{product.model_id}-{product.record['build_id']}"
 
 
+@together()
 def import_trace(product: Built, path: Path) -> dict[str, Any]:
     folder = product.folder
     record = folder.read_record("metering", "meter", _image_key(product))

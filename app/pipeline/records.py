@@ -21,7 +21,7 @@ def digests(files: Mapping[str, bytes]) -> dict[str, str]:
 
 
 def stamp(folder: Folder, name: str, stage: str) -> str:
-    """Of a record, for the stage after it."""
+    """A digest of a stage's record, by which the next stage notices that it changed."""
     return digest(folder.read(f"{name}.json", stage))
 
 
@@ -68,9 +68,14 @@ def sources_stamp(exported: Record) -> str | None:
     return digest("".join(sources).encode()) if sources else None
 
 
+def may_be_edited(name: str) -> bool:
+    """The library's examples and build files are the user's to change. Its sources are not."""
+    return name.startswith("library/") and not name.startswith("library/src/")
+
+
 def _check_files(folder: Folder, record: Record, stage: str) -> None:
     for name, expected in record.get("files", {}).items():
-        if digest(folder.read(name, stage)) != expected:
+        if not may_be_edited(name) and digest(folder.read(name, stage)) != expected:
             raise InputError(
                 f"{folder.path / name}: is not the file that `{stage}` wrote. "
                 f"Run `edgespell {stage}` again."

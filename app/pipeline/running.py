@@ -5,14 +5,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from edgespell.base.noting import noting
+from edgespell.base.storage import together
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.loading import Data, load
+from edgespell.eeg.loading import Data
 from edgespell.eeg.simulation.recordings import simulate
 from edgespell.firmware.board import VIRTUAL
-from edgespell.pipeline import adapting, evaluation, metering, stages
+from edgespell.pipeline import adapting, evaluation, metering, stages, unused_options
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
-from edgespell.pipeline.products import built
+from edgespell.pipeline.products import built, for_model
 from edgespell.train import montage
 from edgespell.train.options import Training
 
@@ -37,10 +38,10 @@ def run(
     with noting() as warnings:
         train, test = checked_sets(data, folder, training, device)
         train, training = adapting.for_training(train, training, device)
+    unused_options.of_selection(training, train)
     log.info("Selecting sensors on %d training events", len(train))
     selection = montage.select(train, training, device.power_profile().idle_mw)
     test.pick(selection.sensors, test.runs[0].name)
-    folder.remember(data, device.to_remember())
     return deploy(folder, train, test, selection, training, device, warnings, data)
 
 
@@ -50,7 +51,8 @@ def checked_sets(
     """The training and test sets, once all that can be checked early has been."""
     device.check()
     folder.protect(data)
-    train, test = load(data)
+    unused_options.of_device(device)
+    train, test = stages.separate_sets(data)
     from edgespell.train.training import check
 
     check(train, training)
@@ -67,20 +69,28 @@ def deploy(
     warned: Sequence[str] = (),
     data: Data | None = None,
 ) -> dict[str, Any]:
-    """Every stage after the selection. `warned` are the warnings from reading `data`."""
-    stages.save_selection(folder, train, training, selection)
-    log.info("Training on %d sensors", len(selection.sensors))
-    stages.train_on(
-        folder,
-        train,
-        folder.read_record("selection", "select"),
-        training,
-        stages.about_training(warned, data or Data()),
-    )
-    log.info("Quantizing and building for %s", device.board)
-    stages.export(folder.path)
-    stages.build(folder.path, device)
-    product = built(folder, device)
+    """Every stage after the selection. `warned` are the warnings from reading `data`.
+
+    The folder keeps its earlier model until the new one is built and suits the test set.
+    """
+    with together():
+        if data:
+            folder.remember(data, device.to_remember())
+        stages.save_selection(folder, train, training, selection)
+        log.info("Training on %d sensors", len(selection.sensors))
+        stages.train_on(
+            folder,
+            train,
+            folder.read_record("selection", "select"),
+            training,
+            stages.about_training(warned, data or Data()),
+        )
+        log.info("Quantizing and building for %s", device.board)
+        stages.export(folder.path)
+        stages.build_in(folder, device)
+        product = built(folder, device)
+        with noting(silently=True):
+            for_model(test, product.info)
     with metering.opened(device) as meter:
         if device.board != VIRTUAL and not device.no_flash:
             log.info("Flashed through %s", stages.flash_built(product))

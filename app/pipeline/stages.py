@@ -13,16 +13,17 @@ from typing import Any
 from edgespell.base.errors import InputError
 from edgespell.base.noting import noting
 from edgespell.base.progress import waiting
-from edgespell.base.storage import digest
+from edgespell.base.storage import digest, together
 from edgespell.eeg.averages import responses
 from edgespell.eeg.checks import overlap
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load, load_test
 from edgespell.export import exporting, graph, judge
 from edgespell.export.reference import read_onnx
+from edgespell.firmware import building
 from edgespell.firmware.board import VIRTUAL
 from edgespell.hostlink import wire
-from edgespell.pipeline import adapting, evaluation, exports, metering, records
+from edgespell.pipeline import adapting, evaluation, exports, metering, records, unused_options
 from edgespell.pipeline import device as devices
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
@@ -41,33 +42,49 @@ def select(
 ) -> tuple[str, ...]:
     """Choose the sensors. `device` gives the power profile for `sensors="auto"`."""
     folder, training, device = Folder.at(out), training or Training(), device or Device()
+    device.check_wiring()
     power_mw = device.power_profile().idle_mw
-    train_set, training = adapting.for_training(load(data)[0], training, device)
+    train_set, training = adapting.for_training(separate_sets(data)[0], training, device)
+    unused_options.of_selection(training, train_set)
     selection = montage.select(train_set, training, power_mw)
-    folder.remember(data, device.to_remember())
-    save_selection(folder, train_set, training, selection)
+    with together():
+        folder.remember(data, device.to_remember())
+        save_selection(folder, train_set, training, selection)
     return selection.sensors
+
+
+def separate_sets(data: Data) -> tuple[EventSet, EventSet]:
+    """The training and test sets, which are refused if they share any signal."""
+    train_set, test = load(data)
+    overlap.refuse_overlap(test, overlap.stretches(train_set))
+    return train_set, test
 
 
 def save_selection(
     folder: Folder, data: EventSet, training: Training, selection: Selection
 ) -> None:
-    for note in selection.notes:
-        log.warning("%s", note)
     record = {"made_from": data.fingerprint(), "training": asdict(training), **asdict(selection)}
     folder.write_record("selection", record)
 
 
 def train(out: PathLike, data: Data | None = None, training: Training | None = None) -> str:
-    """Write `model.onnx` for the selected sensors, and return the model's name."""
+    """Write `model.onnx` for the selected sensors, and return the model's name.
+
+    If `training` asks for other sensors than `select` was asked for, they are selected anew.
+    """
     folder = Folder.at(out)
-    data = folder.completed(data)
-    with noting() as warnings:
-        device = Device().completed(folder.remembered("device"))
-        train_set = adapting.for_training(load(data)[0], Training(), device)[0]
-    record = records.selection(folder, train_set)
-    training = training or Training(**record["training"])
-    return train_on(folder, train_set, record, training, about_training(warnings, data))
+    data = folder.completed(data, keeps_other_side=True)
+    device = Device().completed(folder.remembered("device"))
+    selected_with = Training(**folder.read_record("selection", "select")["training"])
+    training = (training or selected_with).with_selection_of(selected_with)
+    with together():
+        if training.selects_otherwise_than(selected_with):
+            select(data, out, training, device)
+        with noting() as warnings:
+            train_set = adapting.for_training(separate_sets(data)[0], Training(), device)[0]
+        record = records.selection(folder, train_set)
+        folder.remember(data, folder.remembered("device"))
+        return train_on(folder, train_set, record, training, about_training(warnings, data))
 
 
 def about_training(warnings: Sequence[str], data: Data) -> list[str]:
@@ -81,6 +98,7 @@ def about_training(warnings: Sequence[str], data: Data) -> list[str]:
     ]
 
 
+@together()
 def train_on(
     folder: Folder,
     data: EventSet,
@@ -91,6 +109,7 @@ def train_on(
     from edgespell.train import training as trainer
 
     chosen = data.pick(selection["sensors"])
+    unused_options.of_training(training, data)
     with noting() as warnings:
         trained = trainer.train(data, training, Selection.from_json(selection))
     for note in trained.notes:
@@ -124,13 +143,21 @@ def export(out: PathLike) -> tuple[str, ...]:
         return exports.save(folder, exporting.export(onnx, calibration))
 
 
+@together()
 def build(out: PathLike, device: Device | None = None) -> dict[str, Any]:
     """Write `firmware.elf`, `.hex` and `.bin`, and return their sizes and settings."""
-    folder = Folder.at(out)
-    device = (device or Device()).completed(folder.remembered("device"))
+    device = device or Device()
+    unused_options.of_device(device)
+    return build_in(Folder.at(out), device)
+
+
+def build_in(folder: Folder, device: Device) -> dict[str, Any]:
+    device = device.completed(folder.remembered("device"))
+    device.check_wiring()
     tflite, record = exports.current(folder)
     adapting.check_model(read_onnx(folder.read("model.onnx", "train"))[1], device)
-    model = {name: folder.read(name, "export") for name in record["files"]}
+    names = [name for name in record["files"] if not records.may_be_edited(name)]
+    model = building.library_sources() | {name: folder.read(name, "export") for name in names}
     ample_bytes = judge.ample_arena_bytes(graph.parse(tflite))
     with waiting("compiling"):
         image, arena_bytes = devices.build_image(model, ample_bytes, device)
@@ -161,6 +188,7 @@ def build(out: PathLike, device: Device | None = None) -> dict[str, Any]:
 def flash(out: PathLike, device: Device | None = None) -> str:
     """Put the image on its board, confirm it by handshake, and say which way it went."""
     product = built(Folder.at(out), device)
+    unused_options.of_device(product.device)
     with metering.opened(product.device):
         return flash_built(product)
 
@@ -181,6 +209,7 @@ def stream(out: PathLike, data: Data | None = None, device: Device | None = None
     folder = Folder.at(out)
     product, data = built(folder, device), folder.completed(data)
     folder.protect(data)
+    unused_options.of_device(product.device)
     with noting() as warnings:
         test = load_test(data)
     with metering.opened(product.device) as opened:

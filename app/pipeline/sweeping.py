@@ -7,12 +7,13 @@ from typing import Any
 
 from edgespell.base.errors import InputError
 from edgespell.base.noting import noting
-from edgespell.base.storage import digest, write_json
+from edgespell.base.storage import digest, together, write_json
 from edgespell.eeg.loading import Data
 from edgespell.hostlink import ads1299
-from edgespell.pipeline import adapting
+from edgespell.pipeline import adapting, unused_options
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike, code_digest
+from edgespell.pipeline.products import built
 from edgespell.pipeline.running import checked_sets, deploy
 from edgespell.report import pages
 from edgespell.train import montage, vocabulary
@@ -37,10 +38,14 @@ def sweep(
     and edgespell itself are all unchanged.
     """
     folder, device = Folder.at(out), device or Device()
-    training = replace(training or Training(), sensors="auto")
+    unused_options.of_sweep(training or Training())
+    training = replace(
+        training or Training(), sensors="auto", goal=Training.goal, accuracy=Training.accuracy
+    )
     with noting() as warnings:
         train, test = checked_sets(data, folder, training, device)
         train, training = adapting.for_training(train, training, device)
+    unused_options.of_selection(training, train)
     train = montage.allowed(train, training)
     n_sensors = len(train.sensors[: training.most_sensors])
     counts = list(dict.fromkeys(counts or [min(count, n_sensors) for count in _DEFAULT_COUNTS]))
@@ -65,11 +70,10 @@ def sweep(
         inner = Folder.at(folder.path / f"sensors-{count}")
         inner.protect(data)
         done = _reusable(inner, "swept", key)
-        if done:
+        if done and _is_whole(inner, done["results"]):
             log.info("%d sensors: done before", count)
         else:
             log.info("%d sensors:", count)
-            inner.remember(data, device.to_remember())
             selection = montage.from_ranking(train, training, ranking, count, by_fold=by_fold)
             done = {
                 "made_from": key,
@@ -77,21 +81,30 @@ def sweep(
             }
             inner.write_record("swept", done)
         results.append(done["results"])
-    write_json(folder.path / "sweep.json", results)
-    folder.write("report.html", pages.sweep_page(results))
-    folder.write("sweep.svg", pages.sweep_plot(results))
+    with together():
+        write_json(folder.path / "sweep.json", results)
+        folder.write("report.html", pages.sweep_page(results))
+        folder.write("sweep.svg", pages.sweep_plot(results))
     return results
 
 
 def _reusable(folder: Folder, name: str, key: str) -> dict[str, Any] | None:
     try:
-        record = folder.read_record(name, "sweep", key)
-        # A later `run` in the same folder may have replaced the files that this one vouches for.
-        if "results" in record and folder.read_record("results", "sweep") != record["results"]:
-            return None
+        return folder.read_record(name, "sweep", key)
     except InputError:
         return None
-    return record
+
+
+def _is_whole(folder: Folder, results: dict[str, Any]) -> bool:
+    """Whether a count's folder still holds these results, and every file that they came from."""
+    try:
+        product = built(folder, None)
+        is_same = folder.read_record("results", "sweep") == results
+    except InputError:
+        return False
+    is_same &= product.model_id == results["model"]["id"]
+    is_same &= product.device.get_board().name == results["device"]["board"]
+    return is_same and all(map(folder.has, ("scores.csv", "report.html")))
 
 
 def _describe(device: Device) -> tuple[object, ...]:

@@ -1,0 +1,72 @@
+"""Warnings for options that were given, but can have no effect beside the others."""
+
+import logging
+from collections.abc import Iterator
+
+from edgespell.eeg.event_set import EventSet
+from edgespell.firmware.board import VIRTUAL
+from edgespell.pipeline.device import Device
+from edgespell.train.options import Training
+
+log = logging.getLogger("edgespell")
+
+# The names of some options, and why they have no effect.
+_Unused = Iterator[tuple[tuple[str, ...], str]]
+
+
+def of_selection(training: Training, data: EventSet) -> None:
+    _warn(training, _selection(training, data))
+
+
+def of_training(training: Training, data: EventSet) -> None:
+    _warn(training, _training(training, data))
+
+
+def of_sweep(training: Training) -> None:
+    why = "`sweep` takes the sensor counts that it is given"
+    _warn(training, iter([(("sensors", "goal", "accuracy"), why)]))
+
+
+def of_device(device: Device) -> None:
+    _warn(device, _device(device))
+
+
+def _warn(options: Training | Device, unused: _Unused) -> None:
+    defaults, reasons = type(options)(), dict[str, str]()
+    for names, why in unused:
+        for name in names:
+            if getattr(options, name) != getattr(defaults, name):
+                reasons.setdefault(name, why)
+    for name, why in reasons.items():
+        log.warning("--%s has no effect: %s.", name.replace("_", "-"), why)
+
+
+def _selection(training: Training, data: EventSet) -> _Unused:
+    if training.sensors != "auto":
+        yield ("goal", "accuracy"), "it guides --sensors auto, and you gave the sensors or a count"
+    if training.sensors != "auto" and not isinstance(training.sensors, int):
+        yield ("select", "sles_step"), "you gave the sensors, so none are ranked"
+    if training.select != "sles":
+        yield ("sles_step",), "it is for --select sles"
+    if training.stop == "never" or not data.task.matrix:
+        cause = "with --stop never" if data.task.matrix else "without a matrix"
+        why = f"{cause} the sensor counts are compared by their held-out scores alone"
+        yield ("accuracy", "goal") if training.goal == "energy" else ("accuracy",), why
+
+
+def _training(training: Training, data: EventSet) -> _Unused:
+    if not data.task.matrix:
+        yield ("error_rate",), "these recordings have no matrix, so nothing stops early"
+    elif training.stop == "never" and not training.idle:
+        yield ("error_rate",), "with --stop never nothing stops early"
+
+
+def _device(device: Device) -> _Unused:
+    if device.engine != "tflm":
+        yield ("tflm",), "it is for --engine tflm"
+    if device.board == VIRTUAL:
+        yield ("drive", "no_flash"), "the virtual board is never programmed"
+    if device.no_flash:
+        yield ("drive",), "with --no-flash the board is not programmed"
+    if not device.meter:
+        yield ("meter_volts", "meter_power"), "no --meter was given"

@@ -1,0 +1,140 @@
+"""A command that fails leaves a working folder as it was, and a user's edits are kept."""
+
+import json
+import os
+from dataclasses import replace
+
+import pytest
+from recordings import small_speller, write_plain
+
+import edgespell
+from edgespell import Data, InputError, Training, stages
+from edgespell.base import storage
+from edgespell.firmware import building
+from edgespell.pipeline import device
+from edgespell.train import montage
+
+SKETCH = "library/examples/SerialSpeller/SerialSpeller.ino"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    root, texts = tmp_path_factory.mktemp("files"), ("TRAINING", "YES", "ANOTHERS", "NO")
+    return [write_plain(root / f"{t}.csv", small_speller(t, n)) for n, t in enumerate(texts)]
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("train", "--sensors", 3, "--model", "imagery-cnn"),
+        ("train", "--sensors", 3, "--language", "missing.txt"),
+        ("run", "--sensors", "Cz,Oz", "--model", "lda"),
+    ],
+)
+def test_a_refused_command_changes_no_file(folder, files, cli, flags, monkeypatch):
+    def too_large(*_):
+        raise InputError("The model does not fit.")
+
+    monkeypatch.setattr(device, "build_image", too_large)
+    before = contents(folder)
+    recordings = ("--train", files[2], "--test", files[3], "--matrix", "6x6")
+    cli(*flags, *recordings, "--out", folder, status=2)
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("stage", ["select", "train", "export", "build", "stream"])
+def test_a_disk_that_fills_up_changes_no_file(folder, data, monkeypatch, stage):
+    other = replace(data, test=small_speller("NO", 5))
+    call = {
+        "select": lambda: stages.select(replace(data, delay=5), folder, Training("Cz,Oz")),
+        "train": lambda: stages.train(folder, data, Training("Cz,Oz", model="lda")),
+        "export": lambda: stages.export(folder),
+        "build": lambda: stages.build(folder, edgespell.Device("nrf52840dk")),
+        "stream": lambda: stages.stream(folder, other),
+    }[stage]
+    if stage == "export":
+        stages.train(folder, data, Training("Cz,Oz", model="lda"))
+    before, written = contents(folder), []
+
+    def fsync(descriptor):
+        written.append(descriptor)
+        if len(written) == 2:
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(InputError, match="No space left"):
+        call()
+    assert contents(folder) == before
+
+
+def test_held_back_writes_are_seen_only_inside_their_block(tmp_path):
+    old, new = tmp_path / "old", tmp_path / "new"
+    old.write_text("1")
+    with storage.together():
+        storage.write_atomically(new, "2")
+        storage.remove(old)
+        assert storage.read_product(new, "x") == b"2" and not storage.exists(old)
+        assert list(tmp_path.iterdir()) == [old]
+    assert contents(tmp_path) == {new: b"2"}
+
+
+def test_training_data_in_the_test_set_is_refused_before_any_work(data, tmp_path, monkeypatch):
+    monkeypatch.setattr(montage, "select", lambda *_: pytest.fail("selected"))
+    (whole,) = data.train
+    parts = [replace(part, signal=part.signal[:-3]) for part in whole.parts[:2]]
+    copy = replace(whole, name="copy", parts=tuple(parts), text=None)
+    for start in (edgespell.run, stages.select):
+        with pytest.raises(InputError, match="copy"):
+            start(Data(whole, copy), tmp_path)
+    assert not contents(tmp_path)
+
+
+def test_new_files_on_one_side_keep_those_of_the_other(files, cli, tmp_path):
+    def remembered():
+        fields = json.loads((tmp_path / "data.json").read_text())["data"]
+        return fields["train"] + fields["test"]
+
+    flags = ("--sensors", "Cz,PO7", "--model", "lda", "--matrix", "6x6", "--out", tmp_path)
+    cli("select", "--train", files[0], "--test", files[1], *flags)
+    cli("train", "--train", files[0], "--out", tmp_path)
+    cli("train", "--train", files[2], *flags)
+    assert remembered() == [str(files[2]), str(files[1])]
+    cli("train", "--test", files[3], "--out", tmp_path)
+    assert remembered() == [str(files[2]), str(files[3])]
+    cli("train", "--train", files[0], "--holdout", 0.25, *flags)
+    assert remembered() == [str(files[0])]
+
+
+def test_train_takes_the_sensors_that_it_is_asked_for(folder, data):
+    def trained(**options):
+        stages.train(folder, data, Training(model="lda", **options))
+        record = json.loads((folder / "training.json").read_text())
+        return record["selection"]["sensors"], record["options"]["sensors"]
+
+    chosen, count = trained()
+    assert len(chosen) == count == 4 and "Cz" in chosen
+    chosen, count = trained(forbid="Cz")
+    assert len(chosen) == count == 4 and "Cz" not in chosen
+    assert trained(sensors="Oz,PO7") == (["Oz", "PO7"],) * 2
+
+
+def test_an_edited_example_blocks_nothing_and_is_kept(folder, data, monkeypatch, caplog):
+    sketch = folder / SKETCH
+    edited = sketch.read_bytes() + b"// mine\n"
+    sketch.write_bytes(edited)
+    (folder / "library/examples/replay/replay.c").unlink()
+    stages.build(folder)
+    assert stages.stream(folder, data)["spelling"]["text"] == "YES"
+    stages.export(folder)
+    assert sketch.read_bytes() == edited and not list(folder.rglob("*.new"))
+
+    newer = {name: text + b"\n" for name, text in building.library_sources().items()}
+    monkeypatch.setattr(building, "library_sources", lambda: dict(newer))
+    stages.export(folder)
+    assert sketch.read_bytes() == edited and "your edits are kept" in caplog.text
+    assert [path.read_bytes() for path in folder.rglob("*.new")] == [newer[SKETCH]]
+    assert (folder / "library/CMakeLists.txt").read_bytes() == newer["library/CMakeLists.txt"]
