@@ -2,8 +2,8 @@
 
 Usage: python benchmarks/typing.py [DATA_FOLDER] [TABLE...]
 
-The folder defaults to EDGESPELL_DATA. The tables are people, papers, prior, online, idle, loop and
-errors; the last two are simulated and need no folder.
+The folder defaults to EDGESPELL_DATA. The tables are headline, people, papers, prior, online, idle,
+loop and errors. The last two are simulated and need no folder.
 """
 
 import os.path

@@ -38,6 +38,7 @@ _SETS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
 _PEOPLE, _SEVEN_KEYS = list(_SETS)[:6], list(_SETS)[7:]
 _DEFAULTS = edgespell.Training()
 _PAPERS = edgespell.Training("all", model="oclnn", recipe="paper")
+_PAPERS_SELECTED = replace(_PAPERS, sensors=8, select="sles")
 _COLUMNS = ("Sensors", "Right", "Flashes", "Seconds", "Right a minute", "Joules, estimated")
 _N_RESAMPLES = 2000
 
@@ -64,8 +65,11 @@ class Bench:
 
 
 def _figures(results: Sequence[dict[str, Any]]) -> list[str]:
-    """The `_COLUMNS`, with each person counting alike. Intervals are 95%, and resample each
-    person's characters, so they hold for these people and not for new ones."""
+    """The `_COLUMNS`, as means over people. The last two are ratios of such means.
+
+    Intervals are 95%. They resample each person's characters, so they hold for these people and
+    not for new ones.
+    """
     rng, means = np.random.default_rng(0), []
     keys = ("right_by_character", "flashes_by_character", "seconds_by_character")
     for result in results:
@@ -97,6 +101,41 @@ def _by_person(bench: Bench, settings: dict[str, edgespell.Training]) -> Rows:
         yield setting, "pooled", *_figures(results)
 
 
+def headline_row(results: Sequence[dict[str, Any]]) -> list[str]:
+    """Characters right in all, then the medians over people of sensors, seconds and joules.
+
+    One person with 64 sensors or a weak signal would carry a mean. To show that nobody carries a
+    median, each is followed by its range when any one person is left out.
+    """
+    is_right = np.concatenate([result["spelling"]["right_by_character"] for result in results])
+    by_person = [
+        (
+            len(result["sensors"]),
+            result["spelling"]["seconds_per_character"],
+            result["joules_per_correct_character"]["value"] or np.inf,
+        )
+        for result in results
+    ]
+    texts = [f"{is_right.sum()} of {len(is_right)}"]
+    for values, form in zip(np.transpose(by_person), ("g", ".1f", ".2f"), strict=True):
+        without = [np.median(np.delete(values, person)) for person in range(len(values))]
+        texts.append(f"{np.median(values):{form}} ({min(without):{form}} to {max(without):{form}})")
+    return texts
+
+
+def headline(bench: Bench) -> Rows:
+    """The README's table: medians over six people, and their range without any one person."""
+    yield "Setting", "Right, in all", "Sensors", "Seconds", "Joules a right character, estimated"
+    settings = {
+        "the papers' OCLNN, all sensors": _PAPERS,
+        "the papers' OCLNN, SLES's 8": _PAPERS_SELECTED,
+        "defaults": _DEFAULTS,
+        "--language en": edgespell.Training(language="en"),
+    }
+    for setting, training in settings.items():
+        yield setting, *headline_row([bench.run(name, training)[0] for name in _PEOPLE])
+
+
 def people(bench: Bench) -> Rows:
     """Six people."""
     settings = {
@@ -110,8 +149,7 @@ def people(bench: Bench) -> Rows:
 
 def papers(bench: Bench) -> Rows:
     """The papers' OCLNN and recipe, with the same stopping."""
-    selected = replace(_PAPERS, sensors=8, select="sles")
-    return _by_person(bench, {"all sensors": _PAPERS, "SLES, 8 sensors": selected})
+    return _by_person(bench, {"all sensors": _PAPERS, "SLES, 8 sensors": _PAPERS_SELECTED})
 
 
 def _retyped(bench: Bench, name: str, training: edgespell.Training, text: str) -> np.ndarray:
@@ -203,7 +241,7 @@ def idle(bench: Bench) -> Rows:
 
 def main(words: list[str]) -> None:
     tables: dict[str, Callable[[Bench], Rows]] = {
-        make.__name__: make for make in (people, papers, prior, online, idle)
+        make.__name__: make for make in (headline, people, papers, prior, online, idle)
     }
     simulated = {make.__name__: make for make in (simulated_typists.loop, simulated_typists.errors)}
     names = [word for word in words if word in (*tables, *simulated)] or [*tables, *simulated]
