@@ -21,7 +21,6 @@ MAX_COUNT = (1 << 23) - 1
 # hold an offset 16,000 times the signal.
 _TYPICAL_COUNTS = 512
 _MAD_TO_SIGMA = 1.4826
-_MAX_SCALE_RATIO = 100
 # An int8 step must be more than two filtered units, for its gain to fit 31 bits.
 _MIN_SIGMA = 65
 
@@ -154,13 +153,10 @@ class Preprocessing:
         return np.asarray(np.median(np.concatenate(pieces), axis=0) * _MAD_TO_SIGMA)
 
     def check_scale(self, data: EventSet) -> None:
-        """Refuse recordings in another unit than those this was fitted on."""
-        ratio = float(np.median(self.deviations(data) * self.gain / self.sigmas))
-        if not 1 / _MAX_SCALE_RATIO < ratio < _MAX_SCALE_RATIO:
-            raise InputError(
-                f"{data.runs[0].name}: its signal is {ratio:.2g} times the size of the training "
-                "signal. Save all recordings in the same unit."
-            )
+        """Another name for `scales.check_against_model`, kept for earlier releases' callers."""
+        from edgespell.eeg.checks import scales  # It imports this module.
+
+        scales.check_against_model(data, self)
 
 
 def design(recipe: Recipe, rate_hz: float) -> Preprocessing:

@@ -63,6 +63,14 @@ def test_test_files_are_held_against_a_models_scales(caplog):
         scales.check_against_model(load_test(Data(test=recording("d", 1000))), chain)
 
 
+def test_the_chains_own_check_of_the_scale_is_the_same_one():
+    chain = prepare(RECIPES["edge"], load(Data(recording("a")))[0])
+    test = load_test(Data(test=[recording("b"), recording("c"), recording("d")]))
+    test.runs[2].signal[:] *= 1000
+    with pytest.raises(InputError, match=r"^d: its signal is"):
+        chain.check_scale(test)
+
+
 def test_training_data_without_a_response_is_reported(caplog):
     load(Data(recording("a"), recording("b", late=1000)))
     assert not caplog.text

@@ -12,8 +12,10 @@ import numpy as np
 
 from edgespell.base import storage
 from edgespell.base.errors import InputError
+from edgespell.base.noting import noting
 from edgespell.base.progress import progress
 from edgespell.eeg import metrics
+from edgespell.eeg.checks import scales
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import RECIPES, prepare
 from edgespell.pipeline.folder import code_digest
@@ -61,7 +63,9 @@ def score(
 ) -> Result:
     train, test, classifier = train.pick(sensors), test.pick(sensors), get_model(model)
     chain = prepare(classifier.adapt(RECIPES[recipe]), train)
-    chain.check_scale(test)
+    # Loading has warned of odd sizes once, and a study has hundreds of jobs.
+    with noting(silently=True):
+        scales.check_against_model(test, chain)
     fitted = classifier.fit(Examples(chain.windows(train), train, chain), seed)
     outputs = fitted.outputs(chain.windows(test))
     scores, predicted = metrics.target_score(outputs), metrics.predicted_labels(outputs)
