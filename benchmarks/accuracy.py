@@ -58,7 +58,7 @@ def main(root: Path) -> None:
     for data in study.values():
         for name, training in ours.items():
             with tempfile.TemporaryDirectory() as out:
-                areas[name].append(edgespell.run(data, out, training)["flash"]["auc_device"])
+                areas[name].append(edgespell.run(data, out, training)["flash"]["auc_all_flashes"])
         train, test = load(data)
         windows = [usual_windows(part) for part in (train, test)]
         sigmas = 1.4826 * np.median(np.abs(windows[0]), axis=(0, 2), keepdims=True)

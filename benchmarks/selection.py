@@ -27,7 +27,7 @@ def main(root: Path) -> None:
                 seconds = time.perf_counter() - start_s
                 for stage in (stages.train, stages.export, stages.build):
                     stage(out)
-                area = stages.stream(out)["flash"]["auc_device"]
+                area = stages.stream(out)["flash"]["auc_all_flashes"]
             rows.append([seed, " ".join(sorted(sensors)), round(seconds, 1), f"{area:.3f}"])
     print(table(["seed", "sensors", "seconds to select", "AUC"], rows))
 

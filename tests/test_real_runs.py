@@ -1,5 +1,9 @@
 """The whole pipeline on real recordings."""
 
+import json
+import re
+from pathlib import Path
+
 import pytest
 
 import edgespell
@@ -23,6 +27,20 @@ def test_the_paper_recipe_spells_dataset_ii(dataset_ii, tmp_path, model):
     assert (results["spelling"]["text"], flash["scored"]) == ("HAMPIE", 1080)
     assert flash["auc_device"] > 0.87
     assert flash["auc_device"] == pytest.approx(flash["auc_float"], abs=0.005)
+
+
+def test_the_readmes_papers_route_spells_dataset_ii(dataset_ii, tmp_path, cli):
+    readme = (Path(__file__).parents[1] / "README.md").read_text("utf-8")
+    (flags,) = re.findall(r"--test day2.dat (.*--select sles.*) --out", readme)
+    files = ["--train", *dataset_ii.train, "--test", *dataset_ii.test, "--test-text", "HAMPIE"]
+    printed = cli("run", *files, *flags.split(), "--out", tmp_path)
+    assert "HAMPIE: 6 of 6" in printed and " 0 mismatches" in printed
+    results = json.loads((tmp_path / "results.json").read_text())
+    model, selection = results["model"], results["selection"]
+    assert (model["name"], model["recipe"], model["passes_kept"]) == ("oclnn", "paper", None)
+    assert (selection["selector"], len(results["sensors"])) == ("sles", 8)
+    # The published layout: 16 maps of 16 samples by 8 sensors, and 15 positions for 2 classes.
+    assert model["parameters"] == 16 * (16 * 8 + 1) + 2 * (15 * 16 + 1)
 
 
 def test_bci2000_has_its_rows_first(shared, tmp_path):

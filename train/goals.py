@@ -24,6 +24,8 @@ _SLOWEST = 1.15
 _LEAST_RATIO_SPREAD = 0.06
 # Where the recording cannot decide, `minimal` fills one front-end chip.
 _AMPLE_SENSORS = 8
+# The start of the one note that asks nothing of the user.
+UNCONFIRMED = "The recording is too short to confirm"
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ def _notes(chosen: Candidate, target: float) -> tuple[str, ...]:
         return (note,)
     low, _ = accuracy_interval(round((chosen.accuracy or 0) * n_characters), n_characters)
     note = (
-        f"The recording is too short to confirm {target:.0%} accuracy: the chosen montage met "
+        f"{UNCONFIRMED} {target:.0%} accuracy: the chosen montage met "
         f"it on {n_characters} held-out training characters, which shows only {low:.0%} or "
         "more with 95% confidence."
     )

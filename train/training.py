@@ -34,6 +34,7 @@ class Trained:
     calibration: np.ndarray
     auc_by_model: dict[str, float]
     notes: tuple[str, ...]
+    n_passes_kept: int | None = None
 
 
 def deployable_model(data: EventSet, options: Training) -> tuple[str, Model]:
@@ -90,7 +91,7 @@ def train(data: EventSet, options: Training, selection: Selection | None = None)
     drawn = np.random.default_rng(options.seed).permutation(len(data))[:_N_CALIBRATION_WINDOWS]
     onnx = to_onnx(fitted.network, info)
     notes = _notes(forecast) if forecast else ()
-    return Trained(name, onnx, examples.windows[drawn], auc_by_model, notes)
+    return Trained(name, onnx, examples.windows[drawn], auc_by_model, notes, fitted.n_passes_kept)
 
 
 def _cross_validate(

@@ -43,12 +43,38 @@ def labelled(lines: dict[str, object]) -> str:
     return "\n".join(f"{label:<10}{text}" for label, text in lines.items() if text)
 
 
+def _model(model: Result) -> str:
+    text = f"{model['name']}, {model['recipe']} recipe"
+    if model.get("passes_kept") == 0:
+        text += (
+            ". It kept no training pass, so it is the linear model at a network's cost: "
+            "--model lda is faster, and --recipe paper trains it as published"
+        )
+    return text
+
+
+def _scores(flash: Result, events: str) -> str:
+    n_scored, n_recorded, area = flash["scored"], flash["recorded"], flash["auc_all_flashes"]
+    if area is None:
+        return (
+            f"balanced accuracy {flash['balanced_accuracy']:.1%} "
+            f"over {n_scored:,} of {n_recorded:,} {events}"
+        )
+    text = f"AUC {area:.3f} over all {n_recorded:,} {events}"
+    if n_scored < n_recorded:
+        return f"{text}; the device needed {n_scored:,} of them"
+    return (
+        f"{text} ({flash['auc_float']:.3f} before quantizing), "
+        f"balanced accuracy {flash['balanced_accuracy']:.1%}"
+    )
+
+
 def results(r: Result, out: str) -> str:
     device, flash, latency = r["device"], r["flash"], r["latency_ms"]
     lines: dict[str, object] = {
         "Data": r["simulated"] and "simulated EEG",
         "Sensors": f"{len(r['sensors'])}: {' '.join(r['sensors'])}",
-        "Model": f"{r['model']['name']}, {r['model']['recipe']} recipe",
+        "Model": _model(r["model"]),
     }
     if language := r["model"].get("language"):
         lines["Language"] = f"{language['name']}, a table of {language['bytes']:,} B"
@@ -69,13 +95,10 @@ def results(r: Result, out: str) -> str:
         )
     if (idle := (r["spelling"] or {}).get("idle")) and idle["trials"]:
         lines["Idle"] = f"{idle['typed']} of {idle['trials']} trials typed with nobody attending"
-    quality = f"balanced accuracy {flash['balanced_accuracy']:.1%}"
-    if flash["auc_device"] is not None:
-        quality = f"AUC {flash['auc_device']:.3f} (float {flash['auc_float']:.3f}), {quality}"
-    lines["Scores"] = f"{flash['scored']:,} of {flash['recorded']:,} events, {quality}"
+    lines["Scores"] = _scores(flash, "windows" if r["classes"] else "flashes")
     lines["Device"] = (
         f"{device['board']}, {device['engine']}: {device['mismatches']} mismatches, "
-        f"{device['flash_bytes']:,} B of flash, {device['ram_bytes']:,} B of RAM"
+        f"{device['flash_bytes']:,} B of flash memory, {device['ram_bytes']:,} B of RAM"
     )
     if chip := device.get("front_end"):
         off = " ".join(map(str, chip["channels_off"] or ()))
@@ -104,7 +127,14 @@ def results(r: Result, out: str) -> str:
 
 
 def sweep(swept: Sequence[Result], out: str) -> str:
-    header = ["sensors", "spelled", "AUC", "mismatches", "mW, estimated", "J/character, estimated"]
+    header = [
+        "sensors",
+        "spelled",
+        "AUC, all flashes",
+        "mismatches",
+        "mW, estimated",
+        "J/character, estimated",
+    ]
     rows = [
         [
             len(r["sensors"]),

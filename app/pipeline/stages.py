@@ -125,6 +125,7 @@ def train_on(
         "options": asdict(training),
         "selection": {key: selection[key] for key in asdict(Selection((), ())) if key in selection},
         "auc_by_model": trained.auc_by_model,
+        "passes_kept": trained.n_passes_kept,
         "notes": trained.notes,
         "warnings": [*warned, *warnings],
         "responses": None if data.task.kind == "imagery" else asdict(responses(chosen)),

@@ -213,7 +213,7 @@ def sweep_main(results: Sequence[Result]) -> Figure:
         _series(left, counts, [trial["accuracy"] for trial in trials], bounds, label=label)
     areas = [result["flash"]["auc_all_flashes"] for result in results]
     bounds = [result["flash"]["auc_all_flashes_interval"] for result in results]
-    _series(left, counts, areas, bounds, GREEN, "flash AUC")
+    _series(left, counts, areas, bounds, GREEN, "AUC, all flashes")
     left.set_ylim(0, 1.03)
     left.legend(loc="lower right")
     _count_axis(left, counts, "Accuracy, with 95% intervals")

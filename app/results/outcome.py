@@ -40,6 +40,12 @@ class Outcome:
         events = sorted(self.transcript.scores)
         return np.array(events), np.array([self.transcript.scores[e].outputs for e in events])
 
+    def all_outputs(self) -> np.ndarray:
+        """(n_events, n_outputs): the device's, and the reference's for flashes that it skipped."""
+        outputs, (events, on_device) = self.expected.outputs.copy(), self.scored()
+        outputs[events] = on_device
+        return outputs
+
     def logits(self, outputs: np.ndarray) -> np.ndarray:
         tensor = self.product.graph.output
         return np.asarray((outputs.astype(float) - tensor.zero_point) * tensor.scale)

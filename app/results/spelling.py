@@ -83,10 +83,8 @@ def spelling(outcome: Outcome) -> Spelling:
     test, info, (choices, truths, n_scored) = outcome.test, outcome.product.info, _decided(outcome)
     matrix, timing = test.task.matrix, test.timing
     assert matrix
-    # Flashes that stopping skipped count here with the reference's scores.
-    outputs, (events, on_device) = outcome.expected.outputs.copy(), outcome.scored()
-    outputs[events] = on_device
-    curve = test.accuracy_by_repetition(metrics.target_score(outputs.astype(np.int64))).tolist()
+    scores = metrics.target_score(outcome.all_outputs().astype(np.int64))
+    curve = test.accuracy_by_repetition(scores).tolist()
     is_attended, n_symbols = truths != NOBODY, len(matrix.symbols)
     is_right, n_flashes = (choices == truths)[is_attended], n_scored[is_attended].tolist()
     window_s, tally = info.preprocessing.window_s, _tally(is_right)

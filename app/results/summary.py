@@ -1,6 +1,7 @@
 """`results.json`, from what the device answered. Fields are its keys: see docs/results.md."""
 
 from dataclasses import asdict, dataclass, replace
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from edgespell.results import energy
 from edgespell.results import spelling as spelling_results
 from edgespell.results.outcome import SCORE_COLUMNS as SCORE_COLUMNS
 from edgespell.results.outcome import Outcome as Outcome
+from edgespell.train.goals import UNCONFIRMED
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class ModelFacts:
     id: str
     recipe: str
     parameters: int
+    passes_kept: int | None
     operators: list[str]
     reference_checked_by: str
     cross_validated_auc: dict[str, float]
@@ -37,7 +40,11 @@ class ModelFacts:
 
 @dataclass(frozen=True)
 class Flashes:
-    """The areas need two classes."""
+    """How well single flashes were told apart. An AUC is None unless there are two classes.
+
+    Stopping ends a trial after its clearest flashes, so the figures over the `scored` ones flatter
+    the model. `auc_all_flashes` does not.
+    """
 
     accuracy: float
     balanced_accuracy: float
@@ -52,9 +59,13 @@ class Flashes:
 
 @dataclass(frozen=True)
 class Results:
-    """All but power and energy, which a meter's trace may replace later."""
+    """Every key but those of power and energy, which a meter's trace may replace later.
+
+    `remarks` are those of the `notes` that need no action.
+    """
 
     format: int
+    version: str
     complete: bool
     simulated: bool
     task: str
@@ -64,6 +75,7 @@ class Results:
     model: ModelFacts
     selection: dict[str, Any]
     notes: list[str]
+    remarks: list[str]
     spelling: spelling_results.Spelling | None
     classes: spelling_results.Classes | None
     flash: Flashes
@@ -81,6 +93,7 @@ def summarise(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
     earlier = (*training.get("warnings", ()), *training["selection"]["notes"], *training["notes"])
     results = Results(
         format=FORMAT,
+        version=version("edgespell"),
         complete=is_complete,
         simulated=info.simulated or test.simulated,
         task=test.task.kind,
@@ -92,6 +105,7 @@ def summarise(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
             id=product.model_id,
             recipe=info.preprocessing.recipe,
             parameters=info.n_parameters,
+            passes_kept=training.get("passes_kept"),
             operators=list(product.graph.operators),
             reference_checked_by=product.folder.read_record("export", "export")["judge"],
             cross_validated_auc=training["auc_by_model"],
@@ -100,6 +114,7 @@ def summarise(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
         ),
         selection=training["selection"],
         notes=list(dict.fromkeys((*earlier, *outcome.warnings))),
+        remarks=[note for note in training["selection"]["notes"] if note.startswith(UNCONFIRMED)],
         spelling=spelling_results.spelling(outcome) if test.task.matrix else None,
         classes=spelling_results.classes(outcome) if test.task.kind == "imagery" else None,
         flash=_flashes(outcome),
@@ -123,15 +138,20 @@ def _flashes(outcome: Outcome) -> Flashes:
         scored=len(events),
         recorded=len(test),
     )
-    if len(test.task.classes) != 2 or len(np.unique(labels)) != 2:
+    if len(test.task.classes) != 2 or len(np.unique(test.label)) != 2:
         return flashes
-    everything = metrics.target_score(outcome.logits(outcome.expected.outputs))
+    everything = metrics.target_score(outcome.logits(outcome.all_outputs()))
     groups = test.groups() if test.task.kind != "imagery" else test.trial
+    flashes = replace(
+        flashes,
+        auc_all_flashes=metrics.auc(test.label, everything),
+        auc_all_flashes_interval=list(metrics.auc_interval(test.label, everything, groups)),
+    )
+    if len(np.unique(labels)) != 2:
+        return flashes
     return replace(
         flashes,
         auc_float=metrics.auc(labels, metrics.target_score(outcome.float_outputs[events])),
         auc_device=metrics.auc(labels, scores),
         auc_interval=list(metrics.auc_interval(labels, scores, groups[events])),
-        auc_all_flashes=metrics.auc(test.label, everything),
-        auc_all_flashes_interval=list(metrics.auc_interval(test.label, everything, groups)),
     )

@@ -33,11 +33,16 @@ class Dense:
 @dataclass(frozen=True)
 class Fitted:
     """`outputs` maps (n_events, n_times, n_sensors) to (n_events, n_outputs) logits: one for each
-    class, or a single one for the target. `network` computes the same and can be exported."""
+    class, or a single one for the target. `network` computes the same and can be exported.
+
+    For a network that starts from the linear model, `n_passes_kept` says how many passes of
+    training it kept. With 0 it still computes that model's score.
+    """
 
     outputs: Callable[[np.ndarray], np.ndarray]
     n_parameters: int
     network: "nn.Module | Dense | OneLayer | None" = None
+    n_passes_kept: int | None = None
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,8 @@ def fit_from_linear(examples: Examples, seed: int, n_rows: int) -> Fitted:
     n_stages = _rewarded_stages(examples, seed, n_rows)
     stages = islice(_stages(examples, seed, n_rows), n_stages + 1)
     *_, network = progress(stages, "passes", n_stages + 1)
-    return Fitted(network, sum(values.size for values in vars(network).values()), network)
+    n_parameters = sum(values.size for values in vars(network).values())
+    return Fitted(network, n_parameters, network, sum(_STAGES[:n_stages]))
 
 
 def _rewarded_stages(examples: Examples, seed: int, n_rows: int) -> int:
