@@ -19,13 +19,14 @@ LIBRARY = SOURCES / "library"
 # The rest of core/ is the first release's interface, which the firmware does not use.
 _NOT_FIRMWARE = ("decision.c", "signal_chain.c", "speller.c")
 # Of the library and the core, an image without a model needs only these.
-_WITHOUT_MODEL = ("ads1299.c", "frame.c", "front_end.c", "link.c", "startup.c")
+_WITHOUT_MODEL = ("ads1299.c", "front_end.c", "link.c", "link_frames.c", "startup.c")
 NO_MODEL_ID = "00" * 8
 ENGINES = ("native", "tflm")
 
 # Left free for the stack. The tests check that the deepest use stays below these.
 STACK_BYTES = {"native": 1024, "tflm": 3072}
 _FRONT_END_STACK_BYTES = 512
+_SAMPLES_REPLY_BYTES = 256
 _COMMON_FLAGS = (
     "-O2",
     "-g0",
@@ -91,7 +92,7 @@ def compile_tflm(
 
 def build_without_model(board: Board, toolchain: Toolchain) -> Image:
     """An image that only passes on the samples of the board's ADS1299."""
-    return _compile({}, board, toolchain, [], ["-DES_NO_MODEL"], [], 0)
+    return _compile({}, board, toolchain, [], ["-DEDGESPELL_NO_MODEL"], [], 0)
 
 
 def check_fit(image: Image, board: Board, engine: str) -> Image:
@@ -135,6 +136,9 @@ def _compile(
 ) -> Image:
     settings = {"ES_FRAME_BYTES": board.frame_bytes, "ES_BAUD": board.baud, **board.defines}
     settings["ES_CLOCK_HZ"] = board.clock_hz
+    settings["EDGESPELL_LINK_MOST_FRAME_BYTES"] = board.frame_bytes
+    if "ES_ADS1299" in board.defines:
+        settings["EDGESPELL_LINK_OWN_REPLY_BYTES"] = _SAMPLES_REPLY_BYTES
     described = repr((board.name, settings, bool(toolchain.gcc), bool(archives), weight_bits))
     files = library_sources() | dict(model)
     texts = [path.read_bytes() for path in (*core_sources(), *board.source_files())]

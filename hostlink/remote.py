@@ -24,6 +24,12 @@ class RemoteSpeller:
         self._link, self._n_outputs, self._n_cells = link, n_outputs, n_cells
         self._unsent, self._results = bytearray(), list[wire.Result]()
         self._n_flashes, self._has_front_end = 0, has_front_end
+        self._sample_bytes = 0
+
+    @property
+    def n_unsent_samples(self) -> int:
+        """About how many pushed samples the device has not confirmed. 0 after a whole `poll`."""
+        return len(self._unsent) // self._sample_bytes if self._sample_bytes else 0
 
     def queue(self, records: bytes) -> None:
         self._unsent += records
@@ -31,7 +37,9 @@ class RemoteSpeller:
     def push(self, counts: np.ndarray) -> None:
         """(n_samples, n_sensors) 24-bit counts, in the scale of `Preprocessing.counts`."""
         if len(counts):
-            self.queue(wire.sample_records(counts).tobytes())
+            records = wire.sample_records(counts)
+            self._sample_bytes = records.shape[1]
+            self.queue(records.tobytes())
 
     def announce(self, onset: int, cells: np.ndarray, trial: int, is_last: bool = False) -> int:
         """A flash of the (n_cells,) set, ahead of its onset or up to a window after it.

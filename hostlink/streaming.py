@@ -30,6 +30,7 @@ class Transcript:
 
     Scores and delays are keyed by event, decisions by trial. A delay runs from the moment a
     window's last sample was due to the arrival of its score, and is known only in real time.
+    `filter_cycles` are the counter's ticks that the device spent on `n_samples` samples.
     `channels_on` are those of the virtual ADS1299, if the samples went through it.
     """
 
@@ -100,17 +101,21 @@ class _Session:
         self._is_last = np.r_[np.diff(data.trial) != 0, True]
         self._decided: set[int] = set()
         self._sent: list[int] = []
-        self._n_passed = 0
+        self._n_passed = self._n_samples = 0
         self._origin_s: float | None = None
 
     def send(self, runs: list[int], realtime: bool) -> None:
-        for run in progress(runs, "parts"):
-            if self._amplifier:
-                self._amplifier.start()
-            elif run != runs[0]:
-                self._speller.restart()
-            self._send_run(run, realtime)
-        self._out.filter_cycles += self._speller.filter_cycles
+        try:
+            for run in progress(runs, "parts"):
+                if self._amplifier:
+                    self._amplifier.start()
+                elif run != runs[0]:
+                    self._speller.restart()
+                self._send_run(run, realtime)
+        finally:
+            # Also of a try that failed, so that both totals are always of the same samples.
+            self._out.filter_cycles += self._speller.filter_cycles
+            self._out.n_samples += self._n_samples - self._speller.n_unsent_samples
         if self._amplifier and self._amplifier.chip:
             self._out.channels_on = self._amplifier.chip.channels_on
             self._amplifier.standby()
@@ -137,7 +142,7 @@ class _Session:
                     self._origin_s = time.monotonic() - end / data.rate_hz
                 time.sleep(max(0, self._origin_s + end / data.rate_hz - time.monotonic()))
             self._push(samples[start:end])
-            self._out.n_samples += end - start
+            self._n_samples += end - start
             self._collect(whole_frames=not (realtime or self._amplifier))
         self._collect(whole_frames=False)
 

@@ -120,7 +120,9 @@ class VirtualBoard:
         finally:
             self._endpoint.close()
 
-    def _on_load(self, *_: object) -> int:
+    def _on_load(self, cpu: unicorn.Uc, register: int, *_: object) -> int:
+        if register == _MARKER:
+            return self.marker_edges[-1] if self.marker_edges else 0
         return self._chip.take_edges()
 
     def _on_store(self, cpu: unicorn.Uc, register: int, size: int, value: int, _: object) -> None:

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-VERSION = 2
-VERSIONS = (1, VERSION)
-HELLO, DATA, METER, CHIP, SAMPLES, REPLY, REFUSAL = 1, 2, 3, 4, 5, 0x80, 0xFF
+VERSION = 3
+VERSIONS = (1, 2, VERSION)
+HELLO, DATA, METER, CHIP, SAMPLES, PROBE, REPLY, REFUSAL = 1, 2, 3, 4, 5, 6, 0x80, 0xFF
+# What a device times its work with, by the number in its handshake.
+CYCLES, TIMER = "cycles", "timer"
+_COUNTERS = {1: CYCLES, 2: TIMER}
 NO_SESSION, OUT_OF_ORDER = 1, 2
 REFUSALS = {
     NO_SESSION: "it was reset",
@@ -63,16 +66,29 @@ class Parser:
 
 @dataclass(frozen=True)
 class Hello:
+    """The handshake. `clock_hz` is 0 if the device does not know it, and `counter` is None if it
+    has none. `has_ticks` means that it can pace a power meter's windows."""
+
     model_id: str
     build_id: int
     frame_bytes: int
     clock_hz: int
     version: int = VERSION
+    counter: str | None = CYCLES
+    counter_hz: int = 0
+    has_marker: bool = True
+    reads_marker: bool = False
+    has_ticks: bool = True
 
     @classmethod
     def decode(cls, payload: bytes) -> "Hello":
         version, model_id, build_id, frame_bytes, clock_hz = struct.unpack_from("<B8sIHI", payload)
-        return cls(model_id.hex(), build_id, frame_bytes, clock_hz, version)
+        identity = (model_id.hex(), build_id, frame_bytes, clock_hz, version)
+        if version < 3:
+            return cls(*identity, CYCLES, clock_hz)
+        counter, counter_hz, bits = struct.unpack_from("<BIB", payload, 19)
+        abilities = (bool(bits & 1), bool(bits & 2), bool(bits & 4))
+        return cls(*identity, _COUNTERS.get(counter), counter_hz, *abilities)
 
 
 @dataclass(frozen=True)
@@ -139,6 +155,16 @@ def suggest_record(trial: int, n_rest: int) -> bytes:
 
 def meter_request(kind: int, count: int, samples_per_flash: int, rate_hz: int) -> bytes:
     return struct.pack("<BIHH", kind, count, samples_per_flash, rate_hz)
+
+
+def probe_request(is_marker_high: bool, n_ticks: int) -> bytes:
+    return struct.pack("<?I", is_marker_high, n_ticks)
+
+
+def probe_reply(payload: bytes) -> tuple[int, bool]:
+    """The ticks that the device counted, and the level that it read on its marker pin."""
+    n_ticks, is_marker_high = struct.unpack_from("<I?", payload)
+    return n_ticks, is_marker_high
 
 
 def data_reply(payload: bytes, n_outputs: int, n_cells: int = 0) -> tuple[int, int, list[Result]]:

@@ -1,22 +1,21 @@
+import ctypes
 import json
 import os
 import random
-import shutil
 import subprocess
 import sys
 from collections import Counter
-from pathlib import Path
+from itertools import count
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from clients import HostlinkPort, build_hostlink, needs_hostlink
 from faults import KINDS, FaultyPort
 from images import Rig
 
 from edgespell import Device, DeviceError
-from edgespell.firmware.board import SOURCES
-from edgespell.firmware.building import core_sources
-from edgespell.firmware.toolchain import WARNINGS
+from edgespell.firmware.building import LIBRARY
 from edgespell.hostlink import ports, wire
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
@@ -31,6 +30,13 @@ posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs pseudo-te
 def rig(folder, sets):
     stages.build(folder, Device("nrf52840dk"))
     return Rig(folder, sets[1])
+
+
+@pytest.fixture(scope="module")
+def hostlink_program(finished, tmp_path_factory):
+    flags = "-g -O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
+    flags += " -DEDGESPELL_LINK_MOST_FRAME_BYTES=64"
+    return build_hostlink(finished, tmp_path_factory.mktemp("sanitized"), flags)
 
 
 class Scripted:
@@ -58,12 +64,22 @@ def test_version_1_bytes_stay_as_they_are():
     assert wire.data_reply(reply, 2) == (55, 16, results)
 
 
-def test_ten_thousand_faults_never_give_a_wrong_score(rig, monkeypatch):
+@pytest.fixture(params=["firmware", pytest.param("hostlink", marks=needs_hostlink)])
+def device(request, rig):
+    """A port that answers at once, and whose device can be reset."""
+    if request.param == "firmware":
+        yield DirectPort(rig.product.elf)
+    else:
+        with HostlinkPort(request.getfixturevalue("hostlink_program")) as port:
+            yield port
+
+
+def test_ten_thousand_faults_never_give_a_wrong_score(rig, device, monkeypatch):
     monkeypatch.setattr("secrets.randbelow", random.Random(0).randrange)
-    device, counts, endings = DirectPort(rig.product.elf), Counter(), Counter()
+    counts, endings = Counter(), Counter()
     while counts.total() < 10_000:
         seed = endings.total()
-        # A stream is some 5,000 transfers, and a reset sends all of them again.
+        # A stream is some 5,000 transfers of 64 bytes, and a reset sends all of them again.
         fault_rate, reset_rate = [(0.15, 0), (0.15, 1e-4), (0.15, 1e-4), (0.6, 0.002)][seed % 4]
         port, transcript = FaultyPort(device, seed, fault_rate, reset_rate), Transcript()
         try:
@@ -101,6 +117,27 @@ def test_resets_end_a_stream_only_when_it_gets_no_further(rig, monkeypatch, step
             rig.stream(port, transcript)
 
 
+def test_the_cycles_of_failed_tries_count_as_their_samples_do(rig, monkeypatch):
+    def per_sample(n_writes_to_reset):
+        port, n_writes = DirectPort(rig.product.elf), count(1)
+        write = port.write
+
+        def write_or_reset(data):
+            if next(n_writes) == n_writes_to_reset:
+                port.reset()
+            write(data)
+
+        monkeypatch.setattr(port, "write", write_or_reset)
+        transcript = rig.stream(port)
+        assert transcript.n_restarts == bool(n_writes_to_reset)
+        return transcript.filter_cycles / transcript.n_samples
+
+    # A device that spends one cycle on each byte.
+    data_reply = wire.data_reply
+    monkeypatch.setattr(wire, "data_reply", lambda *a: ((r := data_reply(*a))[0], r[0], r[2]))
+    assert per_sample(1500) == pytest.approx(per_sample(0), rel=0.005)
+
+
 def test_no_frame_is_longer_than_the_bridge_takes(rig, monkeypatch):
     port, lengths = DirectPort(rig.product.elf), []
     write = port.write
@@ -109,8 +146,8 @@ def test_no_frame_is_longer_than_the_bridge_takes(rig, monkeypatch):
     assert max(lengths) == 64
 
 
-def test_the_device_refuses_what_it_cannot_do(rig):
-    link = Link(DirectPort(rig.product.elf), rig.product.model_id)
+def test_the_device_refuses_what_it_cannot_do(rig, device):
+    link = Link(device, rig.product.model_id)
     for records, cause in (
         (b"\x09", "could not understand"),
         (wire.cells_record(0, np.arange(40) == 36, 0, False), "could not understand"),
@@ -128,7 +165,7 @@ def test_the_device_refuses_what_it_cannot_do(rig):
         (lambda frame: b"", "Nothing answers"),
         (lambda frame: b"MicroPython v1.18\r\n>>> ", "not edgespell's"),
         (lambda frame: frame.encode(), "not edgespell's"),
-        (lambda frame: wire.Frame(0x81, frame.number, b"\x03").encode(), "another wire format"),
+        (lambda frame: wire.Frame(0x81, frame.number, b"\x63").encode(), "another wire format"),
         (
             lambda frame: wire.Frame(0x81, frame.number, b"\x01" + bytes(18)).encode(),
             "holds model 0000",
@@ -211,25 +248,12 @@ def test_ports_are_found_by_usb_id(monkeypatch):
         ports.find_port(["1366:1015"], "board")
 
 
-@pytest.mark.skipif(not shutil.which("cc"), reason="needs a host C compiler with sanitizers")
-def test_the_firmware_survives_generated_input_under_sanitizers(finished, tmp_path):
-    """Sound frames with wild contents reach past the parser, into the speller and the kernels."""
-    library, program = finished / "library/src", tmp_path / "firmware"
-    sources = [path for path in core_sources() if path.name != "startup.c"]
-    sources += [
-        *library.glob("*.c"),
-        Path(__file__).parent / "c/host_board.c",
-    ]
-    flags = ["-g", "-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", *WARNINGS]
-    flags += [
-        "-DES_FRAME_BYTES=64",
-        "-DES_BUILD_ID=0",
-        *(f"-I{p}" for p in (SOURCES / "core", library)),
-    ]
-    subprocess.run(["cc", *flags, *sources, "-o", program], check=True)
-
+@needs_hostlink
+def test_the_link_survives_generated_input_under_sanitizers(hostlink_program):
+    """Intact frames with wild contents reach past the parser, into the speller and the kernels."""
     rng, stream, number, hellos = random.Random(0), bytearray(), 0, []
-    n_samples = 0
+    # A probe with wild contents would count for an hour.
+    n_samples, kinds = 0, [kind for kind in range(2, 256) if kind != wire.PROBE]
     for _ in range(60_000):
         number, choice = (number + 1) % 65536, rng.random()
         if choice < 0.003:
@@ -238,7 +262,7 @@ def test_the_firmware_survives_generated_input_under_sanitizers(finished, tmp_pa
             n_samples = 0
         elif choice < 0.004:
             stream += wire.Frame(
-                rng.randrange(2, 256), number, rng.randbytes(rng.randrange(9))
+                rng.choice(kinds), number, rng.randbytes(rng.randrange(9))
             ).encode()
         elif choice < 0.2:
             number -= 1
@@ -262,8 +286,33 @@ def test_the_firmware_survives_generated_input_under_sanitizers(finished, tmp_pa
             n_samples += 3
             records = flash * (rng.random() < 0.3) + b"\x01" + b"\x01".join(values)
             stream += wire.Frame(wire.DATA, number, records).encode()
-    done = subprocess.run([program], input=stream, capture_output=True, timeout=120)
+    done = subprocess.run(
+        [hostlink_program, "--stdio"], input=stream, capture_output=True, timeout=120
+    )
     assert (done.returncode, done.stderr) == (0, b"")
     replies = wire.Parser().feed(done.stdout)
     assert [r.number for r in replies if r.kind == wire.HELLO | wire.REPLY] == hellos
     assert sum(len(r.payload) > 6 for r in replies if r.kind == wire.DATA | wire.REPLY) > 1000
+
+
+@needs_hostlink
+@pytest.mark.parametrize("seed", range(3))
+def test_random_bytes_get_no_answer_and_leave_the_link_working(hostlink_program, seed):
+    rng = random.Random(seed)
+    noise = rng.randbytes(1 << 20) + bytes(rng.choices(b"\xc0\xdb\xdc\xdd\x01", k=1 << 18))
+    stream = noise + wire.Frame(wire.HELLO, 7, b"").encode()
+    done = subprocess.run([hostlink_program, "--stdio"], input=stream, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert [(r.kind, r.number) for r in wire.Parser().feed(done.stdout)] == [(0x81, 7)]
+
+
+@needs_hostlink
+def test_no_reply_fills_its_last_usb_packet(tmp_path):
+    flags = ["-shared", "-fPIC", "-DEDGESPELL_NO_MODEL", "-o", tmp_path / "frames.so"]
+    subprocess.run(["cc", *flags, LIBRARY / "src/link_frames.c"], check=True)
+    encode = ctypes.CDLL(str(tmp_path / "frames.so")).edgespell_frame_encode
+    for size in range(200):
+        body, room = bytes((0x82, 1, 0, *range(size))), ctypes.create_string_buffer(512)
+        length = encode(room, body, ctypes.c_size_t(len(body)))
+        assert length % 64
+        assert wire.Parser().feed(room.raw[:length]) == [wire.Frame(0x82, 1, body[3:])]

@@ -95,7 +95,7 @@ def test_a_busy_window_scores_exactly_its_flashes(finished, sets):
     machine, totals = port.machine, []
     for count in (0, 300):
         link.request(wire.METER, wire.meter_request(procedure.BUSY, count, 42, 240))
-        n_samples = machine.call("edgespell_now", machine.symbols["es_speller"])
+        n_samples = machine.call("edgespell_now", machine.symbols["es_link"])
         totals.append((tracer.n_calls["inference"], n_samples))
         tracer.n_calls.clear()
     assert np.diff(totals, axis=0).tolist() == [[300, 300 * 42]]

@@ -114,6 +114,15 @@ uint32_t es_board_clock_hz(void) { return ES_CLOCK_HZ; }
 
 void es_board_marker(bool high) { drive(ES_MARKER_PIN, high); }
 
+/* The pin's input buffer is connected only for the reading, so that it adds to no measurement. */
+bool es_board_read_marker(void) {
+    configure(ES_MARKER_PIN, READABLE_OUTPUT);
+    es_spin(10, ES_CLOCK_HZ);
+    bool is_high = *ON_PORT(P0_IN, ES_MARKER_PIN) >> ES_MARKER_PIN % 32 & 1;
+    configure(ES_MARKER_PIN, OUTPUT);
+    return is_high;
+}
+
 void es_board_isolate(uint32_t tick_hz) {
     UART0_TASKS_STOPRX = 1;
     UART0_TASKS_STOPTX = 1;

@@ -48,6 +48,7 @@
 /* Port 1 has the same layout, P1_OFFSET further on. */
 #define P0_OUTSET REG(0x50000508)
 #define P0_OUTCLR REG(0x5000050C)
+#define P0_IN REG(0x50000510)
 #define P0_PIN_CNF REG(0x50000700)
 #define P1_OFFSET 0x300
 

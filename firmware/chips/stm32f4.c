@@ -86,6 +86,11 @@ uint32_t es_board_clock_hz(void) { return clock_hz; }
 
 void es_board_marker(bool high) { GPIOA_BSRR = 1u << (ES_MARKER_PIN + (high ? 0 : 16)); }
 
+bool es_board_read_marker(void) {
+    es_spin(10, clock_hz);
+    return GPIOA_IDR >> ES_MARKER_PIN & 1;
+}
+
 void es_board_isolate(uint32_t tick_hz) {
     const uint32_t enabled_on_core_clock_with_interrupt = 7;
     USART2_CR1 = 0;

@@ -36,3 +36,6 @@ void es_board_reconnect(void);
 
 /* Optional. Turns the cycle counter on again, at each handshake: a debugger may have stopped it. */
 void es_board_revive_counter(void);
+
+/* Optional. The marker pin's true level, by which `edgespell check` finds a short circuit. */
+bool es_board_read_marker(void);

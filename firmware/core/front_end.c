@@ -6,17 +6,17 @@
 
 #include "board_spi.h"
 #include "edgespell_ads1299.h"
-#include "fields.h"
+#include "edgespell_fields.h"
 
-#ifdef ES_NO_MODEL
+#ifdef EDGESPELL_NO_MODEL
 #define FEWEST_SENSORS 1
 #define MOST_SENSORS EDGESPELL_ADS1299_CHANNELS
 #else
-#include "records.h"
 #define FEWEST_SENSORS EDGESPELL_N_SENSORS
 #define MOST_SENSORS EDGESPELL_N_SENSORS
 #endif
 
+enum { CHIP = 4, SAMPLES };
 enum { STANDBY, START, SELF_TEST };
 enum { N_QUEUED = 16, N_KEPT = 256, MOST_UNHEARD = 5 * EDGESPELL_ADS1299_RATE_HZ };
 enum { COMMAND_BYTES = 2, FLAG_BYTES = 2 };
@@ -52,11 +52,12 @@ void es_front_end_serve(void) {
     while (es_front_end_has_samples()) {
         __asm__ volatile("" ::: "memory");
         const edgespell_ads1299_sample *sample = &queue[n_served % N_QUEUED];
-        uint8_t *out =
-            es_put(es_put(kept[n_served % N_KEPT], sample->loose, 1), sample->is_missed, 1);
-        for (uint32_t s = 0; s < n_sensors; s++) out = es_put(out, (uint32_t)sample->counts[s], 3);
-#ifndef ES_NO_MODEL
-        es_records_take(kept[n_served % N_KEPT] + FLAG_BYTES);
+        uint8_t *out = edgespell_put(edgespell_put(kept[n_served % N_KEPT], sample->loose, 1),
+                                     sample->is_missed, 1);
+        for (uint32_t s = 0; s < n_sensors; s++)
+            out = edgespell_put(out, (uint32_t)sample->counts[s], 3);
+#ifndef EDGESPELL_NO_MODEL
+        edgespell_link_push(&es_link, sample->counts);
 #endif
         __asm__ volatile("" ::: "memory");
         n_served++;
@@ -88,10 +89,10 @@ static edgespell_ads1299_status set_up(const uint8_t *payload) {
     return edgespell_ads1299_init(&chip, &bus, &wiring);
 }
 
-es_refusal es_front_end_command(const uint8_t *payload, size_t length, uint8_t **out) {
+static edgespell_refusal command(const uint8_t *payload, size_t length, uint8_t **out) {
     bool has_wiring =
         length >= COMMAND_BYTES + FEWEST_SENSORS && length <= COMMAND_BYTES + MOST_SENSORS;
-    if (!has_wiring || payload[0] > SELF_TEST) return ES_REFUSED_MALFORMED;
+    if (!has_wiring || payload[0] > SELF_TEST) return EDGESPELL_REFUSED_MALFORMED;
     es_front_end_standby();
     n_queued = n_served = n_sent = 0;
     n_sensors = (uint32_t)length - COMMAND_BYTES;
@@ -99,25 +100,34 @@ es_refusal es_front_end_command(const uint8_t *payload, size_t length, uint8_t *
         payload[0] == STANDBY ? EDGESPELL_ADS1299_OK : set_up(payload);
     if (!status && payload[0] == SELF_TEST) status = edgespell_ads1299_self_test(&chip);
     if (!status && payload[0] == START) {
-#ifndef ES_NO_MODEL
-        es_records_restart();
+#ifndef EDGESPELL_NO_MODEL
+        edgespell_link_restart(&es_link);
 #endif
         is_running = true;
         edgespell_ads1299_start(&chip);
     }
-    *out = es_put(es_put(es_put(*out, status, 1), chip.id, 1), chip.failed, 1);
-    return ES_ACCEPTED;
+    *out = edgespell_put(edgespell_put(edgespell_put(*out, status, 1), chip.id, 1), chip.failed, 1);
+    return EDGESPELL_ACCEPTED;
 }
 
-es_refusal es_front_end_samples(uint8_t **out) {
+static edgespell_refusal samples(uint8_t **out) {
     if (n_served - n_sent > N_KEPT) n_sent = n_served - N_KEPT;
     uint32_t size = FLAG_BYTES + 3 * n_sensors;
-    uint8_t *end = *out + ES_SAMPLES_REPLY_BYTES;
-    uint8_t *at = es_put(es_put(es_put(*out, is_running, 1), n_sent, 4), n_served - n_sent, 2);
+    uint8_t *end = *out + EDGESPELL_LINK_OWN_REPLY_BYTES;
+    uint8_t *at = edgespell_put(edgespell_put(edgespell_put(*out, is_running, 1), n_sent, 4),
+                                n_served - n_sent, 2);
     for (; n_sent != n_served && at + size <= end; at += size)
         __builtin_memcpy(at, kept[n_sent++ % N_KEPT], size);
     *out = at;
-    return ES_ACCEPTED;
+    return EDGESPELL_ACCEPTED;
+}
+
+edgespell_refusal es_front_end_obey(void *context, uint8_t type, const uint8_t *payload,
+                                    size_t length, uint8_t **out) {
+    (void)context;
+    return type == CHIP      ? command(payload, length, out)
+           : type == SAMPLES ? samples(out)
+                             : EDGESPELL_REFUSED_MALFORMED;
 }
 
 #endif

@@ -5,8 +5,6 @@
 
 #ifdef ES_ADS1299
 
-#define ES_SAMPLES_REPLY_BYTES 256
-
 void es_front_end_init(void);
 
 /* Passes on the samples that have arrived. Call it whenever es_board_read() returns. */
@@ -17,13 +15,11 @@ void es_front_end_stay_awake(void);
 
 void es_front_end_standby(void);
 
-/* These answer the requests CHIP and SAMPLES, and move `out` past the reply. */
-es_refusal es_front_end_command(const uint8_t *payload, size_t length, uint8_t **out);
-es_refusal es_front_end_samples(uint8_t **out);
+/* The link's `obey`: answers the requests CHIP and SAMPLES. */
+edgespell_refusal es_front_end_obey(void *context, uint8_t type, const uint8_t *payload,
+                                    size_t length, uint8_t **out);
 
 #else
-
-#define ES_SAMPLES_REPLY_BYTES 0
 
 static inline void es_front_end_init(void) {}
 static inline void es_front_end_serve(void) {}

@@ -1,21 +1,12 @@
-/* The device's side of the protocol in docs/wire-format.md. */
+/* The library's link, on the functions of board.h. */
 #pragma once
 
-#include <stddef.h>
-#include <stdint.h>
+#include "edgespell_link.h"
 
-/* The values are part of the wire format. */
-typedef enum {
-    ES_ACCEPTED = 0,
-    ES_REFUSED_NO_SESSION = 1,
-    ES_REFUSED_OUT_OF_ORDER = 2,
-    ES_REFUSED_MALFORMED = 3,
-    ES_REFUSED_TOO_MANY_WINDOWS = 4,
-    ES_REFUSED_ENGINE = 5,
-} es_refusal;
+extern edgespell_link es_link;
 
 /* Call once. It loads the model. */
 void es_link_init(void);
 
-/* Takes any bytes from the host, and answers each sound frame through es_board_write(). */
+/* Takes any bytes from the host, and answers each intact frame through es_board_write(). */
 void es_link_receive(const uint8_t *bytes, size_t count);

@@ -3,7 +3,7 @@
 
 #include "signal_chain.h"
 
-#include "fields.h"
+#include "../library/src/edgespell_fields.h"
 #include "library/src/signal.c"
 
 static edgespell_signal es_chain;
@@ -17,7 +17,7 @@ void es_signal_reset(void) {
 bool es_signal_push(const uint8_t *sample) {
     if (!es_chain.gain) es_signal_reset();
     int32_t counts[ES_N_SENSORS];
-    for (int s = 0; s < ES_N_SENSORS; s++) counts[s] = es_get_count(sample + 3 * s);
+    for (int s = 0; s < ES_N_SENSORS; s++) counts[s] = edgespell_get_count(sample + 3 * s);
     edgespell_signal_push(&es_chain, counts, 1);
     es_n_in_block = (es_n_in_block + 1) % ES_BLOCK;
     return !es_n_in_block;

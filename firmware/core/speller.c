@@ -6,7 +6,7 @@
 #include "board.h"
 #include "decision.h"
 #include "engine.h"
-#include "fields.h"
+#include "../library/src/edgespell_fields.h"
 #include "library/src/speller.c"
 
 static struct {
@@ -50,7 +50,7 @@ es_error es_speller_flash(uint8_t line, uint8_t trial, bool ends_trial) {
 
 void es_speller_sample(const uint8_t *sample) {
     int32_t counts[ES_N_SENSORS];
-    for (int s = 0; s < ES_N_SENSORS; s++) counts[s] = es_get_count(sample + 3 * s);
+    for (int s = 0; s < ES_N_SENSORS; s++) counts[s] = edgespell_get_count(sample + 3 * s);
     uint32_t start = es_board_cycles();
     if (edgespell_push(es_started(), counts, 1)) es_state.has_failed = true;
     es_state.cycles = es_board_cycles() - start;

@@ -1,4 +1,4 @@
-# By itself this builds the library and `replay`. From your own project:
+# By itself this builds the library, `replay` and `hostlink`. From your own project:
 #   add_subdirectory(path/to/library edgespell)
 #   target_link_libraries(your_target PRIVATE edgespell)
 cmake_minimum_required(VERSION 3.16)
@@ -23,5 +23,7 @@ if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR AND NOT CMAKE_CROSSCOMPILING)
   target_link_libraries(replay PRIVATE edgespell)
   if(UNIX)
     target_link_libraries(replay PRIVATE m)
+    add_executable(hostlink examples/pc_link/hostlink.c)
+    target_link_libraries(hostlink PRIVATE edgespell)
   endif()
 endif()

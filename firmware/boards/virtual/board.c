@@ -22,6 +22,8 @@ uint32_t es_board_clock_hz(void) { return ES_CLOCK_HZ; }
 
 void es_board_marker(bool high) { MARKER = high; }
 
+bool es_board_read_marker(void) { return MARKER; }
+
 /* Time does not pass here, and there is nothing to turn off. */
 void es_board_isolate(uint32_t tick_hz) { (void)tick_hz; }
 

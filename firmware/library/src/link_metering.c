@@ -1,0 +1,86 @@
+/* One window for a power meter. Samples come from memory, and the marker pin is high from the end
+ * of the warm-up to the end of the work. */
+#include "edgespell_link_parts.h"
+
+#ifndef EDGESPELL_NO_MODEL
+
+/* The request's count is of flashes back to back, of tenths of a second of sleep, or of flashes
+ * with sleep between their samples. */
+enum { EDGESPELL_WINDOW_BUSY, EDGESPELL_WINDOW_SLEEP, EDGESPELL_WINDOW_PACED };
+enum {
+    EDGESPELL_REQUEST_BYTES = 9,
+    EDGESPELL_SLEEP_TICK_HZ = 10,
+    EDGESPELL_FASTEST_TICK_HZ = 8192,
+    EDGESPELL_SETTLING_TICKS = 3
+};
+
+typedef struct {
+    edgespell_link *link;
+    uint32_t samples_per_flash, n_flashes, n_samples;
+    bool is_paced;
+} workload;
+
+static void wait_ticks(const edgespell_link *link, uint32_t count) {
+    while (count--) link->config->wait_tick(link->config->context);
+}
+
+/* A trial has one flash for each row, so that none is skipped as already decided: rows alone
+ * hardly ever make a cell sure. */
+static edgespell_refusal run_flashes(workload *work, uint32_t count) {
+    edgespell_speller *speller = &work->link->speller;
+    edgespell_error error = EDGESPELL_OK;
+    while (count-- && !error) {
+        const uint32_t n_rows = EDGESPELL_N_ROWS + !EDGESPELL_N_ROWS, number = work->n_flashes++;
+        edgespell_flash flash = {.onset = edgespell_now(speller),
+                                 .trial = (uint16_t)(number / n_rows)};
+        edgespell_add_row(&flash.cells, number % n_rows);
+        error = edgespell_announce(speller, &flash);
+        for (uint32_t left = work->samples_per_flash; left && !error;) {
+            uint32_t first = work->n_samples % EDGESPELL_LINK_KEPT_SAMPLES;
+            uint32_t block = EDGESPELL_LINK_KEPT_SAMPLES - first;
+            if (block > left) block = left;
+            if (work->is_paced) wait_ticks(work->link, block);
+            error = edgespell_push(speller, work->link->kept[first], block);
+            work->n_samples += block;
+            left -= block;
+        }
+        edgespell_result result;
+        while (edgespell_poll(speller, &result)) {
+        }
+    }
+    return edgespell_refusal_of(error);
+}
+
+edgespell_refusal edgespell_meter_window(edgespell_link *link, const uint8_t *payload,
+                                         size_t length) {
+    const edgespell_link_config *config = link->config;
+    bool is_able = config->set_marker && config->start_ticks && config->wait_tick;
+    if (length != EDGESPELL_REQUEST_BYTES || !is_able) return EDGESPELL_REFUSED_MALFORMED;
+    uint32_t kind = payload[0], count = edgespell_get(payload + 1, 4);
+    uint32_t rate_hz = edgespell_get(payload + 7, 2);
+    workload work = {link, edgespell_get(payload + 5, 2), 0, 0, kind == EDGESPELL_WINDOW_PACED};
+    if (kind > EDGESPELL_WINDOW_PACED || !work.samples_per_flash ||
+        rate_hz < EDGESPELL_SLEEP_TICK_HZ || rate_hz > EDGESPELL_FASTEST_TICK_HZ) {
+        return EDGESPELL_REFUSED_MALFORMED;
+    }
+    edgespell_refusal refusal = EDGESPELL_ACCEPTED;
+    edgespell_records_reset(link);
+    config->start_ticks(config->context,
+                        work.is_paced ? rate_hz : (uint32_t)EDGESPELL_SLEEP_TICK_HZ);
+    if (!work.is_paced) wait_ticks(link, EDGESPELL_SETTLING_TICKS);
+    /* After this warm-up, one window closes for each flash that opens. */
+    uint32_t n_warm_up = EDGESPELL_WINDOW_SAMPLES / work.samples_per_flash + 1;
+    if (kind != EDGESPELL_WINDOW_SLEEP) refusal = run_flashes(&work, n_warm_up);
+
+    config->set_marker(config->context, true);
+    if (kind == EDGESPELL_WINDOW_SLEEP) {
+        wait_ticks(link, count);
+    } else if (!refusal) {
+        refusal = run_flashes(&work, count);
+    }
+    config->set_marker(config->context, false);
+    if (config->stop_ticks) config->stop_ticks(config->context);
+    return refusal;
+}
+
+#endif
