@@ -12,13 +12,23 @@ FRONT_END: Flags = {
 BUILD: Flags = {
     "--board": flag(
         "NAME",
-        "virtual (default), nrf52840dk, microbit-v2, microbit-v1, nucleo-f446re, or a folder",
+        "virtual (default), nrf52840dk, microbit-v2, microbit-v1, nucleo-f446re, a board's folder, "
+        "pio:ID for a PlatformIO board, or external for one that you program yourself",
     ),
     "--engine": flag("NAME", "native (default) or tflm"),
     "--tflm": flag("DIR", "your TFLite Micro source tree, with its library built"),
     "--cc": flag("CC", "zig (default), gcc, or the path of an arm-none-eabi-gcc"),
     "--baud": flag("N", "the link's baud rate (default: the board's)", int),
     **FRONT_END,
+}
+# For commands that otherwise take the board and its baud rate from the folder's build.
+EXTERNAL: Flags = {
+    "--board": flag(
+        "external",
+        "a board that you programmed with the link (default: the board that was built for)",
+        choices=["external"],
+    ),
+    "--baud": flag("N", "that board's baud rate (default: 115200)", int),
 }
 LINK: Flags = {
     "--port": flag("PORT", "the serial port or pyserial URL (default: found by USB id)"),
