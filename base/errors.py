@@ -15,7 +15,7 @@ class DeviceError(RuntimeError):
 
 
 def look_up(registry: Mapping[str, T], name: str, flag: str) -> T:
-    """The registry's entry, or an error that lists the names `flag` accepts."""
+    """The entry called `name`. If there is none, the error lists the names that `flag` takes."""
     if name not in registry:
         raise InputError(f"{flag}: unknown name {name!r}. Choose from {', '.join(registry)}.")
     return registry[name]

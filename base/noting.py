@@ -8,10 +8,11 @@ from contextlib import contextmanager
 
 @contextmanager
 def noting(silently: bool = False) -> Iterator[list[str]]:
-    """A list that gains each warning of this thread. `silently` keeps them from the log."""
+    """Collect this thread's warnings in a list. With `silently`, they are not logged as well."""
     log, thread, warnings = logging.getLogger("edgespell"), threading.get_ident(), list[str]()
 
-    # A filter, as a handler would silence the warnings of a program that has none of its own.
+    # This is a filter and no handler, because Python prints warnings by itself only while a
+    # program has no handler at all.
     def note(record: logging.LogRecord) -> bool:
         if record.levelno >= logging.WARNING and record.thread == thread:
             warnings.append(record.getMessage())

@@ -26,7 +26,7 @@ def waiting(what: str) -> Iterator[None]:
         yield
         return
     is_over, layout = threading.Event(), "{desc}: {elapsed}"
-    # A descriptor of its own, since that of stderr is redirected while TensorFlow works.
+    # Draw on a copy of stderr, because stderr itself is silenced while TensorFlow works.
     with (
         os.fdopen(os.dup(sys.stderr.fileno()), "w") as terminal,
         tqdm(desc=what, file=terminal, bar_format=layout, leave=False, delay=_TICK_S) as clock,

@@ -1,7 +1,7 @@
-"""The language prior as the device holds and follows it, bit for bit: see docs/deciding.md.
+"""The language prior: how likely each key is after the text so far. See docs/deciding.md.
 
-A *letter* is what the table knows a cell as. A *cost* is -log2 of a probability, in eighths of a
-bit.
+This computes what the device does, bit for bit. A *letter* is the number by which the table knows
+a key. A *cost* is -log2 of a probability, in eighths of a bit.
 """
 
 import base64
@@ -14,15 +14,15 @@ import numpy as np
 
 from edgespell.eeg.spelling import NOBODY
 
-# Letters with a meaning of their own: the end of a word, a key that the language never uses,
-# and the backspace.
+# Three letters are reserved: for the end of a word, for any key that the language never uses,
+# and for the backspace.
 BREAK, FOREIGN, BACKSPACE = 0, 254, 255
 COSTS_PER_BIT = 8
 MAX_COST = 255
 BACKSPACE_COST = 5 * COSTS_PER_BIT
-# Trust is the log odds that the text follows the language, and not a uniform choice of keys.
+# Trust is the log of the odds that the person is typing the language, and not random keys.
 MAX_TRUST, MIN_TRUST = 6 * COSTS_PER_BIT, -4 * COSTS_PER_BIT
-# A cell that was typed with less than this posterior leaves at most so much trust.
+# A key typed with a posterior below LIKELY may be wrong, so it caps the trust at DOUBTFUL_TRUST.
 LIKELY, DOUBTFUL_TRUST = 0.9, 1 * COSTS_PER_BIT
 N_REMEMBERED = 32
 
@@ -38,7 +38,7 @@ def space_cells(symbols: Sequence[str]) -> list[int]:
 
 
 def backspace_cells(symbols: Sequence[str]) -> list[int]:
-    """Failing a named key, a left arrow counts, unless the matrix has its mirror image too."""
+    """If no key is named as the backspace, a left arrow is, unless there is a right one too."""
     cells = [cell for cell, symbol in enumerate(symbols) if symbol.lower() in _BACKSPACES]
     lone = {left for left, right in _ARROWS.items() if right not in symbols}
     return cells or [cell for cell, symbol in enumerate(symbols) if symbol in lone]
@@ -63,9 +63,13 @@ def uniform_cost(n_cells: int) -> int:
 class Language:
     """`letters` has each cell's letter, and `packed` the table in base64.
 
-    The table is a tree of contexts, each a letter longer into the past than its parent. A node is
-    bytes: the cost of falling back on the parent, the numbers of entries and of children, each
-    entry's letter and cost, and each child's letter and 16-bit offset, low byte first.
+    The table is a tree. Each node stands for the last few letters typed, and each of its children
+    for one more letter before those. A node's bytes are:
+
+    - the cost that is added to the parent's for a letter with no entry here;
+    - the number of entries, and the number of children;
+    - each entry's letter and cost;
+    - each child's letter and 16-bit offset in the table, low byte first.
     """
 
     name: str
@@ -78,7 +82,7 @@ class Language:
         return base64.b64decode(self.packed)
 
     def costs(self, context: Sequence[int]) -> np.ndarray:
-        """(n_cells,) after the letters of `context`, newest first."""
+        """(n_cells,) costs of the next key, after the letters of `context`, newest first."""
         table, node, by_letter = self.table, 0, np.full(BACKSPACE + 1, MAX_COST)
         for letter in context:
             fallback, n_entries, n_children = table[node : node + 3]
@@ -94,14 +98,14 @@ class Language:
 
 
 class Context:
-    """What has been typed, and how far it has earned the language trust."""
+    """The letters typed so far, each with the trust in the language that followed it."""
 
     def __init__(self, language: Language) -> None:
         self.language = language
         self._typed = [(BREAK, MAX_TRUST)] * N_REMEMBERED
 
     def prior(self) -> np.ndarray:
-        """(n_cells,) costs. The uniform choice keeps a share, so no key is ever out of reach."""
+        """(n_cells,) costs of the next key. They are capped, so that any key can be typed."""
         trust, letters = self._typed[0][1], np.array(self.language.letters)
         uniform = uniform_cost(len(letters)) + max(0, trust)
         costs = np.minimum(self._expected() + max(0, -trust), uniform)

@@ -32,12 +32,12 @@ def auc_interval(labels: np.ndarray, scores: np.ndarray, groups: np.ndarray) -> 
 
 
 def standard_error(values: np.ndarray) -> np.ndarray:
-    """Of the mean along the first axis. 0 for a single value."""
+    """The standard error of the mean along the first axis, or 0 for a single value."""
     return np.asarray(values.std(0) / np.sqrt(max(1, len(values) - 1)))
 
 
 def lower_bound(values: np.ndarray) -> np.ndarray:
-    """The one-sided 95% bound on the mean along the first axis."""
+    """The one-sided 95% lower confidence bound on the mean along the first axis."""
     return np.asarray(values.mean(0) - _ONE_SIDED_95 * standard_error(values))
 
 
@@ -46,7 +46,7 @@ def balanced_accuracy(labels: np.ndarray, predicted: np.ndarray) -> float:
 
 
 def target_score(outputs: np.ndarray) -> np.ndarray:
-    """(n_events, n_outputs) logits to (n_events,): the last class against the first."""
+    """(n_events,) log-odds of a target, from a model's (n_events, n_outputs) logits."""
     return outputs[:, 0] if outputs.shape[1] == 1 else outputs[:, -1] - outputs[:, 0]
 
 

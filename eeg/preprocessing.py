@@ -1,7 +1,7 @@
-"""The causal chain from raw samples to a model's input, as training computes it.
+"""The *chain* of steps from raw samples to a model's input, as training computes it.
 
 Samples are summed in blocks, filtered, cut into windows and scaled. The firmware runs the same
-chain with the same coefficients in integers; `edgespell.export.signal` is its exact twin.
+chain with the same coefficients in integers, which `edgespell.export.signal` copies bit for bit.
 """
 
 import math
@@ -21,7 +21,8 @@ MAX_COUNT = (1 << 23) - 1
 # hold an offset 16,000 times the signal.
 _TYPICAL_COUNTS = 512
 _MAD_TO_SIGMA = 1.4826
-# An int8 step must be more than two filtered units, for its gain to fit 31 bits.
+# The smallest deviation, in the filter's units. Below it, the factor that turns those units into
+# int8 would not fit 31 bits.
 _MIN_SIGMA = 65
 
 
@@ -53,8 +54,9 @@ class Preprocessing:
     """A recipe worked out for one rate and one set of training recordings.
 
     `block` raw samples make one filtered sample, and a window takes every `step`th of those.
-    Each section is (b0, sign, a1, a2) in Q30, with numerator b0 (1 + sign/z)². `sigmas` are the
-    sensors' robust deviations after the filter.
+    Each of the filter's `sections` is a biquad (b0, sign, a1, a2) with numerator b0 (1 + sign/z)²
+    and 30 fractional bits. `sigmas` are the sensors' standard deviations after the filter,
+    estimated from medians so that blinks do not count.
     """
 
     recipe: str
@@ -77,7 +79,7 @@ class Preprocessing:
 
     @property
     def span(self) -> int:
-        """Filtered samples from a window's first to its last."""
+        """The number of filtered samples that a window covers."""
         return (self.n_times - 1) * self.step + 1
 
     @property
@@ -86,12 +88,12 @@ class Preprocessing:
 
     @property
     def block_shift(self) -> int:
-        """A block's sum is shifted left by this, or right if negative, to fill the same bits."""
+        """The left shift (right if negative) that gives sums of any block length one size."""
         return FRACTION_BITS - math.ceil(math.log2(self.block))
 
     @property
     def gain(self) -> float:
-        """From the file's unit to the filter's."""
+        """The factor from the file's unit to the filter's."""
         return self.counts_per_unit * self.block * 2.0**self.block_shift
 
     def counts(self, signal: np.ndarray) -> np.ndarray:
@@ -111,7 +113,7 @@ class Preprocessing:
         return self._filter(self.block_sums(self.counts(signal)) * 2.0**self.block_shift)
 
     def band_passed(self, signal: np.ndarray) -> np.ndarray:
-        """The same in the file's own unit, without rounding."""
+        """Like `filtered`, but in the file's own unit and without rounding."""
         return self._filter(self.block_sums(signal.astype(np.float64))) / self.block
 
     def _filter(self, sums: np.ndarray) -> np.ndarray:

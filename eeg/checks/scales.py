@@ -1,4 +1,4 @@
-"""Each file's sensors and size of signal, held against the other files' or a trained model's.
+"""Checks that each file's signal is as large as the other files', or as a trained model expects.
 
 The model's scaling is fixed in training, so a file at another gain is scored wrongly.
 """
@@ -29,7 +29,10 @@ _SETTLING_S = 3
 
 @dataclass(frozen=True)
 class _File:
-    """`sizes` are the live sensors' deviations after the filter, by their keys."""
+    """`sizes` are the working sensors' deviations after the filter, by `sensors.key`.
+
+    `dead` says for each other sensor what is wrong with it.
+    """
 
     name: str
     sizes: dict[str, float]
@@ -43,7 +46,7 @@ class _File:
 
 
 def check_files(train: EventSet, test: EventSet | None = None) -> None:
-    """Name each file that has dead sensors or an odd size. Refuse one in another unit."""
+    """Warn of each file with dead sensors or an unusual size, and refuse one in another unit."""
     chain = design(RECIPES["edge"], train.rate_hz)
     trained = [_measured(own, chain) for own in train.by_file()]
     files = list(trained)
@@ -63,7 +66,10 @@ def check_files(train: EventSet, test: EventSet | None = None) -> None:
 
 
 def check_against_model(test: EventSet, chain: Preprocessing) -> None:
-    """The same sizes for test files on a model's sensors, in its order, against its scales."""
+    """Warn of each test file whose size is not the training signal's, and refuse another unit.
+
+    `test` must have the model's sensors, in the model's order.
+    """
     sizes = zip(test.sensors, chain.sigmas, strict=True)
     model = _File(
         "the training signal", {sensors.key(name): s / chain.gain for name, s in sizes}, {}
@@ -76,7 +82,7 @@ def check_against_model(test: EventSet, chain: Preprocessing) -> None:
 
 
 def odd_sizes(sets: Sequence[EventSet]) -> list[list[str]]:
-    """For sets of one file each: how each differs from the usual one."""
+    """For each set, which holds one file: messages on how its size differs from the others'."""
     files = [_measured(own, design(RECIPES["edge"], own.rate_hz)) for own in sets]
     usual = _usual(files, files) if files else None
     return [_odd(file, usual or file) for file in files]
@@ -105,7 +111,7 @@ def _sampled(events: EventSet) -> EventSet:
 
 
 def _usual(candidates: list[_File], files: list[_File]) -> _File:
-    """The candidate that is like most files. Between equals, one the size of EEG in microvolts."""
+    """The candidate whose size most files share. A tie goes to one that looks like microvolts."""
 
     def standing(file: _File) -> tuple[int, bool]:
         n_alike = sum(_fold(file.ratio(other)) < _WARNED_RATIO for other in files)
@@ -125,7 +131,7 @@ def _check_usable(file: _File, usual: _File) -> None:
     if _fold(ratio := file.ratio(usual)) >= _REFUSED_RATIO:
         raise InputError(
             f"{file.name}: its signal is {ratio:.2g} times the size of {usual.name}. Save all "
-            "recordings in the same unit, or state each one's unit in it, as in `Cz (V)`."
+            "recordings in the same unit, or state the unit in each file, as in a column `Cz (V)`."
         )
 
 
