@@ -21,7 +21,7 @@ _LARGEST_BIAS = 2**30
 def dense_tflite(weights: np.ndarray, bias: np.ndarray, inputs: np.ndarray) -> bytes:
     """`weights` is (n_outputs, n_inputs), and `inputs` (n_events, n_inputs) set the ranges."""
     source, output = _spanning(inputs), _spanning(inputs @ weights.T + bias)
-    # Beside tiny weights, the bias would not fit its 32 bits.
+    # The bias is stored in the weights' scale, and would overflow 32 bits if that were too fine.
     floor = max(np.abs(bias).max() / (_LARGEST_BIAS * source[0]), _SMALLEST_RANGE / 127)
     weight_scale = max(float(np.abs(weights).max()) / 127, float(floor))
     bias_scale = source[0] * weight_scale
@@ -77,7 +77,7 @@ def dense_tflite(weights: np.ndarray, bias: np.ndarray, inputs: np.ndarray) -> b
 
 
 def _rounded(values: np.ndarray) -> np.ndarray:
-    """Halves go away from zero."""
+    """To the nearest integer, with halves rounded away from zero."""
     return np.asarray(np.trunc(values + np.copysign(0.5, values)))
 
 

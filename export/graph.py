@@ -38,7 +38,10 @@ class Step:
 
 @dataclass(frozen=True)
 class Graph:
-    """Steps name tensors by index. A RESHAPE is no step: its output is its input."""
+    """The layers in order, as steps that name their tensors by index.
+
+    A RESHAPE needs no step, because its output is the same memory as its input.
+    """
 
     tensors: tuple[Tensor, ...]
     steps: tuple[Step, ...]

@@ -1,4 +1,4 @@
-"""The real TFLite Micro interpreter, on the platforms that have a wheel for it."""
+"""The real TFLite Micro interpreter, which checks our reference wherever pip can install it."""
 
 import os
 import warnings
@@ -24,7 +24,7 @@ def _interpreter(content: bytes, arena_bytes: int) -> Any:
 
 
 def run(content: bytes, graph: Graph, inputs: np.ndarray) -> np.ndarray:
-    """(n_events, n_outputs) int8."""
+    """The interpreter's (n_events, n_outputs) int8 outputs for int8 `inputs`."""
     interpreter, outputs = _interpreter(content, ample_arena_bytes(graph)), []
     for window in inputs:
         interpreter.set_input(window.reshape(graph.input.shape), 0)
@@ -49,7 +49,7 @@ def ample_arena_bytes(graph: Graph) -> int:
 
 
 def arena_bytes(content: bytes, graph: Graph) -> int:
-    """An arena that is enough on any target, whose pointers are no wider than this machine's.
+    """The size of TFLM's working memory. It is enough for any target, as none has wider pointers.
 
     It is found by trying sizes, since `arena_used_bytes()` misses the peak during allocation.
     """

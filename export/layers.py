@@ -83,7 +83,7 @@ class Lookup:
 
 @dataclass(frozen=True)
 class Sum:
-    """Scales and zero points of the two inputs and then the output."""
+    """An ADD layer. Scales and zero points are those of the two inputs and then the output."""
 
     scales: tuple[Scale, ...]
     zeros: tuple[int, ...]

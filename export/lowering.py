@@ -75,14 +75,17 @@ def _attributes(node: onnx.NodeProto) -> dict[str, Any]:
 
 
 class _Lowering:
-    """Each value is a tensor, and the (height, width, channels) that its memory holds."""
+    """Translates ONNX operators to TensorFlow, one at a time.
+
+    Each ONNX value becomes a tensor, with the (height, width, channels) layout of its memory.
+    """
 
     def __init__(self, tf: Any, model: onnx.ModelProto, window: tuple[int, ...]) -> None:
         self._tf, self._graph, self._window = tf, model.graph, (*window, 1)
         self._weights = _constants(model)
 
     def input_shape(self) -> tuple[int, ...]:
-        """The shape that the first operator wants: it saves a RESHAPE. The memory is the same."""
+        """The first operator's own input shape. It saves a RESHAPE, and moves no data."""
         first = self._graph.node[0]
         if first.op_type != "Conv":
             return (1, int(np.prod(self._window)))

@@ -1,7 +1,7 @@
 """The native engine's data: `model_weights.c`, and its tile kernels, `edgespell_tiles.h`.
 
-The C file holds each product's weights in every layout. The build keeps the one that suits its
-core and its flash.
+The C file holds each layer's weights in every kernel's layout. The build keeps the one that suits
+its core and the size of its flash memory.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""Weights in the order that the native kernels read them."""
+"""Weights in the order that the native kernels read them.
+
+A *tile* is an assembly kernel that computes several filters at several positions at once, with the
+Cortex-M4's DSP instructions or the M55's Helium. docs/kernels.md describes each kernel.
+"""
 
 import numpy as np
 

@@ -1,6 +1,7 @@
 """The discriminant for noise that is not stationary within a window.
 
-Windows are (n_events, n_times, n_sensors), and the blend is the sample covariance's share.
+The covariance is a mixture of `discriminant`'s block-Toeplitz one and the plain sample covariance,
+whose share is the *blend*. Windows are (n_events, n_times, n_sensors).
 """
 
 import numpy as np
@@ -15,7 +16,7 @@ from edgespell.train.models.linear import logistic_fit
 _N_CALIBRATION_FOLDS = 3
 # The sample covariance alone can be singular.
 _LARGEST_BLEND = 0.9999
-# A score that tells nothing still keeps its sign.
+# The slope stays positive even for useless scores, so that their order is never reversed.
 _SMALLEST_SLOPE = 1e-3
 
 
@@ -29,7 +30,7 @@ def blended_weights(
     residuals = windows - class_means(windows, labels)[labels]
     noise = residuals.transpose(0, 2, 1).reshape(len(windows), -1).astype(float)
     if blend is None:
-        # Where the structure holds, this noise is white but for its sampling error.
+        # If the block-Toeplitz covariance is right, this noise is white but for sampling error.
         white = solve_triangular(cholesky(structured, lower=True), noise.T, lower=True).T
         blend = 1 - float(ledoit_wolf_shrinkage(white, assume_centered=True))
     share = min(blend, _LARGEST_BLEND)
@@ -38,7 +39,10 @@ def blended_weights(
 
 
 def calibration(windows: np.ndarray, labels: np.ndarray, blend: float) -> tuple[float, float]:
-    """The line from scores to log-odds. Scores of the training windows would be too sure."""
+    """The slope and intercept that turn scores into log-odds.
+
+    They are fitted on held-out folds, as a model is too sure of the windows that it was fitted on.
+    """
     numbers, scores = blocks(labels), np.zeros(len(labels))
     folds = numbers * _N_CALIBRATION_FOLDS // (numbers.max() + 1)
     for fold in np.unique(folds):

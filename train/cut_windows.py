@@ -92,7 +92,7 @@ def _checked(given: Any) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Scaling:
-    """Each sensor's median and robust deviation. They make the unit of the input irrelevant."""
+    """Each sensor's median and robust deviation. Scaling by them removes the input's unit."""
 
     centres: np.ndarray
     deviations: np.ndarray
@@ -106,7 +106,7 @@ class Scaling:
 
     @property
     def gains(self) -> np.ndarray:
-        """0 for a sensor that was flat."""
+        """(n_sensors,) factors that make each deviation 1, or 0 for a sensor that was flat."""
         return 1 / np.where(self.deviations > 0, self.deviations, np.inf)
 
     def windows(self, values: np.ndarray, clip: float | None) -> np.ndarray:
@@ -133,7 +133,7 @@ def blocks(labels: np.ndarray) -> np.ndarray:
 
 
 def as_events(labels: np.ndarray, groups: np.ndarray, names: tuple[str, ...]) -> EventSet:
-    """Events with no signal, whose windows do not overlap. `groups` must rise."""
+    """A stand-in `EventSet` for selectors: labels and groups, but no signal. `groups` is sorted."""
     unknown, order = np.full(len(labels), -1), np.arange(len(labels))
     return EventSet(
         Task("oddball"),

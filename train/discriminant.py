@@ -2,7 +2,7 @@
 
 The noise covariance is block-Toeplitz (Sosulski and Tangermann 2022): EEG is close to stationary
 within a window, so it depends on the lag alone. The response, a difference of two noisy means,
-is denoised by keeping the sources and the moments that stand out of their own sampling error.
+is denoised by keeping the sources and the times that stand out of their own sampling error.
 The constants were chosen by cross-validation within training recordings.
 """
 
@@ -25,14 +25,18 @@ _TINY = 1e-9
 
 
 def class_means(windows: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """(2, n_times, n_sensors)."""
+    """(2, n_times, n_sensors): the mean non-target and the mean target."""
     return np.stack([windows[labels == label].mean(0) for label in (0, 1)])
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """`response` is (n_times, n_sensors), and `lags` (n_times, n_sensors, n_sensors) tapered
-    noise covariances. The response's error is `error_share` times that noise."""
+    """What the discriminant needs to know of the training windows.
+
+    `response` is the (n_times, n_sensors) mean target less the mean non-target. `lags` is
+    (n_times, n_sensors, n_sensors): the noise's covariance at each time lag, tapered towards long
+    lags. The response's own error has `error_share` times that covariance.
+    """
 
     response: np.ndarray
     lags: np.ndarray
@@ -65,12 +69,15 @@ class Statistics:
         return np.asarray(self.lags[0] + self._ridge(len(self.lags[0])))
 
     def _autocorrelation(self) -> np.ndarray:
-        """(n_times,) of the spatially whitened noise."""
+        """The (n_times,) autocorrelation of the noise, after whitening it across sensors."""
         values = np.einsum("ij,kji->k", np.linalg.inv(self._spatial()), self.lags)
         return np.asarray(values / (values[0] + _TINY))
 
     def covariance(self, shrink_as_for: int | None = None) -> np.ndarray:
-        """(n_sensors, n_times, n_sensors, n_times), regularised for that many sensors."""
+        """The noise's (n_sensors, n_times, n_sensors, n_times) covariance.
+
+        More sensors need more shrinkage. `shrink_as_for` replaces their number in that rule.
+        """
         n_times, n_sensors = self.response.shape
         separable = self._autocorrelation()[:, None, None] * self.lags[0]
         lags = (1 - _SEPARABLE_SHARE) * self.lags + _SEPARABLE_SHARE * separable
@@ -81,7 +88,7 @@ class Statistics:
         return blocks.transpose(0, 2, 1, 3).copy()
 
     def denoised_response(self) -> np.ndarray:
-        """(n_sensors, n_times)."""
+        """The (n_sensors, n_times) response, with whatever could be noise faded out."""
         n_times, n_sensors = self.response.shape
         colouring = np.linalg.cholesky(self._spatial())
         white = np.linalg.solve(colouring, self.response.T).T
@@ -99,7 +106,7 @@ class Statistics:
         return np.asarray(colouring @ (white.T * power / (power + floor)))
 
     def weights(self) -> np.ndarray:
-        """(n_times, n_sensors)."""
+        """The discriminant's (n_times, n_sensors) weights."""
         response = self.denoised_response()
         # The transpose is the same matrix, in the order that LAPACK works on without a copy.
         matrix = self.covariance().reshape(response.size, -1).T

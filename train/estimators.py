@@ -31,7 +31,7 @@ _DEFAULT_N_SENSORS = 4
 
 
 class _OnWindows(BaseEstimator):
-    """Remembers the sensors and times that `fit` saw, and holds later input to them."""
+    """Remembers the sensors and times that `fit` saw, and refuses later input with others."""
 
     @contextmanager
     def _fitting(self, given: Any) -> Iterator[CutWindows]:
@@ -81,11 +81,12 @@ class Discriminant(ClassifierMixin, _OnWindows):
     blend : "auto" or float
         The sample covariance's share, from 0 to 1. "auto" sets it by Ledoit and Wolf's rule.
     clip : float or None
-        Samples are limited to this many robust deviations of their sensor, which tames blinks.
+        Samples are limited to this many of their sensor's robust standard deviations, so that
+        blinks weigh less.
 
     Attributes
     ----------
-    classes_ : (2,) labels in order. Positive scores speak for the second.
+    classes_ : (2,) labels in order. A positive score favours the second.
     coef_ : (n_sensors, n_times) weights, in the unit of `X`.
     intercept_ : with `coef_`, it gives the score of a window that is not clipped.
     blend_ : the share that was used.
@@ -161,7 +162,7 @@ class SensorSelector(TransformerMixin, _OnWindows):
     require, forbid : sensor names or indices
         Sensors that are always kept, and never.
     sensor_names : names or None
-        Of an array's sensors. "set6", "set19" and RSBSBL's regions need 10-05 names.
+        The names of an array's sensors. "set6", "set19" and "rsbsbl" need standard ones, like Cz.
     sles_step : int
         How many sensors "sles" drops in each round.
     random_state : int, RandomState or None

@@ -11,8 +11,11 @@ from edgespell.eeg.preprocessing import RECIPES, Preprocessing, Recipe, prepare
 
 @dataclass(frozen=True)
 class Examples:
-    """`windows` is (n_events, n_times, n_sensors), one for each event of `data`. `chain` made
-    them. Left out, it is the default recipe's, if the windows have its length."""
+    """`windows` is (n_events, n_times, n_sensors), one for each event of `data`.
+
+    `chain` is the preprocessing that made them. If it is not given, the default recipe's is
+    assumed, provided that its windows are as long as these.
+    """
 
     windows: np.ndarray
     data: EventSet

@@ -1,4 +1,4 @@
-"""From a vocabulary to the device's character model, for one matrix's symbols.
+"""Building the device's language table from a vocabulary, for one matrix's keys.
 
 It is an interpolated n-gram model (Witten and Bell 1991), pruned to the entries that save the
 most bits (Seymore and Rosenfeld 1996).
@@ -30,7 +30,10 @@ _Letters = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """A text to try stopping on: its (n_typed,) cells, and the (n_typed, n_cells) log priors."""
+    """A sample text on which training tries the stopping rule.
+
+    `cells` is its (n_typed,) keys, and `log_priors` the (n_typed, n_cells) prior before each.
+    """
 
     cells: np.ndarray
     log_priors: np.ndarray
@@ -85,7 +88,7 @@ def _rehearse(language: Language, words: list[bytes]) -> Rehearsal:
 
 
 def _alphabet(symbols: Sequence[str]) -> tuple[dict[str, int], _Letters]:
-    """The letter of each character that has a key, and of each cell. Case is ignored."""
+    """The table's number for each character that has a key, and for each cell. Case is ignored."""
     special = dict.fromkeys(prior.space_cells(symbols), BREAK)
     special |= dict.fromkeys(prior.backspace_cells(symbols), BACKSPACE)
     keys = [symbol.lower()[0] if len(symbol) == 1 else "" for symbol in symbols]
@@ -130,7 +133,10 @@ def _check_coverage(vocabulary: Vocabulary, counts: dict[bytes, float]) -> None:
 
 
 def _entries(words: list[bytes], counts: np.ndarray) -> list[tuple[_Letters, int, float]]:
-    """(context, letter, probability), the most useful first. Contexts end at a word's start."""
+    """(letters before, next letter, its probability), the entries that save most bits first.
+
+    The letters before go back no further than the start of the word.
+    """
     gap = bytes([BREAK])
     text = np.frombuffer(gap + gap.join(words) + gap, np.uint8).astype(np.int64)
     weights = np.repeat(counts, [len(word) + 1 for word in words])

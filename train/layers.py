@@ -7,7 +7,7 @@ from torch import Tensor, nn
 class PatchConv(nn.Conv2d):
     """A convolution over whole rows whose patches do not overlap.
 
-    That is one matrix product, which a CPU trains several times faster than a convolution.
+    It is computed as one matrix product, which trains several times faster on a CPU.
     """
 
     def __init__(self, n_in: int, n_out: int, n_rows: int, width: int, bias: bool = True) -> None:

@@ -1,7 +1,8 @@
 """The networks with one convolution over patches, and their published SGD, in NumPy.
 
-The gradient is written out, as autograd passes through memory several times as often. A test
-holds it equal to PyTorch's. Patches are (n_events, n_positions, patch_size).
+The gradient is written out, because autograd moves several times as much memory. A test checks
+that it equals PyTorch's. A *patch* is the piece of a window that the convolution sees at one
+position, and arrays of them are (n_events, n_positions, patch_size).
 """
 
 from collections.abc import Iterable, Iterator
@@ -47,7 +48,7 @@ def batches(patches: np.ndarray, n_passes: int, rng: np.random.Generator) -> Ite
     n_events, n_values = len(patches), patches.shape[1] * N_MAPS
     for _ in range(n_passes):
         for events in np.array_split(rng.permutation(n_events), PUBLISHED.n_batches(n_events)):
-            # Two fair bits are both 0 as often as dropout strikes, and are the cheapest to draw.
+            # Dropout removes one value in four. Two bits, both 0, are the cheapest such draw.
             first, second = rng.bit_generator.random_raw((2, len(events), -(-n_values // 64)))
             yield events, np.unpackbits((first | second).view(np.uint8), 1, n_values).view(bool)
 
@@ -72,7 +73,7 @@ def _gradients(
     events: np.ndarray,
     is_kept: np.ndarray,
 ) -> Weights:
-    """With two classes only the difference of the logits counts, and their gradients mirror."""
+    """With two classes only the logits' difference counts, so their gradients are opposites."""
     filters, dense, bias = weights
     gain = 1 / (1 - DROPOUT)
     contrast = (dense[1] - dense[0]) * gain

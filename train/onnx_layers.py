@@ -47,7 +47,7 @@ def _layer(graph: Graph, layer: nn.Module, source: str, gain: float) -> str:
 
 
 def _folded(layers: list[nn.Module]) -> list[nn.Module]:
-    """Without dropout, and with each batch normalisation folded into the convolution beside it."""
+    """The layers without dropout, and with each batch normalisation merged into a convolution."""
     folded: list[nn.Module] = []
     for layer in layers:
         previous = folded[-1] if folded else None

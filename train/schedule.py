@@ -1,8 +1,8 @@
-"""How networks are trained. These figures stand apart from PyTorch, which is slow to import."""
+"""Settings for training networks. They are kept apart from PyTorch, which is slow to import."""
 
 from dataclasses import dataclass
 
-# Of OCLNN, OSLN and OTLN.
+# The feature maps and the dropout rate of OCLNN, OSLN and OTLN.
 N_MAPS = 16
 DROPOUT = 0.25
 
@@ -22,7 +22,7 @@ class Schedule:
     weight_decay: float = 5e-4
 
     def n_batches(self, n_events: int) -> int:
-        """They are of even size: a small last one would end each pass with a noisy step."""
+        """Batches are made equally large, as a small last one would give a noisy step."""
         return -(-n_events // self.batch)
 
 

@@ -14,7 +14,8 @@ from edgespell.base.errors import InputError
 _N_WORDS = 30_000
 # A word list gives frequencies. They are smoothed as if counted in a text of this many words.
 _LIST_TEXT_WORDS = 200_000
-# Lists come from print, where a few function words weigh more than in what people type.
+# Word lists come from print, where words like "the" are more frequent than in what people type.
+# Raising the frequencies to this power evens them out a little.
 _LIST_FLATTENING = 0.9
 _N_FOLDS = 5
 _LONGEST_PASSAGE_WORDS = 20

@@ -47,10 +47,13 @@ class Fitted:
 
 @dataclass(frozen=True)
 class Model:
-    """`fit` takes examples and a seed. `paper_input` is (seconds, Hz) where the model's own paper
-    differs from the OCLNN paper. `not_deployable` gives the reason, if there is one.
-    `fit_together` is a faster `fit_each`, for a model that can share work among montages.
-    A model that is in none of the papers may name the one `recipe` that suits it."""
+    """One kind of classifier.
+
+    `fit` takes examples and a seed. `paper_input` is the window's (seconds, Hz) in the model's own
+    paper, if the `paper` recipe has others. `not_deployable` says why the model cannot run on a
+    device, if it cannot. `fit_together` is a faster `fit_each`, for a model that can share work
+    among sets of sensors. A model that is in none of the papers may name the `recipe` it needs.
+    """
 
     fit: Callable[[Examples, int], Fitted]
     paper_input: tuple[float, float] | None = None
@@ -60,7 +63,7 @@ class Model:
     recipe: Recipe | None = None
 
     def fit_each(self, examples: Examples, montages: Montages, seed: int) -> Iterator[Fitted]:
-        """A fit for each montage. It takes the windows of those sensors, in that order."""
+        """A model for each set of sensors. It takes windows of those sensors, in that order."""
         if self.fit_together:
             return self.fit_together(examples, montages)
         return (self.fit(examples.on(montage), seed) for montage in montages)

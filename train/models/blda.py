@@ -14,8 +14,11 @@ _N_ITERATIONS = 20
 
 @dataclass(frozen=True)
 class Posterior:
-    """The weights' mean, named as in scikit-learn, and their covariance's axes and variances, up
-    to a factor. Weights are in the order of a flattened window."""
+    """The posterior over the weights, which are in the order of a flattened window.
+
+    The mean has scikit-learn's name. The covariance is given by its principal axes and their
+    variances, up to a common factor.
+    """
 
     coef_: np.ndarray
     axes: np.ndarray

@@ -42,5 +42,5 @@ def build(n_times: int, n_sensors: int, n_classes: int) -> nn.Sequential:
 
 MODEL = Model(
     partial(fit_network, build, schedule=Schedule(15, 64)),
-    not_deployable="its weights, 10 to 22 million, are at least ten times any board's flash",
+    not_deployable="its 10 to 22 million weights need ten times any board's flash memory or more",
 )

@@ -1,7 +1,8 @@
 """OCLNN and OSLN for short calibrations, on which a random start overfits before it learns.
 
-The network starts out computing `lda`'s score. The published SGD then goes on from there, on
-whitened patches, for as many passes as held-out characters reward: often none.
+The network's first weights are set so that it computes the score of the linear model `lda`. The
+published SGD goes on from there, on whitened input. Cross-validation picks the number of passes,
+which is often 0.
 """
 
 from collections.abc import Iterator
@@ -18,11 +19,11 @@ from edgespell.train.one_layer import OneLayer, batches, descend, patches_of
 from edgespell.train.schedule import N_MAPS
 
 _N_FOLDS = 4
-# Passes between one look at the held-out characters and the next.
+# Training goes in stages of this many passes. The held-out AUC is measured after each.
 _STAGES = (2, 2, 4, 8, 16, 32)
 # The search ends this many stages after the last one that raised the held-out AUC.
 _PATIENCE = 3
-# Student's one-sided 95% for four folds.
+# A gain must exceed this many standard errors: Student's t at a one-sided 95%, for four folds.
 _SURE_STANDARD_ERRORS = 2.35
 _WHITENING_SHRINKAGE = 0.05
 
@@ -79,8 +80,8 @@ def _stages(examples: Examples, seed: int, n_rows: int) -> Iterator[OneLayer]:
 def _computing(linear: np.ndarray, bias: float, rng: np.random.Generator) -> list[np.ndarray]:
     """Weights whose two logits differ by the score of (n_positions, patch_size) `linear`.
 
-    Since relu(x) - relu(-x) = x, a pair of maps carries one of its strongest components. Pairs
-    that are left over get a random filter, and no say yet.
+    Since relu(x) - relu(-x) = x, a pair of maps can carry one singular vector of `linear`. Pairs
+    that are left over get a random filter, and zero weight in the output.
     """
     n_pairs, (n_positions, size) = N_MAPS // 2, linear.shape
     strongest = np.linalg.svd(linear, full_matrices=False)[2][:n_pairs]

@@ -20,7 +20,7 @@ def fit(examples: Examples, seed: int) -> Fitted:
 
 
 def _fit_together(examples: Examples, montages: Montages) -> Iterator[Fitted]:
-    """A montage's statistics are part of those of all the sensors in use."""
+    """Computes the statistics once for all sensors in use, and takes each montage's from them."""
     used = sorted({sensor for montage in montages for sensor in montage})
     pool = pooling(examples.windows.shape[1], n_bins(len(used)))
     statistics = Statistics.of((pool @ examples.windows)[:, :, used], examples.labels)

@@ -1,6 +1,7 @@
 """OCLNN (Shan et al. 2018): one convolution across all sensors and a fifteenth of the window.
 
-Only the published training needs PyTorch, so it is imported late: `--model auto` tries this model.
+`--model auto` tries this model without the published training, which alone needs PyTorch. So
+PyTorch, which is slow to load, is imported inside the functions.
 """
 
 from typing import TYPE_CHECKING
@@ -21,7 +22,7 @@ def segment_length(n_times: int) -> int:
 
 
 def one_layer(convolution: "nn.Conv2d", n_positions: int, n_classes: int) -> "nn.Sequential":
-    """The frame that OCLNN, OSLN and OTLN share."""
+    """The layers that OCLNN, OSLN and OTLN have in common, after their own `convolution`."""
     from torch import nn
 
     from edgespell.train.layers import Dropout

@@ -1,4 +1,4 @@
-"""OSLN (Shan 2020): one spatial convolution. SLES ranks with its form without a bias."""
+"""OSLN (Shan 2020): one spatial convolution. SLES ranks sensors with a bias-free form of it."""
 
 from torch import nn
 

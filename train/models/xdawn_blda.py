@@ -13,7 +13,7 @@ from edgespell.train.selectors.ssnr import Scatter
 
 
 def solve(windows: np.ndarray, labels: np.ndarray, scatter: Scatter | None = None) -> np.ndarray:
-    """Without `scatter`, the windows are taken not to overlap."""
+    """The weights for one window. Without `scatter`, it assumes that windows do not overlap."""
     filters = (scatter or Scatter.of_windows(windows, labels)).filters(range(windows.shape[2]))
     filters = filters / ((windows @ filters).std((0, 1)) + 1e-30)
     return np.asarray(blda.solve(windows @ filters, labels) @ filters.T)

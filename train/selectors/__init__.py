@@ -22,8 +22,8 @@ from edgespell.train.selectors.base import Ranking, Request
 DEFAULT = "stable-sles"
 _CRITERIA = ("flash", "char", "auc", "ccs", "ssnr")
 _FOR_IMAGERY = ("imagery-cnn", "random", "set6", "set19")
-# These spend their time in NumPy, on matrices too small to share among threads. Each ranking
-# gets one thread instead.
+# These selectors work on matrices too small for NumPy to split among threads. So their rankings
+# run side by side, each on one thread.
 _THREADED = ("stable-sles", "sles")
 
 # Name: (module, the keyword arguments of its `select`).

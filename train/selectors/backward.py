@@ -17,12 +17,12 @@ from edgespell.train.selectors.base import N_BINS, Ranking, Request, eliminate
 from edgespell.train.selectors.ssnr import Scatter
 
 _N_FOLDS = 2
-# The counting criteria often tie, above all when every character is right. AUC then decides.
+# Criteria that count right answers often tie, above all when every one is right. AUC breaks ties.
 _TIE_WEIGHT = 1e-4
 
 
 def _ccs(data: EventSet, scores: np.ndarray) -> float:
-    """tp / (tp + fp + fn)."""
+    """The criterion `ccs`: targets found, over all targets plus false alarms."""
     is_called, is_target = scores > 0, data.label == 1
     return float((is_called & is_target).sum() / (is_called | is_target).sum())
 
@@ -72,7 +72,7 @@ def _by_score(examples: Examples, criterion: str, xdawn: bool) -> Callable[[list
 
 
 def _scores(fit: np.ndarray, labels: np.ndarray, held: np.ndarray, left: list[int]) -> np.ndarray:
-    """(len(left), n_held) scores without each sensor, by downdating one fit on all of them."""
+    """(len(left), n_held) scores with each sensor left out, derived from one fit on all of them."""
     n_times, mean = fit.shape[1], fit.mean(0)
     x, z = ((w - mean)[:, :, left].transpose(0, 2, 1).reshape(len(w), -1) for w in (fit, held))
     posterior = blda.regress(x, labels)

@@ -1,4 +1,4 @@
-"""What every selector is given and returns. Sensors are indices into the data set's."""
+"""What every selector is given and returns. A sensor is given by its index in the data set."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -17,8 +17,11 @@ N_BINS = 16
 
 @dataclass(frozen=True)
 class Request:
-    """Selectors get their windows from `cut`, and may overwrite them. It filters the signal,
-    unless the caller has windows already."""
+    """The options of a ranking.
+
+    A selector gets its windows by calling `cut`, and may overwrite them. By default `cut` filters
+    the signal. A caller that has windows already passes a function that returns those.
+    """
 
     seed: int = 0
     required: tuple[int, ...] = ()
@@ -35,8 +38,8 @@ class Ranking:
     """`order` holds every sensor, best first.
 
     `automatic` is the number the method keeps by itself, if it has one. `montages` holds, by
-    size, sets that do better than the head of the order. `resampled` are the orders found on
-    halves of the data, in pairs that share no event.
+    size, sets that do better than the first so many of `order`. `resampled` are the orders
+    found on halves of the data, in pairs that share no event.
     """
 
     order: tuple[int, ...]
@@ -56,7 +59,7 @@ class Ranking:
     def frequency(self, n_sensors: int) -> np.ndarray | None:
         """For each sensor, the share of splits whose halves both rank it in the top `n_sensors`.
 
-        Resamples that overlap would share their noise, and agree on a lucky sensor.
+        The halves share no event. If they did, the same noise could favour a sensor in both.
         """
         if not self.resampled:
             return None
@@ -85,9 +88,9 @@ def eliminate(
     required: tuple[int, ...] = (),
     what: str | None = None,
 ) -> tuple[int, ...]:
-    """Backward elimination: judge the sensors left, drop the `step(n_left)` least, and repeat.
+    """Backward elimination: drop the `step(n_left)` least important sensors, and repeat.
 
-    `what` names a progress bar.
+    Returns all sensors, best first. `what` is the label of a progress bar.
     """
     left, dropped = list(sensors), list[int]()
     counts = [len(left)]

@@ -24,7 +24,8 @@ def select(data: EventSet, request: Request) -> Ranking:
         errors += np.square(path @ x[held].T - y[held]).sum(1)
     sizes = np.array([by_sensor(w, n_sensors) for w in _path(x, y, n_sensors, penalties)])
     chosen = sizes[errors.argmin()]
-    # Sensors that the chosen penalty removes follow in the order in which weaker ones admit them.
+    # Sensors that the chosen penalty removes come last, in the order in which they return as the
+    # penalty is lowered.
     order = np.lexsort((-sizes[-1], -(sizes > 0).sum(0), -chosen))
     return Ranking(tuple(order.tolist()), max(1, int((chosen > 0).sum())))
 

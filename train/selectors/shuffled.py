@@ -1,4 +1,4 @@
-"""A random order: the control."""
+"""A random order of the sensors: the baseline that any selector should beat."""
 
 import numpy as np
 

@@ -1,7 +1,7 @@
 """SLES as published (Shan and Stefanov 2019, Algorithm 1), always on the paper's recipe.
 
 Train OSLN without a bias, score each sensor by the sum of its absolute spatial weights, drop
-the E_s lowest, and train again.
+the `--sles-step` lowest (the paper's E_s), and train again.
 """
 
 import numpy as np
@@ -32,8 +32,10 @@ def select(data: EventSet, request: Request) -> Ranking:
 
 
 def _start(n_times: int, n_sensors: int, seed: int) -> Weights:
-    """The weights that PyTorch gives OSLN for this seed: 24 bits of a Mersenne Twister each,
-    spread evenly within the inverse root of their layer's number of inputs."""
+    """The initial weights that PyTorch would give OSLN for this seed, without importing it.
+
+    Each takes 24 bits of a Mersenne Twister, and is uniform within ±1/√(its layer's inputs).
+    """
     twister, n_values = np.random.RandomState(seed), n_times * N_MAPS
 
     def drawn(n_inputs: int, *shape: int) -> np.ndarray:
@@ -45,7 +47,7 @@ def _start(n_times: int, n_sensors: int, seed: int) -> Weights:
 
 
 def _shrunk(windows: np.ndarray, kept: list[int]) -> np.ndarray:
-    """Some sensors' windows, written over the old ones: these can take gigabytes."""
+    """The `kept` sensors' windows. They overwrite the old ones, which can take gigabytes."""
     shape = (*windows.shape[:2], len(kept))
     shrunk = windows.reshape(-1)[: np.prod(shape)].reshape(shape)
     for start in range(0, len(windows), _MOVED_AT_ONCE):

@@ -1,9 +1,12 @@
 """SLES made stable for small calibration sets.
 
-The plan is the same: learn spatial weights, drop the sensors that matter least, learn again.
-But the learner is the linear discriminant, which has no random start; a sensor counts for the
-separation lost without it, not for the size of its weights; steps shrink towards the end; ranks
-are averaged over halves of the characters; and small montages end with a swap search.
+Like SLES, it fits a model, drops the sensors that matter least, and fits again. It differs so:
+
+- The model is the linear discriminant, which has no random start.
+- A sensor matters by how much less the classes are separated without it, not by its weights.
+- Fewer sensors are dropped at a time towards the end.
+- Ranks are averaged over random halves of the characters.
+- Small montages are then improved by swapping one sensor at a time.
 """
 
 from collections.abc import Iterator
@@ -28,8 +31,8 @@ def select(data: EventSet, request: Request) -> Ranking:
     examples = request.examples(data).pooled(N_BINS)
     whole = Statistics.of(examples.windows, examples.labels)
     n_times, n_sensors = whole.response.shape
-    # The covariance rests on every sample; it is the response that varies between halves. So
-    # one inverse serves them all.
+    # The covariance is estimated from so many samples that it hardly differs between halves. So
+    # it is inverted once, and only the response is estimated anew for each half.
     covariance = whole.covariance(shrink_as_for=min(n_sensors, _SWAP_POOL))
     whitening = _whitening(covariance.reshape(n_sensors * n_times, -1)).astype(np.float32)
     precision = (whitening.T @ whitening).reshape(covariance.shape)
@@ -41,7 +44,8 @@ def select(data: EventSet, request: Request) -> Ranking:
         _eliminate(precision, statistics.denoised_response(), request.required)
         for statistics in progress(halves or [whole], "stable SLES")
     ]
-    # On a log scale, so that a sensor that is often near the top beats one that is never far off.
+    # Ranks are averaged on a log scale, so that a sensor that is often first beats a steady
+    # middling one.
     order = descending(-np.log1p(np.argsort(orders, axis=1)).mean(0))
     order = Ranking(order).starting_with(request.required).order
     montages = _swapped(whole, order, orders, len(request.required))
@@ -60,7 +64,8 @@ def _halves(data: EventSet, seed: int) -> Iterator[np.ndarray]:
 def _eliminate(
     precision: np.ndarray, response: np.ndarray, required: tuple[int, ...]
 ) -> tuple[int, ...]:
-    """`response` is (n_sensors, n_times), and `precision` that shape twice over."""
+    """All sensors, best first. `response` is (n_sensors, n_times), and `precision` is the inverse
+    covariance, (n_sensors, n_times, n_sensors, n_times)."""
     present = list(range(len(response)))
 
     def losses(left: list[int]) -> np.ndarray:
@@ -98,10 +103,10 @@ def _quadratic(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 def _swapped(
     statistics: Statistics, order: tuple[int, ...], starts: list[tuple[int, ...]], n_required: int
 ) -> dict[int, tuple[int, ...]]:
-    """For each small size, replace one sensor at a time for as long as the distance grows.
+    """For each small size, replace one sensor at a time while the classes move further apart.
 
-    The search starts from the best few of the halves' choices, since one start can end on a
-    lesser peak.
+    The search starts from the best few of the halves' choices, since a single start can end in
+    a local optimum.
     """
     pool, n_times = list(order[:_SWAP_POOL]), len(statistics.response)
     covariance = statistics.on(pool).covariance(shrink_as_for=_LARGEST_SWAPPED)
