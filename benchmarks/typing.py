@@ -1,4 +1,4 @@
-"""How fast and how right people type, on the virtual board.
+"""How fast and how accurately people type, on the virtual board.
 
 Usage: python benchmarks/typing.py [DATA_FOLDER] [TABLE...]
 

@@ -153,8 +153,11 @@ def papers(bench: Bench) -> Rows:
 
 
 def _retyped(bench: Bench, name: str, training: edgespell.Training, text: str) -> np.ndarray:
-    """(2, n_characters): right or not, and flashes. The test characters take turns to stand for
-    the text's, with the matrix's symbols moved so that the wanted one lies on the attended cell."""
+    """Type `text` with a person's recorded EEG. Returns (2, n_characters): right, and flashes.
+
+    The recorded test characters are used in turn. For each, the matrix's symbols are moved so that
+    the wanted one lies on the cell that the person attended.
+    """
     product = built(Folder.at(bench.run(name, training)[1]), None)
     test = for_model(load(bench.data(name))[1], product.info)
     expected = reference.expect(product.info, product.graph, test)

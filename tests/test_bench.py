@@ -16,7 +16,7 @@ def test_the_whole_chain_beside_cmsis_dsp(cli):
     flags = ["--models", "lda", "--recipe", "edge", "--sensors", "3", "--cmsis-dsp", root]
     printed = cli("bench", *flags)
     assert "CMSIS-DSP df" in printed and "stereo" not in printed, "stereo needs pairs of sensors"
-    assert "a sample a push" in printed
+    assert "one sample a call" in printed
     assert ("with Helium" in printed) == harness.has_qemu()
 
 

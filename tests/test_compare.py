@@ -29,7 +29,7 @@ def test_tables_cache_and_resume(tmp_path, monkeypatch):
     ) > 0
     assert "'=s0" in (tmp_path / "models.csv").read_text()
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "never deploy from it" in page and "simulated EEG" in page
+    assert "do not choose sensors by it" in page and "simulated EEG" in page
 
     next((tmp_path / "cache").iterdir()).write_text("{ cut off")
     done, timed = [], jobs._timed

@@ -73,7 +73,7 @@ def build(
     flags: Sequence[str] = ("-O2",),
     more_sources: Callable[[Path], Sequence[Path]] = lambda folder: (),
 ) -> bytes:
-    """The ELF. `more_sources` may compile objects in the folder that holds `library/`."""
+    """The image, as ELF. `more_sources` may compile objects in the folder that holds `library/`."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
         sources = building.unpack(building.library_sources() | dict(model), folder)
@@ -119,7 +119,7 @@ def run_in_qemu(elf: bytes, job: Input) -> Answers:
 
 
 def load_in_unicorn(elf: bytes, job: Input) -> Machine:
-    """Started, and ready for `es_bench_flash`. Unicorn has no Helium."""
+    """An emulator that has started the image, ready for `es_bench_flash`. It cannot run Helium."""
     machine, content = Machine(elf), job.packed()
     machine.cpu.mem_map(_JOB_ADDRESS, len(content) + -len(content) % _PAGE)
     machine.cpu.mem_write(_JOB_ADDRESS, content)

@@ -1,4 +1,4 @@
-"""`edgespell bench`: the engines and the whole chain beside their peers, on the same `.tflite`."""
+"""`edgespell bench`: the cost of our engine and filter, and of TFLM and CMSIS-DSP, on one model."""
 
 import os
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ from edgespell.train.options import Training
 MODELS = ("oclnn", "osln")
 COUNTS = (4, 8, 16, 64)
 _N_COMPARED = 12
-# The last flashes of those are counted: by then a window closes for each that opens.
+# Only the last flashes are counted. By then one window ends for each that begins, as in real use.
 _N_COUNTED = 4
 
 
@@ -124,7 +124,7 @@ def _row(subject: _Subject, device: Device) -> dict[str, Any]:
 
 
 def _one_by_one(subject: _Subject, toolchain: Toolchain) -> int:
-    """A whole flash, for a caller who pushes each sample alone."""
+    """The instructions for a whole flash, if the caller pushes one sample at a time."""
     job = replace(subject.job(), n_per_push=1)
     machine = harness.load_in_unicorn(harness.build(subject.exported.files, toolchain), job)
     for number in range(job.n_flashes):

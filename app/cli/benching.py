@@ -55,19 +55,22 @@ def bench(rows: Sequence[Result]) -> str:
         f"Instructions / cycles of the whole chain for one flash, estimated.\n\n{_chains(rows)}",
         _helium(list(native.values())),
         len(native) == len(rows) and "Give --tflm DIR to put TFLite Micro beside these.",
-        not any(r["cmsis_dsp"] for r in rows) and "Give --cmsis-dsp DIR to add its biquads.",
+        not any(r["cmsis_dsp"] for r in rows) and "Give --cmsis-dsp DIR to add its filters.",
     ]
     return "\n\n".join(part for part in parts if part)
 
 
 def _chains(rows: Sequence[Result]) -> str:
-    """The biquads replace our filter alone: the window, decision and bookkeeping stay ours."""
+    """Totals for a flash. CMSIS-DSP replaces only the filter: the other steps are still ours."""
     lines = []
     for r in rows:
         totals = {key: sum(r[key].values()) for key in ("instructions", "cycles")}
         if r["engine"] == "native":
             ours, one_by_one = totals["instructions"], r["one_by_one_instructions"]
-            chains = {"edgespell": list(totals.values()), "a sample a push": [one_by_one]}
+            chains = {
+                "edgespell": list(totals.values()),
+                "edgespell, one sample a call": [one_by_one],
+            }
         else:
             chains = {"our filter + tflm": list(totals.values())}
         if biquads := r["cmsis_dsp"]:
@@ -96,7 +99,7 @@ def _bench(given: Given) -> str:
 
 
 COMMAND = Command(
-    "instructions, cycles and memory, beside TFLM and CMSIS-DSP",
+    "compare instructions, cycles and memory with TFLite Micro and CMSIS-DSP",
     {
         "models": {
             "--models": flag("NAME", "(default: oclnn osln)", name_list, nargs="+"),
@@ -104,7 +107,7 @@ COMMAND = Command(
             "--recipe": flag("NAME", "paper (default) or edge"),
         },
         "firmware": pick(BUILD, "--board", "--tflm", "--cc")
-        | {"--cmsis-dsp": flag("DIR", "CMSIS-DSP's source, to put its biquads beside our filter")},
+        | {"--cmsis-dsp": flag("DIR", "CMSIS-DSP's source, to compare its filters with ours")},
         "output": {"--json": switch("print JSON")},
     },
     _bench,

@@ -18,10 +18,15 @@ COMPARE: Flags = {
     "--models": flag("NAME", "classifiers to compare", name_list, nargs="+"),
     "--selectors": flag("NAME", "selectors to compare", name_list, nargs="+"),
     "--judges": flag(
-        "NAME", "models that score montages (default: the first)", name_list, nargs="+"
+        "NAME",
+        "models to train on each selector's sensors (default: the first of --models)",
+        name_list,
+        nargs="+",
     ),
     "--sensors": COUNTS | {"help": "sensor counts (default: 2,4,8,16,32)"},
-    "--sles-steps": flag("N,N,...", "values for the E_s study", count_list),
+    "--sles-steps": flag(
+        "N,N,...", "compare these numbers of sensors for SLES to drop at a time", count_list
+    ),
     "--jobs": flag("N", "processes to run at once (default: 1)", int),
     "--scheduler": flag("ADDRESS", "send the jobs to this Dask cluster"),
 }
@@ -56,7 +61,7 @@ def _compare(given: Given) -> str:
 
 
 COMMAND = Command(
-    "the papers' tables, on your data",
+    "compare models and sensor selectors on your recordings",
     {
         "recordings": DATA,
         "methods": COMPARE | pick(MODEL, "--recipe", "--seed"),

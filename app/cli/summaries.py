@@ -13,7 +13,7 @@ __getattr__ = forward(recordings="cli.inspecting", bench="cli.benching")
 
 
 def printable(text: str) -> str:
-    """Names come from files, and must not steer the terminal."""
+    """Replace control characters, so that a name from a file cannot command the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
 
 

@@ -22,7 +22,8 @@ from edgespell.train.selectors.base import Ranking
 
 # A training set, a test set, and each selector's label and arguments.
 Study = tuple[EventSet, EventSet, dict[str, dict[str, Any]]]
-# The SLES chapter studies E_s on the last 40% of the training characters.
+# The SLES chapter compares values of --sles-step (its E_s) on
+# the last 40% of the training characters.
 _STEP_STUDY_HOLDOUT = 0.4
 
 
@@ -51,7 +52,9 @@ class Comparison:
         for name in self.selectors:
             look_up(SELECTORS, name, "--selectors")
         if min((*self.counts, *self.sles_steps, self.jobs, self.seed + 1)) < 1:
-            raise InputError("--sensors, --sles-steps and --jobs must be at least 1, --seed 0.")
+            raise InputError(
+                "--sensors, --sles-steps and --jobs must be at least 1, and --seed at least 0."
+            )
 
 
 def compare(

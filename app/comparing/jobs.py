@@ -81,7 +81,7 @@ def score(
         "by_repetition": [],
         "itr": [],
     }
-    # There is no curve where every trial is idle.
+    # If every trial is idle, nothing was spelled and the curve is empty.
     if test.task.matrix and (curve := test.accuracy_by_repetition(scores).tolist()):
         itr = test.itr_by_repetition(curve)
         result |= {"trial_accuracy": curve[-1], "by_repetition": curve, "itr": itr}
@@ -93,7 +93,7 @@ def score(
 
 
 def _timed(key: str, job: Job, train: EventSet, test: EventSet | None) -> tuple[str, Result]:
-    # Loading the libraries is no part of a method's time.
+    # Import the libraries before the clock starts, so that a method's time leaves that out.
     get_model(job.arguments.get("model", "lda"))
     start_s = time.perf_counter()
     result = job.function(train, test, **job.arguments)
@@ -143,6 +143,8 @@ def _dask_client(address: str) -> Any:
 
         return Client(address, timeout=_CONNECT_TIMEOUT_S)
     except ModuleNotFoundError as error:
-        raise InputError("--scheduler: install the extra first: edgespell[cluster].") from error
+        raise InputError(
+            "--scheduler: needs Dask. Run `pip install 'edgespell[cluster]'`."
+        ) from error
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {address}.") from error

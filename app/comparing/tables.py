@@ -89,7 +89,7 @@ def make(
         ),
         Table(
             "Accuracy by sensor count",
-            "The judge is trained anew on each montage. Trial accuracy uses every repetition.",
+            "The model is trained anew on each set of sensors. Trial accuracy uses all flashes.",
             ["subject", "selector", "judge", "sensors", *_MEASURES.values()],
             [
                 [r["subject"], r["selector"], r["model"], len(r["sensors"]), *_measures(r)]
@@ -99,7 +99,7 @@ def make(
         _by_repetition(
             "Minimal sensors by repetition, chosen on the test set",
             "The fewest sensors, of the counts tried, that spell the test set as well as all do. "
-            "This is the SLES chapter's table. It looks at the test set: never deploy from it.",
+            "Shan's thesis has this table. It uses the test set, so do not choose sensors by it.",
             ["selector", "judge"],
             _minimal(on_test),
             lambda s, selector, judge: (

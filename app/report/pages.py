@@ -50,7 +50,7 @@ def _montage(result: Result) -> tuple[str, Sequence[str], Mapping[str, float]]:
 
 
 def run_page(result: Result) -> str:
-    """Results of format 1 lack some keys."""
+    """The report of one run. Results that an earlier release stored lack some keys."""
     names, evoked = result["sensors"], result.get("responses")
     return _render(
         "run.html",

@@ -218,8 +218,8 @@ def sweep_main(results: Sequence[Result]) -> Figure:
     left.legend(loc="lower right")
     _count_axis(left, counts, "Accuracy, with 95% intervals")
     for key, colour, label in (
-        ("whole_chips", ORANGE, "whole chips"),
-        ("by_channel", BLUE, "by channel"),
+        ("whole_chips", ORANGE, "all channels on"),
+        ("by_channel", BLUE, "unused channels off"),
     ):
         _series(middle, counts, [result["power_mw"][key] for result in results], (), colour, label)
     middle.legend()

@@ -21,7 +21,7 @@ SCORE_COLUMNS = ("run", "sample", "code", "label", "score", "float_score", "matc
 
 @dataclass
 class Outcome:
-    """What is known of one stream. The last fields are filled as it goes."""
+    """Everything known of one test on the device. Fields with defaults are filled in as it runs."""
 
     product: "Built"
     test: EventSet

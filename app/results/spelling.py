@@ -11,7 +11,7 @@ from edgespell.results.outcome import Outcome
 
 @dataclass(frozen=True)
 class Tally:
-    """Over the trials in which the person attended. `decided` counts those that have ended."""
+    """How many trials were right, of those in which the person attended and the device decided."""
 
     correct: int
     decided: int
