@@ -1,8 +1,8 @@
 """The commands of the pipeline. Each imports what it needs, so that `--help` is quick."""
 
 import edgespell
-from edgespell.cli import summaries
-from edgespell.cli.command import Command, Given, fields_of, make, only
+from edgespell.cli import simulating, summaries
+from edgespell.cli.command import Command, Given, fields_of, make
 from edgespell.cli.flags import COUNTS, OUT, flag, pick
 from edgespell.cli.flags.device import BUILD, FRONT_END, LINK, METER
 from edgespell.cli.flags.recordings import DATA
@@ -23,9 +23,13 @@ def _options(given: Given) -> "tuple[edgespell.Training, edgespell.Device]":
     return make(edgespell.Training, given), make(edgespell.Device, given)
 
 
-def _demo(given: Given) -> str:
-    out = given.get("out", "demo")
-    return summaries.results(edgespell.demo(out, **only(given, "seed")), out)
+def _noting_simulated(text: str, given: Given) -> str:
+    """`text`, after a line that says so if the folder's model was trained on simulated EEG."""
+    from edgespell.export.reference import read_onnx
+    from edgespell.pipeline.folder import Folder
+
+    info = read_onnx(Folder.at(given["out"]).read("model.onnx", "train"))[1]
+    return "This model is for simulated EEG.\n" * info.simulated + text
 
 
 def _run(given: Given) -> str:
@@ -34,8 +38,12 @@ def _run(given: Given) -> str:
 
 
 def _select(given: Given) -> str:
+    from edgespell.pipeline.folder import Folder
+
     sensors = edgespell.stages.select(make(edgespell.Data, given), given["out"], *_options(given))
-    return f"Selected {len(sensors)} sensors: {' '.join(sensors)}"
+    is_simulated = Folder.at(given["out"]).read_record("selection", "select").get("simulated")
+    source = " on simulated EEG" if is_simulated else ""
+    return f"Selected {len(sensors)} sensors{source}: {' '.join(sensors)}"
 
 
 def _train(given: Given) -> str:
@@ -53,18 +61,19 @@ def _train(given: Given) -> str:
             device = edgespell.Device(**folder.remembered("device"))
             edgespell.stages.select(data, folder.path, training, device)
         model = edgespell.stages.train(folder.path, data, training)
-    return f"Trained {model}: {folder.path / 'model.onnx'}"
+    return _noting_simulated(f"Trained {model}: {folder.path / 'model.onnx'}", given)
 
 
 def _export(given: Given) -> str:
     operators = ", ".join(edgespell.stages.export(given["out"]))
-    return f"Exported model.tflite, C arrays and library/: {operators}"
+    return _noting_simulated(f"Exported model.tflite, C arrays and library/: {operators}", given)
 
 
 def _build(given: Given) -> str:
     built = edgespell.stages.build(given["out"], make(edgespell.Device, given))
     sizes = f"{built['flash_bytes']:,} B of flash, {built['static_ram_bytes']:,} B of static RAM"
-    return f"Built for {built['board']} with {built['weight_bits']}-bit weights: {sizes}"
+    what = f"Built for {built['board']} with {built['weight_bits']}-bit weights"
+    return _noting_simulated(f"{what}: {sizes}", given)
 
 
 def _flash(given: Given) -> str:
@@ -92,14 +101,8 @@ def _sweep(given: Given) -> str:
 
 
 COMMANDS = {
-    "demo": Command(
-        "run the whole pipeline on simulated EEG",
-        {
-            "output": {"--out": flag("DIR", "the output folder (default: demo)")}
-            | pick(MODEL, "--seed")
-        },
-        _demo,
-    ),
+    "demo": simulating.DEMO,
+    "simulate": simulating.SIMULATE,
     "run": Command(
         "select, train, export, build, flash and stream",
         {"recordings": DATA, "sensors": SELECTION, **_PIPELINE},

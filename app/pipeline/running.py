@@ -8,8 +8,8 @@ from edgespell.base.noting import noting
 from edgespell.base.storage import together
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data
-from edgespell.eeg.simulation.recordings import simulate
 from edgespell.firmware.board import VIRTUAL
+from edgespell.moved import forward
 from edgespell.pipeline import adapting, evaluation, metering, stages, unused_options
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
@@ -19,11 +19,7 @@ from edgespell.train.options import Training
 
 log = logging.getLogger("edgespell")
 
-_DEMO_TRAINING_TEXT = "THE_QUICK_BROWN_FOX_JUMPS"
-_DEMO_TEXT = "HELLO_EDGE"
-_DEMO_REPETITIONS = 8
-# At the default of 1%, one text of ten characters in ten has a wrong one.
-_DEMO_ERROR_RATE = 0.001
+__getattr__ = forward(demo="pipeline.simulating")
 
 
 def run(
@@ -96,12 +92,3 @@ def deploy(
             log.info("Flashed through %s", stages.flash_built(product))
         log.info("Streaming %d test events", len(test))
         return evaluation.evaluate(product, test, meter, warned)
-
-
-def demo(out: PathLike = "demo", seed: int = 0) -> dict[str, Any]:
-    """The whole pipeline, on simulated EEG from 64 sensors."""
-    training = Training(seed=seed, error_rate=_DEMO_ERROR_RATE)
-    log.info("Simulating EEG")
-    train = simulate(_DEMO_TRAINING_TEXT, 2 * seed, repetitions=_DEMO_REPETITIONS)
-    test = simulate(_DEMO_TEXT, 2 * seed + 1, repetitions=_DEMO_REPETITIONS)
-    return run(Data([train], [test]), out, training)

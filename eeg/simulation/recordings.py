@@ -21,6 +21,8 @@ _NOISE_UV = 10.0
 _NOISE_REACH = 0.35
 _BLINKS_PER_S = 0.15
 _BLINK_UV = 80.0
+# A MATLAB file opens with 116 bytes of free text.
+_HEADING = b"MATLAB 5.0 MAT-file, simulated EEG, written by edgespell".ljust(116)
 
 
 def simulate(
@@ -155,4 +157,14 @@ def save_as_competition(recording: Recording, path: Path, labelled: bool = True)
         variables |= {"StimulusType": flags, "TargetChar": recording.text}
     buffer = io.BytesIO()
     scipy.io.savemat(buffer, variables)
-    write_atomically(path, buffer.getvalue())
+    # In place of SciPy's own heading, which has the date, so that one seed gives one file.
+    write_atomically(path, _HEADING + buffer.getvalue()[len(_HEADING) :])
+
+
+def is_saved_simulation(path: Path) -> bool:
+    """Whether `save_as_competition` wrote this file."""
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_HEADING)) == _HEADING
+    except OSError:
+        return False
