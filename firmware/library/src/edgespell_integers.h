@@ -5,8 +5,13 @@
 
 #include "edgespell_core.h"
 
-#if EDGESPELL_HAS_DSP
+/* GCC has the DSP intrinsics from version 10 on, and Arduino's cores still ship version 7. Where
+ * they exist they are used, since the compiler can then fold a shift into the saturation. */
+#if EDGESPELL_HAS_DSP && (defined(__clang__) || __GNUC__ >= 10)
+#define EDGESPELL_HAS_INTRINSICS 1
 #include <arm_acle.h>
+#else
+#define EDGESPELL_HAS_INTRINSICS 0
 #endif
 
 #ifdef __GNUC__
@@ -43,8 +48,11 @@ EDGESPELL_INLINE int32_t edgespell_limit(int32_t value, int bits) {
 }
 
 EDGESPELL_INLINE int8_t edgespell_saturate(int32_t value) {
-#if EDGESPELL_HAS_DSP
+#if EDGESPELL_HAS_INTRINSICS
     return (int8_t)__ssat(value, 8);
+#elif EDGESPELL_HAS_DSP
+    __asm__("ssat %0, #8, %1" : "=r"(value) : "r"(value));
+    return (int8_t)value;
 #else
     return (int8_t)edgespell_clamp(value, -128, 127);
 #endif

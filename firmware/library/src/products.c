@@ -27,7 +27,18 @@ EDGESPELL_INLINE int32_t word_at(const int8_t *bytes) {
     return word;
 }
 
-/* Compilers do not fold the rotation into the instruction. */
+/* These three are written out, because GCC before version 10 has no intrinsics for them. */
+EDGESPELL_INLINE int32_t add_two_products(int32_t sum, int32_t a_halves, int32_t b_halves) {
+    __asm__("smlad %0, %1, %2, %3" : "=r"(sum) : "r"(a_halves), "r"(b_halves), "r"(sum));
+    return sum;
+}
+
+EDGESPELL_INLINE int32_t even_bytes(int32_t word) {
+    int32_t halves;
+    __asm__("sxtb16 %0, %1" : "=r"(halves) : "r"(word));
+    return halves;
+}
+
 EDGESPELL_INLINE int32_t odd_bytes(int32_t word) {
     int32_t halves;
     __asm__("sxtb16 %0, %1, ror #8" : "=r"(halves) : "r"(word));
@@ -36,7 +47,8 @@ EDGESPELL_INLINE int32_t odd_bytes(int32_t word) {
 
 EDGESPELL_INLINE int32_t add_quad(int32_t sum, const int8_t *x, const int8_t *w) {
     int32_t a = word_at(x), b = word_at(w);
-    return __smlad(odd_bytes(a), odd_bytes(b), __smlad(__sxtb16(a), __sxtb16(b), sum));
+    sum = add_two_products(sum, even_bytes(a), even_bytes(b));
+    return add_two_products(sum, odd_bytes(a), odd_bytes(b));
 }
 
 #else
