@@ -4,6 +4,7 @@ Where the chip would misbehave in silence, the model raises `ChipFault` with the
 rule. It has no noise, no sinc filter and no daisy chain. Its time passes only when it is told to.
 """
 
+import math
 from collections import deque
 from collections.abc import Generator
 
@@ -52,11 +53,12 @@ class VirtualAds1299:
     """The chip, on a board that has the reference electrode on SRB1 or SRB2.
 
     For faults, give another `chip_id` (None for no chip), put channels (from 1) in `dead`, them or
-    `REFERENCE` in `loose`, or addresses in `stuck`, or call `garble` or `reset`.
+    `REFERENCE` in `loose`, or addresses in `stuck`, or call `garble` or `reset`. Until `ready_s`
+    the chip hears and says nothing, as while VCAP1 charges after a cold start (11.1).
     """
 
-    def __init__(self, srb: int = 1, chip_id: int | None = 0x3E) -> None:
-        self.srb, self.chip_id = srb, chip_id
+    def __init__(self, srb: int = 1, chip_id: int | None = 0x3E, ready_s: float = 0.0) -> None:
+        self.srb, self.chip_id, self.ready_s = srb, chip_id, ready_s
         self.loose, self.dead, self.stuck = set[int](), set[int](), set[int]()
         self.now_s = 0.0
         self.is_in_standby = self.is_drdy_low = False
@@ -124,7 +126,7 @@ class VirtualAds1299:
 
     def transfer(self, sent: bytes, sclk_hz: float = 4e6, mode: int = 1) -> bytes:
         byte_s, self.is_drdy_low = 8 / sclk_hz, False
-        if self.chip_id is None or not self._is_selected:
+        if self.chip_id is None or not self._is_selected or self.now_s < self.ready_s:
             self.wait(byte_s * len(sent))
             return bytes(len(sent))
         if mode != 1 or sclk_hz > _FASTEST_SCLK_HZ:
@@ -132,12 +134,23 @@ class VirtualAds1299:
         if self.now_s < self._deaf_until_s:
             raise ChipFault(self._deaf_rule)
         if self._is_continuous and not any(sent):
-            start, self._place = self._place, self._place + len(sent)
-            received = self._frame[start : self._place].ljust(len(sent), b"\0")
-            self.wait(byte_s * len(sent))
-            self._byte_end_s = self.now_s
-            return received
+            return self._shift_frame(len(sent), byte_s)
         return bytes(self._shift(byte, byte_s) for byte in sent)
+
+    def _shift_frame(self, n_bytes: int, byte_s: float) -> bytes:
+        """A sample that comes during the transfer replaces what is left of the frame.
+
+        The clock then takes DRDY high again at once, so nothing on that pin tells of the tear.
+        """
+        received = b""
+        while n_left := n_bytes - len(received):
+            until_next_s = math.inf if self._next_s is None else self._next_s - self.now_s
+            count = max(1, math.ceil(min(n_left, until_next_s / byte_s)))
+            start, self._place, self.is_drdy_low = self._place, self._place + count, False
+            received += self._frame[start : self._place].ljust(count, b"\0")
+            self.wait(byte_s * count)
+        self._byte_end_s = self.now_s
+        return received
 
     def _require(self, since_s: float, n_clocks: int, rule: str) -> None:
         if self.now_s - since_s < n_clocks * _CLOCK_S:

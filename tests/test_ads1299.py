@@ -174,6 +174,30 @@ def test_start_up_names_what_is_wrong(library, chip_id, channels, status):
     assert Driver(library, VirtualAds1299(chip_id=chip_id)).init(channels) == status
 
 
+@pytest.mark.parametrize(("ready_s", "status"), [(0.2, OK), (3.5, OK), (10, ABSENT)])
+def test_a_cold_start_is_tried_again_for_four_seconds(library, ready_s, status):
+    driver = Driver(library, VirtualAds1299(ready_s=ready_s))
+    assert driver.init([1]) == status
+    assert min(ready_s, 3.9) < driver.chip.now_s < min(ready_s + 0.35, 4.1)
+    if status == OK:
+        driver("start")
+        assert driver.samples(np.full((1, 8), 5)) == [([5], 0, False)]
+
+
+def test_a_sample_that_comes_during_a_read_tears_the_frame_and_is_marked(library):
+    """At 4 MHz a frame takes 54 us. The read starts 20 us before the next sample."""
+    model, driver = running(library, range(1, 9)), running(library, range(1, 9))
+    for each in (model, driver):
+        each.samples(np.full((1, 8), 7))
+        each.chip.play(np.array([[0x010101], [0x020202]]) * np.full(8, MICROVOLTS_PER_COUNT))
+        each.chip.wait(0.008 - 59e-6 - 20e-6)
+    torn = send(model.chip, "00" * 27, pause_s=0)
+    assert torn.startswith(bytes.fromhex("c00000 010101")) and torn.endswith(b"\2\2\2")
+    assert not model.chip.is_drdy_low
+    driver._interrupt()
+    assert driver("read", sample := Sample()) and (sample.missed, sample.counts[7]) == (True, 7)
+
+
 def test_a_register_that_keeps_nothing_is_noticed(library):
     chip = VirtualAds1299()
     chip.stuck = {0x0A}

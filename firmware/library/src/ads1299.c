@@ -1,29 +1,28 @@
 /* Names and times are those of TI's data sheet, SBAS499C. */
 #include "edgespell_ads1299.h"
 
+/* Commands. */
 enum {
     EDGESPELL_WAKEUP = 0x02,
     EDGESPELL_STANDBY = 0x04,
     EDGESPELL_RESET = 0x06,
     EDGESPELL_START = 0x08,
-    EDGESPELL_STOP = 0x0A
-};
-enum {
+    EDGESPELL_STOP = 0x0A,
     EDGESPELL_RDATAC = 0x10,
     EDGESPELL_SDATAC = 0x11,
     EDGESPELL_RDATA = 0x12,
     EDGESPELL_RREG = 0x20,
     EDGESPELL_WREG = 0x40
 };
+
+/* Registers. */
 enum {
     EDGESPELL_ID,
     EDGESPELL_CONFIG1,
     EDGESPELL_CONFIG2,
     EDGESPELL_CONFIG3,
     EDGESPELL_LOFF,
-    EDGESPELL_CH1SET
-};
-enum {
+    EDGESPELL_CH1SET,
     EDGESPELL_BIAS_SENSP = 0x0D,
     EDGESPELL_BIAS_SENSN,
     EDGESPELL_LOFF_SENSP,
@@ -32,19 +31,16 @@ enum {
     EDGESPELL_CONFIG4 = 0x17
 };
 
+/* Values of registers. */
 enum {
     EDGESPELL_RATE_250 = 0x96,
     EDGESPELL_NO_TEST_SIGNAL = 0xC0,
     EDGESPELL_TEST_SIGNAL = 0xD0,
-    EDGESPELL_DC_6_NA = 0x00
-};
-enum {
+    EDGESPELL_DC_6_NA = 0x00,
     EDGESPELL_REFERENCE_AND_BIAS_ON = 0xEC,
     EDGESPELL_BIAS_STAT = 0x01,
     EDGESPELL_COMPARATORS_ON = 0x02,
-    EDGESPELL_SRB1_CLOSED = 0x20
-};
-enum {
+    EDGESPELL_SRB1_CLOSED = 0x20,
     EDGESPELL_GAIN_24 = 0x60,
     EDGESPELL_SRB2_CLOSED = 0x08,
     EDGESPELL_TEST_INPUT = 0x05,
@@ -60,10 +56,12 @@ enum {
 };
 enum {
     EDGESPELL_N_UNSETTLED = 3,
-    EDGESPELL_STATUS_BYTES = 3,
-    EDGESPELL_FRAME_BYTES = 3 + 3 * EDGESPELL_ADS1299_CHANNELS
+    EDGESPELL_ADS1299_STATUS_BYTES = 3,
+    EDGESPELL_ADS1299_FRAME_BYTES = 3 + 3 * EDGESPELL_ADS1299_CHANNELS
 };
 #define EDGESPELL_POWER_UP_US 160000ul
+/* After a cold start, the capacitor on VCAP1 can take seconds to charge. These tries take 4 s. */
+#define EDGESPELL_START_UP_TRIES 25
 #define EDGESPELL_SETTLING_US 40000ul
 #define EDGESPELL_FULL_SCALE 0x7FFFFFl
 
@@ -129,21 +127,21 @@ static int channels_in_use(const edgespell_ads1299_wiring *wiring, int n_channel
 static bool configure(const edgespell_ads1299 *chip, bool is_test) {
     int used = channels_in_use(&chip->wiring, chip->n_channels), worn = is_test ? 0 : used;
     int first = worn & 1 << (chip->wiring.channels[0] - 1);
-    int input = EDGESPELL_GAIN_24 | (is_test         ? EDGESPELL_TEST_INPUT
-                                     : is_srb2(chip) ? EDGESPELL_SRB2_CLOSED
-                                                     : 0);
-    bool is_kept =
-        set(chip, EDGESPELL_CONFIG1, EDGESPELL_RATE_250) &&
-        set(chip, EDGESPELL_LOFF, EDGESPELL_DC_6_NA) && set(chip, EDGESPELL_BIAS_SENSP, worn) &&
-        set(chip, EDGESPELL_BIAS_SENSN, worn) &&
-        set(chip, EDGESPELL_LOFF_SENSP, is_srb2(chip) ? first : worn) &&
-        set(chip, EDGESPELL_LOFF_SENSN, is_srb2(chip) ? worn : first) &&
-        set(chip, EDGESPELL_CONFIG2, is_test ? EDGESPELL_TEST_SIGNAL : EDGESPELL_NO_TEST_SIGNAL) &&
-        set(chip, EDGESPELL_MISC1, is_test || is_srb2(chip) ? 0 : EDGESPELL_SRB1_CLOSED) &&
-        set(chip, EDGESPELL_CONFIG4, EDGESPELL_COMPARATORS_ON);
-    for (int channel = 0; channel < chip->n_channels && is_kept; channel++)
-        is_kept = set(chip, EDGESPELL_CH1SET + channel,
-                      used >> channel & 1 ? input : EDGESPELL_OFF_AND_SHORTED);
+    int input = is_test ? EDGESPELL_TEST_INPUT : is_srb2(chip) ? EDGESPELL_SRB2_CLOSED : 0;
+    bool is_kept = set(chip, EDGESPELL_CONFIG1, EDGESPELL_RATE_250);
+    is_kept &= set(chip, EDGESPELL_LOFF, EDGESPELL_DC_6_NA);
+    is_kept &= set(chip, EDGESPELL_BIAS_SENSP, worn);
+    is_kept &= set(chip, EDGESPELL_BIAS_SENSN, worn);
+    is_kept &= set(chip, EDGESPELL_LOFF_SENSP, is_srb2(chip) ? first : worn);
+    is_kept &= set(chip, EDGESPELL_LOFF_SENSN, is_srb2(chip) ? worn : first);
+    is_kept &=
+        set(chip, EDGESPELL_CONFIG2, is_test ? EDGESPELL_TEST_SIGNAL : EDGESPELL_NO_TEST_SIGNAL);
+    is_kept &= set(chip, EDGESPELL_MISC1, is_test || is_srb2(chip) ? 0 : EDGESPELL_SRB1_CLOSED);
+    is_kept &= set(chip, EDGESPELL_CONFIG4, EDGESPELL_COMPARATORS_ON);
+    for (int channel = 0; channel < chip->n_channels; channel++) {
+        int setting = used >> channel & 1 ? EDGESPELL_GAIN_24 | input : EDGESPELL_OFF_AND_SHORTED;
+        is_kept &= set(chip, EDGESPELL_CH1SET + channel, setting);
+    }
     return is_kept;
 }
 
@@ -158,7 +156,7 @@ static bool decode(const edgespell_ads1299 *chip, const uint8_t *frame,
     sample->loose = 0;
     for (int sensor = 0; sensor < chip->wiring.n_sensors; sensor++) {
         int channel = chip->wiring.channels[sensor] - 1;
-        const uint8_t *bytes = frame + EDGESPELL_STATUS_BYTES + 3 * channel;
+        const uint8_t *bytes = frame + EDGESPELL_ADS1299_STATUS_BYTES + 3 * channel;
         int32_t count = (int32_t)(bytes[0] ^ 0x80) << 16 | (int32_t)bytes[1] << 8 | bytes[2];
         count = count ? count - (EDGESPELL_FULL_SCALE + 1) : -EDGESPELL_FULL_SCALE;
         if ((channels_off >> channel & 1) || count == EDGESPELL_FULL_SCALE ||
@@ -170,7 +168,32 @@ static bool decode(const edgespell_ads1299 *chip, const uint8_t *frame,
 }
 
 static size_t frame_bytes(const edgespell_ads1299 *chip) {
-    return EDGESPELL_STATUS_BYTES + 3u * chip->n_channels;
+    return EDGESPELL_ADS1299_STATUS_BYTES + 3u * chip->n_channels;
+}
+
+/* One try at resetting, identifying and configuring the chip. */
+static edgespell_ads1299_status start_up(edgespell_ads1299 *chip) {
+    wait_us(chip, EDGESPELL_POWER_UP_US);
+    /* A reset of the processor alone may have left the chip in standby, or converting. */
+    wake(chip);
+    command(chip, EDGESPELL_SDATAC);
+    command(chip, EDGESPELL_RESET);
+    wait_us(chip, EDGESPELL_RESET_US);
+    command(chip, EDGESPELL_SDATAC);
+    chip->id = get(chip, EDGESPELL_ID);
+    if (chip->id == 0x00 || chip->id == 0xFF) return EDGESPELL_ADS1299_ABSENT;
+    if ((chip->id & 0x1C) != 0x1C || (chip->id & 3) == 3) return EDGESPELL_ADS1299_WRONG_ID;
+    chip->n_channels = (uint8_t)(4 + 2 * (chip->id & 3));
+
+    edgespell_ads1299_status status = EDGESPELL_ADS1299_BAD_WIRING;
+    if (channels_in_use(&chip->wiring, chip->n_channels)) {
+        bool is_kept =
+            set(chip, EDGESPELL_CONFIG3, EDGESPELL_REFERENCE_AND_BIAS_ON) && configure(chip, false);
+        if (is_kept) wait_us(chip, EDGESPELL_POWER_UP_US);
+        status = is_kept ? EDGESPELL_ADS1299_OK : EDGESPELL_ADS1299_READ_BACK;
+    }
+    command(chip, EDGESPELL_STANDBY);
+    return status;
 }
 
 edgespell_ads1299_status edgespell_ads1299_init(edgespell_ads1299 *chip,
@@ -185,26 +208,11 @@ edgespell_ads1299_status edgespell_ads1299_init(edgespell_ads1299 *chip,
         return EDGESPELL_ADS1299_BAD_WIRING;
 
     bus->select(bus->context, false);
-    wait_us(chip, EDGESPELL_POWER_UP_US);
-    /* A reset of the processor alone may have left the chip in standby, or converting. */
-    wake(chip);
-    command(chip, EDGESPELL_SDATAC);
-    command(chip, EDGESPELL_RESET);
-    wait_us(chip, EDGESPELL_RESET_US);
-    command(chip, EDGESPELL_SDATAC);
-    chip->id = get(chip, EDGESPELL_ID);
-    if (chip->id == 0x00 || chip->id == 0xFF) return EDGESPELL_ADS1299_ABSENT;
-    if ((chip->id & 0x1C) != 0x1C || (chip->id & 3) == 3) return EDGESPELL_ADS1299_WRONG_ID;
-    chip->n_channels = (uint8_t)(4 + 2 * (chip->id & 3));
-
-    edgespell_ads1299_status status = EDGESPELL_ADS1299_BAD_WIRING;
-    if (channels_in_use(wiring, chip->n_channels)) {
-        bool is_kept =
-            set(chip, EDGESPELL_CONFIG3, EDGESPELL_REFERENCE_AND_BIAS_ON) && configure(chip, false);
-        wait_us(chip, EDGESPELL_POWER_UP_US);
-        status = is_kept ? EDGESPELL_ADS1299_OK : EDGESPELL_ADS1299_READ_BACK;
+    /* A chip that is not ready can fail in any way, so every failure is tried again. */
+    edgespell_ads1299_status status = start_up(chip);
+    for (int n_tries = 1; status && n_tries < EDGESPELL_START_UP_TRIES; n_tries++) {
+        status = start_up(chip);
     }
-    command(chip, EDGESPELL_STANDBY);
     return status;
 }
 
@@ -213,7 +221,7 @@ static uint8_t watch_test_signal(const edgespell_ads1299 *chip) {
     int32_t low[EDGESPELL_ADS1299_CHANNELS], high[EDGESPELL_ADS1299_CHANNELS];
     edgespell_ads1299_sample sample;
     for (int step = 0; step < EDGESPELL_TEST_STEPS; step++) {
-        uint8_t bytes[1 + EDGESPELL_FRAME_BYTES] = {EDGESPELL_RDATA};
+        uint8_t bytes[1 + EDGESPELL_ADS1299_FRAME_BYTES] = {EDGESPELL_RDATA};
         wait_us(chip, step ? (uint32_t)EDGESPELL_TEST_STEP_US : EDGESPELL_SETTLING_US);
         exchange(chip, bytes, 1 + frame_bytes(chip));
         if (!decode(chip, bytes + 1, &sample)) return (uint8_t)((1 << chip->wiring.n_sensors) - 1);
@@ -278,7 +286,7 @@ bool edgespell_ads1299_read(edgespell_ads1299 *chip, edgespell_ads1299_sample *s
         chip->n_read++;
         if (chip->n_read == chip->n_ready) {
             /* Unsettled samples are read too, since only that takes DRDY high again. */
-            uint8_t frame[EDGESPELL_FRAME_BYTES] = {0};
+            uint8_t frame[EDGESPELL_ADS1299_FRAME_BYTES] = {0};
             exchange(chip, frame, frame_bytes(chip));
             /* An edge in the middle of the transfer mixes two samples. */
             bool is_whole = chip->n_read == chip->n_ready;

@@ -78,7 +78,8 @@ typedef struct {
 } edgespell_ads1299;
 
 /* Resets the chip, whatever its state, checks its ID, configures it, reads that back, and leaves
- * it in standby. Takes 0.3 s. After a failure, call nothing but this and _on_ready(). */
+ * it in standby. Takes 0.3 s. A chip that has just been powered may not be ready, so a failure is
+ * returned only after 4 s of trying. After one, call nothing but this and _on_ready(). */
 edgespell_ads1299_status edgespell_ads1299_init(edgespell_ads1299 *chip,
                                                 const edgespell_ads1299_bus *bus,
                                                 const edgespell_ads1299_wiring *wiring);
