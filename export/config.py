@@ -1,4 +1,6 @@
-"""Generated headers: `edgespell_model.h`, and `model_config.h` with the first release's names."""
+"""Generated headers: the model's constants, its wiring, and the first release's names."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -59,6 +61,25 @@ def header(info: ModelInfo, graph: Graph, model_id: bytes) -> str:
     }
     body = (f"\n/* {what}. */\n{c_text.defines('EDGESPELL_', d)}" for what, d in sections.items())
     return f"{c_text.BANNER}#pragma once\n{''.join(body)}"
+
+
+def wiring_header(channels: Sequence[int], srb: int, is_assumed: bool) -> str:
+    """`edgespell_wiring.h`. Without `channels` it defines nothing, so that no use of it builds."""
+    if not channels:
+        advice = "Select its sensors and train it with --front-end ads1299."
+        return f"{c_text.BANNER}#pragma once\n\n/* This model suits no ADS1299. {advice} */\n"
+    wiring = c_text.braces(f"EDGESPELL_ADS1299_SRB{srb}", len(channels), c_text.braces(*channels))
+    return f"""{c_text.BANNER}#pragma once
+
+#include "edgespell_ads1299.h"
+
+/* Initialises an edgespell_ads1299_wiring as --srb and --channels describe it: the reference's pin,
+ * the number of sensors, and the channel of each of EDGESPELL_SENSORS. */
+#define EDGESPELL_ADS1299_WIRING {wiring}
+
+/* 1 if --channels was not given, so that the sensors are taken to be on channels 1, 2, ... */
+#define EDGESPELL_ADS1299_CHANNELS_ARE_ASSUMED {is_assumed:d}
+"""
 
 
 def first_release_files() -> dict[str, str]:

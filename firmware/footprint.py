@@ -10,8 +10,11 @@ from elftools.elf.constants import SH_FLAGS
 from elftools.elf.elffile import ELFFile
 
 from edgespell.firmware.building import unpack
+from edgespell.firmware.stack import deepest_stack_bytes
 from edgespell.firmware.toolchain import Toolchain, run
 
+# Room for the larger frames of another compiler, core or level of optimisation.
+_OTHER_COMPILERS_BYTES = 128
 _PROGRAM = """#include "edgespell.h"
 edgespell_speller speller;
 void *volatile used[] = {&speller, edgespell_init, edgespell_push, edgespell_announce,
@@ -22,8 +25,11 @@ void es_reset(void) { for (unsigned i = 0; i < sizeof used / sizeof *used; i++) 
 
 @dataclass(frozen=True)
 class Footprint:
+    """`stack_bytes` is for the library's deepest call, without its caller or any interrupt."""
+
     flash_bytes: int
     ram_bytes: int
+    stack_bytes: int
 
 
 def measure(files: Mapping[str, bytes]) -> Footprint:
@@ -32,12 +38,14 @@ def measure(files: Mapping[str, bytes]) -> Footprint:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
         sources = [*unpack({**files, "main.c": _PROGRAM.encode()}, folder), folder / "main.c"]
-        flags = ["-Os", "-ffunction-sections", "-fdata-sections", "-fno-unwind-tables"]
+        # Without -g, Zig strips the symbols by which the stack's depth is found.
+        flags = ["-Os", "-g", "-ffunction-sections", "-fdata-sections", "-fno-unwind-tables"]
         flags += ["-I", str(folder / "library/src"), "-Wl,--gc-sections", *toolchain.link_flags()]
         run([*toolchain.command(), *flags, *sources, "-o", "main.elf"], folder)
-        sections = ELFFile(io.BytesIO((folder / "main.elf").read_bytes())).iter_sections()
-    loaded = [section for section in sections if section["sh_flags"] & SH_FLAGS.SHF_ALLOC]
+        elf = ELFFile(io.BytesIO((folder / "main.elf").read_bytes()))
+    loaded = [each for each in elf.iter_sections() if each["sh_flags"] & SH_FLAGS.SHF_ALLOC]
     return Footprint(
         sum(section["sh_size"] for section in loaded if section["sh_type"] != "SHT_NOBITS"),
         sum(section["sh_size"] for section in loaded if section["sh_type"] == "SHT_NOBITS"),
+        -(-(deepest_stack_bytes(elf) + _OTHER_COMPILERS_BYTES) // 32) * 32,
     )

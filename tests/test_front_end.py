@@ -1,11 +1,8 @@
 """`--front-end ads1299`, from recordings to typed text."""
 
-import ctypes
 import json
 import shutil
-import subprocess
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +13,6 @@ import edgespell
 from edgespell import Data, Device, InputError, Training
 from edgespell.eeg.event_set import Run
 from edgespell.eeg.simulation.person import Person, Traits
-from edgespell.firmware.toolchain import WARNINGS
 from edgespell.hostlink import profiler, wire
 from edgespell.hostlink.streaming import Transcript, stream
 from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
@@ -170,86 +166,6 @@ def test_a_replay_in_real_time_goes_through_the_chip_too(staged, sets):
         stream(link, rig.test, chain, n_outputs, transcript, True, amplifier)
     rig.check(transcript)
     assert len(transcript.delays_s) == 3 and transcript.channels_on == (2, 6)
-
-
-class ArdEeg:
-    """The sketch's pins, with the chip's model and a simulated person behind them."""
-
-    def __init__(self, target):
-        self.chip, self.person = VirtualAds1299(), Person(("Cz", "Pz"), seed=2, traits=CLEAR)
-        self.target, self.printed, self.errors, self.bus = target, "", [], ()
-
-    def __call__(self, call, first, second):
-        try:
-            return int(getattr(self, call.decode())(first, second) or 0)
-        except Exception as error:
-            self.errors.append(error)
-            return 0
-
-    def write(self, pin, level):
-        assert pin == 10
-        self.chip.select(not level)
-
-    def read(self, pin, _):
-        assert pin == 7
-        return not self.chip.is_drdy_low
-
-    def wait(self, microseconds, _):
-        self.chip.wait(microseconds / 1e6)
-
-    def micros(self, *_):
-        return self.chip.now_s * 1e6
-
-    def settings(self, *bus):
-        self.bus = bus
-
-    def transfer(self, address, count):
-        received = self.chip.transfer(ctypes.string_at(address, count), *self.bus)
-        ctypes.memmove(address, received, count)
-
-    def print(self, address, _):
-        self.printed += ctypes.string_at(address).decode()
-        word, *cells = self.printed.splitlines()[-1].split()
-        if self.printed.endswith("\n") and word == "flash":
-            self.person.see(self.person.n_samples, str(self.target) in cells)
-
-    def run_until(self, sketch, word):
-        while word not in self.printed and self.chip.now_s < 60 and not self.errors:
-            if not self.chip.n_queued:
-                self.chip.play(np.pad(self.person.read(1), ((0, 0), (0, 6))))
-            sketch.loop()
-        assert not self.errors
-        return [line for line in self.printed.splitlines() if not line.startswith("flash")]
-
-
-@pytest.mark.skipif(not shutil.which("c++"), reason="needs a host C++ compiler")
-def test_the_ardeeg_sketch_types_and_tells_of_faults(personal, tmp_path):
-    library, fake = personal.folder.path / "library", Path(__file__).parent / "ardeeg"
-    flags = [
-        *WARNINGS,
-        "-shared",
-        "-fPIC",
-        f"-I{library}/src",
-        f"-I{fake}",
-        "-o",
-        tmp_path / "s.so",
-    ]
-    sources = [*library.glob("src/*.c"), "-x", "c++", *library.glob("examples/ArdEeg*/*.ino")]
-    subprocess.run(["cc", *flags, *sources], check=True)
-    sketch, board = ctypes.CDLL(str(tmp_path / "s.so")), ArdEeg(target=10)
-    signature = ctypes.CFUNCTYPE(ctypes.c_uint32, ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint32)
-    ctypes.c_void_p.in_dll(sketch, "pins").value = ctypes.cast(
-        callback := signature(board), ctypes.c_void_p
-    ).value
-    sketch.setup()
-    assert board.run_until(sketch, "typed") == ["typed K"] and callback
-    assert board.chip.channels_on == (1, 2)
-    board.chip.loose = {2}
-    assert board.run_until(sketch, "loose")[1:] == ["loose Pz"]
-    board.chip.loose, board.printed = set(), ""
-    board.run_until(sketch, "flash")
-    board.chip.wait(0.013)
-    assert board.run_until(sketch, "missed") == ["missed"]
 
 
 def test_four_sensors_of_a_real_person(shared, tmp_path):

@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -14,17 +15,39 @@ from edgespell.eeg.model_info import ModelInfo
 from edgespell.export import config
 from edgespell.export.exporting import Exported
 from edgespell.firmware import building, footprint
+from edgespell.hostlink import ads1299
+from edgespell.pipeline.device import Device
+from edgespell.pipeline.folder import Folder
 
 _NAME, _AUTHOR = "edgespell", "The edgespell authors"
 _SUMMARY = "One person's P300 speller: EEG samples and flashes in, typed symbols out."
 
 
-def files(exported: Exported, info: ModelInfo) -> dict[str, bytes]:
-    """Every file of the export stage, by its path in the output folder."""
+def wiring_flags(folder: Folder, device: Device | None = None) -> dict[str, Any]:
+    """`--channels` and `--srb` as `export.json` keeps them: the device's, or else `select`'s."""
+    if not device or not device.has_ads1299:
+        device = Device().completed(folder.remembered("device"))
+    return {"channels": list(device.channels) if device.channels else None, "srb": device.srb}
+
+
+def files(
+    exported: Exported, info: ModelInfo, flags: Mapping[str, Any] | None = None
+) -> dict[str, bytes]:
+    """Every file of the export stage, by its path in the output folder.
+
+    `flags` is the result of `wiring_flags`.
+    """
+    device = Device(**flags or {})
+    wiring = device.wiring(info.sensors) if _suits_ads1299(info) else None
+    is_assumed = not device.channels
+    channels, srb = (wiring.channels, wiring.srb) if wiring else ((), 0)
     made = building.library_sources() | exported.files
+    made["library/src/edgespell_wiring.h"] = config.wiring_header(
+        channels, srb, is_assumed
+    ).encode()
     made |= {f"library/examples/tflm/{n}": made[n] for n in ("model_data.cc", "model_data.h")}
     texts = {
-        "README.md": _readme(info, exported.model_id, footprint.measure(made)),
+        "README.md": _readme(info, exported.model_id, footprint.measure(made), wiring, is_assumed),
         "library.properties": _arduino_manifest(exported.model_id),
         "library.json": _platformio_manifest(exported.model_id),
     }
@@ -32,7 +55,20 @@ def files(exported: Exported, info: ModelInfo) -> dict[str, bytes]:
     return made | {f"library/{_NAME}.zip": _zipped(made)}
 
 
-def _readme(info: ModelInfo, model_id: str, sizes: footprint.Footprint) -> str:
+def _suits_ads1299(info: ModelInfo) -> bool:
+    """Whether the chip can feed the model: it has the rate and the channels, and a known scale."""
+    chain = info.preprocessing
+    is_convertible = round(chain.rate_hz) == ads1299.RATE_HZ and info.in_microvolts
+    return len(info.sensors) <= ads1299.N_CHANNELS and (ads1299.fits(chain) or is_convertible)
+
+
+def _readme(
+    info: ModelInfo,
+    model_id: str,
+    sizes: footprint.Footprint,
+    wiring: ads1299.Wiring | None,
+    is_assumed: bool,
+) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         undefined=jinja2.StrictUndefined,
@@ -44,6 +80,8 @@ def _readme(info: ModelInfo, model_id: str, sizes: footprint.Footprint) -> str:
         info=info,
         model_id=model_id,
         footprint=sizes,
+        wiring=wiring,
+        is_assumed=is_assumed,
         unit=config.unit(info),
         max_late_samples=config.max_late_samples(info),
         example_worth="0.02235f" if info.in_microvolts else "1.0f",

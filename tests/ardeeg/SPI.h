@@ -18,7 +18,8 @@ inline void digitalWrite(int pin, int level) { pins("write", pin, level); }
 inline int digitalRead(int pin) { return pins("read", pin, 0); }
 inline void delayMicroseconds(uint32_t microseconds) { pins("wait", microseconds, 0); }
 inline uint32_t micros() { return pins("micros", 0, 0); }
-inline void __WFI() { delayMicroseconds(1000); }
+inline void __WFI() { pins("sleep", 0, 0); }
+inline void __DMB() {}
 
 struct SPISettings {
     SPISettings(uint32_t hz, int, int mode) { pins("settings", hz, mode); }
