@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from edgespell.pipeline import stages as stages
     from edgespell.pipeline.device import Device as Device
     from edgespell.pipeline.inspecting import inspect as inspect
-    from edgespell.pipeline.running import demo as demo
     from edgespell.pipeline.running import run as run
+    from edgespell.pipeline.simulating import demo as demo
     from edgespell.pipeline.sweeping import sweep as sweep
     from edgespell.train.estimators import Discriminant as Discriminant
     from edgespell.train.estimators import SensorSelector as SensorSelector
@@ -41,7 +41,7 @@ _HOMES = {
     "Training": "train.options",
     "bench": "benching.table",
     "compare": "comparing.comparison",
-    "demo": "pipeline.running",
+    "demo": "pipeline.simulating",
     "from_array": "eeg.readers.arrays",
     "inspect": "pipeline.inspecting",
     "run": "pipeline.running",

@@ -14,6 +14,7 @@ COMMANDS = {
     "compare": comparing.COMMAND,
     "bench": benching.COMMAND,
 }
+_OPERANDS = {"inspect": "FILE... ", "simulate": "FILE "}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,7 +36,7 @@ def parse(argv: list[str] | None) -> dict[str, Any]:
             name,
             help=summary,
             description=summary[0].upper() + summary[1:] + ".",
-            usage=f"edgespell {name} {'FILE... ' * (name == 'inspect')}[flags]",
+            usage=f"edgespell {name} {_OPERANDS.get(name, '')}[flags]",
             prog=f"edgespell {name}",
             allow_abbrev=False,
         )

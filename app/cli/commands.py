@@ -4,7 +4,7 @@ import edgespell
 from edgespell.cli import simulating, summaries
 from edgespell.cli.command import Command, Given, fields_of, make
 from edgespell.cli.flags import COUNTS, OUT, flag, pick
-from edgespell.cli.flags.device import BUILD, FRONT_END, LINK, METER
+from edgespell.cli.flags.device import BUILD, EXTERNAL, FRONT_END, LINK, METER
 from edgespell.cli.flags.recordings import DATA
 from edgespell.cli.flags.training import MODEL, SELECTION
 
@@ -71,6 +71,8 @@ def _export(given: Given) -> str:
 
 def _build(given: Given) -> str:
     built = edgespell.stages.build(given["out"], make(edgespell.Device, given))
+    if built["static_ram_bytes"] is None or built["flash_bytes"] is None:
+        return f"Ready for {built['board']}. The board's program is built from library/."
     sizes = f"{built['flash_bytes']:,} B of flash, {built['static_ram_bytes']:,} B of static RAM"
     what = f"Built for {built['board']} with {built['weight_bits']}-bit weights"
     return _noting_simulated(f"{what}: {sizes}", given)
@@ -136,7 +138,7 @@ COMMANDS = {
         "score the test set on the device, and write the report",
         {
             "recordings (default: those given before)": DATA,
-            "device": pick(LINK, "--port", "--realtime", "--profile", *METER),
+            "device": pick(LINK, "--port", "--realtime", "--profile", *METER) | EXTERNAL,
             "output": OUT,
         },
         _stream,
@@ -145,6 +147,7 @@ COMMANDS = {
         "run marked windows for any other meter, then import its trace",
         {
             "device": pick(LINK, "--port", "--meter-volts")
+            | EXTERNAL
             | {"--trace": flag("CSV", "the trace to import")},
             "output": OUT,
         },

@@ -69,6 +69,25 @@ def _scores(flash: Result, events: str) -> str:
     )
 
 
+def _device(device: Result) -> str:
+    """Of a program that edgespell did not compile, some sizes are not known."""
+    parts = [f"{device['board']}, {device['engine']}: {device['mismatches']} mismatches"]
+    ram = "RAM" if device["stack_bytes"] else "static RAM"
+    sizes = {"flash memory": device["flash_bytes"], ram: device["ram_bytes"]}
+    return ", ".join(parts + [f"{size:,} B of {name}" for name, size in sizes.items() if size])
+
+
+def _latency(latency: Result, n_instructions: int | None) -> str:
+    if latency["value"] is None:
+        return "not known: the board has no counter"
+    way = {"cycles": ", by its cycle counter", "timer": ", by its timer"}
+    source = latency["source"] + way.get(latency.get("counter") or "", "")
+    text = f"{figure_text(latency['value'])} ms ({source})"
+    if n_instructions is None:
+        return text
+    return f"{text}, {n_instructions:,} instructions a flash (estimated)"
+
+
 def results(r: Result, out: str) -> str:
     device, flash, latency = r["device"], r["flash"], r["latency_ms"]
     lines: dict[str, object] = {
@@ -96,18 +115,12 @@ def results(r: Result, out: str) -> str:
     if (idle := (r["spelling"] or {}).get("idle")) and idle["trials"]:
         lines["Idle"] = f"{idle['typed']} of {idle['trials']} trials typed with nobody attending"
     lines["Scores"] = _scores(flash, "windows" if r["classes"] else "flashes")
-    lines["Device"] = (
-        f"{device['board']}, {device['engine']}: {device['mismatches']} mismatches, "
-        f"{device['flash_bytes']:,} B of flash memory, {device['ram_bytes']:,} B of RAM"
-    )
+    lines["Device"] = _device(device)
     if chip := device.get("front_end"):
         off = " ".join(map(str, chip["channels_off"] or ()))
         through = f"{chip['name']}, samples through {chip['samples_through']}"
         lines["Front end"] = through + f", channels off: {off}" * bool(off)
-    lines["Latency"] = (
-        f"{figure_text(latency['value'])} ms ({latency['source']}), "
-        f"{device['instructions_per_flash']:,} instructions a flash (estimated)"
-    )
+    lines["Latency"] = _latency(latency, device["instructions_per_flash"])
     if paced := r["realtime"]:
         delays = ", ".join(f"{p} {figure_text(paced[f'{p}_ms'])} ms" for p in ("p50", "p95", "p99"))
         lines["Delays"] = (

@@ -11,17 +11,21 @@ from edgespell.export import exporting
 from edgespell.export.reference import read_onnx
 from edgespell.firmware import building
 from edgespell.pipeline import library, records
+from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, code_digest
 from edgespell.pipeline.products import exported
 
 log = logging.getLogger("edgespell")
 
 
-def save(folder: Folder, result: exporting.Exported) -> tuple[str, ...]:
+def save(
+    folder: Folder, result: exporting.Exported, device: Device | None = None
+) -> tuple[str, ...]:
     onnx = folder.read("model.onnx", "train")
-    files = library.files(result, read_onnx(onnx)[1])
+    wiring = library.wiring_flags(folder, device)
+    files = library.files(result, read_onnx(onnx)[1], wiring)
     earlier, shipped = _earlier_digests(folder), building.library_sources()
-    record = asdict(replace(result, files={})) | {"files": records.digests(files)}
+    record = asdict(replace(result, files={})) | {"files": records.digests(files), "wiring": wiring}
     made_from = digest(onnx, files["model.tflite"])
     with storage.together():
         # Build systems compile all of `src`, so an earlier export's sources must not stay there.
@@ -60,13 +64,14 @@ def _write_unless_edited(folder: Folder, name: str, content: bytes, earlier: str
         )
 
 
-def current(folder: Folder) -> tuple[bytes, dict[str, Any]]:
+def current(folder: Folder, device: Device | None = None) -> tuple[bytes, dict[str, Any]]:
     """`model.tflite` and `export.json`, after rewriting any C that another release generated."""
     tflite, record = exported(folder)
-    if record.get("written_by") == code_digest():
+    is_wired_alike = record.get("wiring") == library.wiring_flags(folder, device)
+    if record.get("written_by") == code_digest() and is_wired_alike:
         return tflite, record
-    log.info("Writing this release's library for the model")
+    log.info("Writing library/ anew, for this release and wiring")
     info = read_onnx(folder.read("model.onnx", "train"))[1]
     calibration = folder.read_array("calibration.npy", "train")
-    save(folder, exporting.generate(info, tflite, calibration))
+    save(folder, exporting.generate(info, tflite, calibration), device)
     return exported(folder)

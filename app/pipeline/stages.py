@@ -64,7 +64,7 @@ def save_selection(
     folder: Folder, data: EventSet, training: Training, selection: Selection
 ) -> None:
     record = {"made_from": data.fingerprint(), "training": asdict(training), **asdict(selection)}
-    folder.write_record("selection", record)
+    folder.write_record("selection", record | {"simulated": data.simulated})
 
 
 def train(out: PathLike, data: Data | None = None, training: Training | None = None) -> str:
@@ -155,7 +155,7 @@ def build(out: PathLike, device: Device | None = None) -> dict[str, Any]:
 def build_in(folder: Folder, device: Device) -> dict[str, Any]:
     device = device.completed(folder.remembered("device"))
     device.check_wiring()
-    tflite, record = exports.current(folder)
+    tflite, record = exports.current(folder, device)
     adapting.check_model(read_onnx(folder.read("model.onnx", "train"))[1], device)
     names = [name for name in record["files"] if not records.may_be_edited(name)]
     model = building.library_sources() | {name: folder.read(name, "export") for name in names}

@@ -243,8 +243,8 @@ def sweep_details(results: Sequence[Result]) -> Figure:
         "ITR, bits a minute": {"": [(r["spelling"] or {}).get("itr") for r in results]},
         f"Latency, ms ({source})": {"": [r["latency_ms"]["value"] for r in results]},
         "Memory, kB": {
-            "flash": [d["flash_bytes"] / 1000 for d in device],
-            "RAM": [d["ram_bytes"] / 1000 for d in device],
+            "flash": [d["flash_bytes"] and d["flash_bytes"] / 1000 for d in device],
+            "RAM": [d["ram_bytes"] and d["ram_bytes"] / 1000 for d in device],
         },
         "Power by part, mW (estimated)": {
             label: [p["parts"][key] for p in power]
@@ -256,7 +256,7 @@ def sweep_details(results: Sequence[Result]) -> Figure:
             "streaming raw EEG": [p["radio_streaming"] for p in power],
         },
     }
-    panels = {t: lines for t, lines in panels.items() if None not in next(iter(lines.values()))}
+    panels = {t: lines for t, lines in panels.items() if all(None not in v for v in lines.values())}
     figure, grid = _grid(len(panels), 3)
     for axes, (title, lines) in zip(grid, panels.items(), strict=True):
         bounds = [r["latency_ms"]["range"] for r in results] if title.startswith("Latency") else []

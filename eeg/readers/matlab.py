@@ -138,6 +138,7 @@ def _competition(path: Path, variables: Variables) -> Recording:
         matrix=matrix,
         text=str(text) or None,
         pause_s=COMPETITION_PAUSE_S if is_simulated else None,
+        in_microvolts=is_simulated,
         simulated=is_simulated,
     )
 

@@ -44,6 +44,7 @@ enum {
     EDGESPELL_GAIN_24 = 0x60,
     EDGESPELL_SRB2_CLOSED = 0x08,
     EDGESPELL_TEST_INPUT = 0x05,
+    EDGESPELL_SHORTED_INPUT = 0x01,
     EDGESPELL_OFF_AND_SHORTED = 0x81
 };
 
@@ -216,25 +217,32 @@ edgespell_ads1299_status edgespell_ads1299_init(edgespell_ads1299 *chip,
     return status;
 }
 
-/* A bit for each sensor whose signal does not span what the square wave does. */
-static uint8_t watch_test_signal(const edgespell_ads1299 *chip) {
+/* Each sensor's span from its lowest sample to its highest. False if a frame was garbled. */
+static bool watch_spans(const edgespell_ads1299 *chip, int32_t *spans) {
     int32_t low[EDGESPELL_ADS1299_CHANNELS], high[EDGESPELL_ADS1299_CHANNELS];
     edgespell_ads1299_sample sample;
     for (int step = 0; step < EDGESPELL_TEST_STEPS; step++) {
         uint8_t bytes[1 + EDGESPELL_ADS1299_FRAME_BYTES] = {EDGESPELL_RDATA};
         wait_us(chip, step ? (uint32_t)EDGESPELL_TEST_STEP_US : EDGESPELL_SETTLING_US);
         exchange(chip, bytes, 1 + frame_bytes(chip));
-        if (!decode(chip, bytes + 1, &sample)) return (uint8_t)((1 << chip->wiring.n_sensors) - 1);
+        if (!decode(chip, bytes + 1, &sample)) return false;
         for (int sensor = 0; sensor < chip->wiring.n_sensors; sensor++) {
             int32_t count = sample.counts[sensor];
             if (!step || count < low[sensor]) low[sensor] = count;
             if (!step || count > high[sensor]) high[sensor] = count;
+            spans[sensor] = high[sensor] - low[sensor];
         }
     }
+    return true;
+}
+
+/* A bit for each sensor whose signal does not span what the square wave does. */
+static uint8_t watch_test_signal(const edgespell_ads1299 *chip) {
+    int32_t spans[EDGESPELL_ADS1299_CHANNELS] = {0};
+    if (!watch_spans(chip, spans)) return (uint8_t)((1 << chip->wiring.n_sensors) - 1);
     uint8_t failed = 0;
     for (int sensor = 0; sensor < chip->wiring.n_sensors; sensor++) {
-        int32_t excess =
-            (high[sensor] - low[sensor] - EDGESPELL_TEST_SPAN) * EDGESPELL_TEST_TOLERANCE_PARTS;
+        int32_t excess = (spans[sensor] - EDGESPELL_TEST_SPAN) * EDGESPELL_TEST_TOLERANCE_PARTS;
         if (excess > EDGESPELL_TEST_SPAN || excess < -EDGESPELL_TEST_SPAN)
             failed |= (uint8_t)(1 << sensor);
     }
@@ -257,6 +265,24 @@ edgespell_ads1299_status edgespell_ads1299_self_test(edgespell_ads1299 *chip) {
            : chip->failed             ? EDGESPELL_ADS1299_SELF_TEST
            : chip->n_ready == n_ready ? EDGESPELL_ADS1299_NO_DRDY
                                       : EDGESPELL_ADS1299_OK;
+}
+
+edgespell_ads1299_status edgespell_ads1299_measure_noise(edgespell_ads1299 *chip, int32_t *spans) {
+    edgespell_ads1299_standby(chip);
+    wake(chip);
+    bool is_sound = configure(chip, true);
+    for (int sensor = 0; sensor < chip->wiring.n_sensors && is_sound; sensor++) {
+        is_sound = set(chip, EDGESPELL_CH1SET + chip->wiring.channels[sensor] - 1,
+                       EDGESPELL_GAIN_24 | EDGESPELL_SHORTED_INPUT);
+    }
+    if (is_sound) {
+        command(chip, EDGESPELL_START);
+        is_sound = watch_spans(chip, spans);
+        command(chip, EDGESPELL_STOP);
+    }
+    is_sound = configure(chip, false) && is_sound;
+    command(chip, EDGESPELL_STANDBY);
+    return is_sound ? EDGESPELL_ADS1299_OK : EDGESPELL_ADS1299_READ_BACK;
 }
 
 void edgespell_ads1299_start(edgespell_ads1299 *chip) {

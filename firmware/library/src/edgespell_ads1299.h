@@ -88,6 +88,10 @@ edgespell_ads1299_status edgespell_ads1299_init(edgespell_ads1299 *chip,
  * Takes 1.2 s, and leaves the chip in standby. */
 edgespell_ads1299_status edgespell_ads1299_self_test(edgespell_ads1299 *chip);
 
+/* Shorts each sensor's inputs inside the chip, and writes their noise to int32_t[n_sensors]: the
+ * span in counts from the lowest sample to the highest. Takes 1.2 s, and ends in standby. */
+edgespell_ads1299_status edgespell_ads1299_measure_noise(edgespell_ads1299 *chip, int32_t *spans);
+
 /* The first sample is ready about 30 ms later. */
 void edgespell_ads1299_start(edgespell_ads1299 *chip);
 
