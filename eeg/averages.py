@@ -1,13 +1,16 @@
 """The mean response to targets and to non-targets."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.preprocessing import RECIPES, design
+from edgespell.eeg.preprocessing import RECIPES, Preprocessing, design
 
 _DIGITS = 4
+_SETTLING_S = 5
+_BATCH_EVENTS = 1024
 
 
 @dataclass(frozen=True)
@@ -21,25 +24,51 @@ class Responses:
     errors: dict[str, list[list[float]]]
 
 
+def windows(data: EventSet) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches of events in order: their (n_events,) labels and (n_events, n_times, n_sensors)
+    windows, after the default recipe's filter and in the files' unit."""
+    chain = _chain(data)
+    for run in np.unique(data.run):
+        onsets, labels = data.onset[data.run == run], data.label[data.run == run]
+        start = max(0, onsets.min() - round(_SETTLING_S * data.rate_hz))
+        start -= start % chain.block
+        signal = data.runs[run].signal[start : onsets.max() + round(data.rate_hz)]
+        filtered = chain.band_passed(signal)
+        for first in range(0, len(onsets), _BATCH_EVENTS):
+            batch = slice(first, first + _BATCH_EVENTS)
+            indices = chain.window_indices(onsets[batch] - start)
+            yield labels[batch], filtered.take(indices, axis=0, mode="clip")
+
+
+def moments(data: EventSet) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each class's count, and its (n_times, n_sensors) mean and standard deviation."""
+    n_classes = len(data.task.classes)
+    sums = np.zeros((2, n_classes, _chain(data).n_times, len(data.sensors)))
+    for labels, values in windows(data):
+        for label in range(n_classes):
+            own = values[labels == label].astype(float)
+            sums[:, label] += own.sum(0), np.square(own).sum(0)
+    counts = np.bincount(data.label, minlength=n_classes)
+    means, squares = sums / np.maximum(counts, 1)[:, None, None]
+    return counts, means, np.sqrt(np.maximum(squares - np.square(means), 0))
+
+
 def responses(data: EventSet) -> Responses:
     """After the default recipe's filter, and before any scaling."""
-    chain = design(RECIPES["edge"], data.rate_hz)
-    windows = np.concatenate(
-        [
-            chain.band_passed(data.runs[run].signal).take(
-                chain.window_indices(data.onset[data.run == run]), axis=0, mode="clip"
-            )
-            for run in np.unique(data.run)
-        ]
-    )
-    classes = {name: windows[data.label == label] for label, name in enumerate(data.task.classes)}
+    chain, names = _chain(data), data.task.classes
+    counts, means, deviations = moments(data)
+    errors = deviations / np.sqrt(np.maximum(counts, 1))[:, None, None]
     return Responses(
         "µV" if data.in_microvolts else "the files' unit",
         _rounded(np.arange(chain.n_times)[None] * chain.step * chain.block / data.rate_hz)[0],
-        {name: len(values) for name, values in classes.items()},
-        {name: _rounded(values.mean(0).T) for name, values in classes.items()},
-        {name: _rounded(values.std(0).T / len(values) ** 0.5) for name, values in classes.items()},
+        dict(zip(names, counts.tolist(), strict=True)),
+        {name: _rounded(mean.T) for name, mean in zip(names, means, strict=True)},
+        {name: _rounded(error.T) for name, error in zip(names, errors, strict=True)},
     )
+
+
+def _chain(data: EventSet) -> Preprocessing:
+    return design(RECIPES["edge"], data.rate_hz)
 
 
 def _rounded(rows: np.ndarray) -> list[list[float]]:

@@ -16,7 +16,7 @@ from edgespell.eeg.checks import quality, response, scales
 from edgespell.eeg.event_set import EventSet, Task
 from edgespell.eeg.events import characters, labelling
 from edgespell.eeg.events.assembling import assemble
-from edgespell.eeg.readers import Hints, Source, read, units
+from edgespell.eeg.readers import Hints, Source, read, references, units
 from edgespell.eeg.readers.clock import RATE_TOLERANCE
 from edgespell.eeg.recording import Recording
 from edgespell.eeg.spelling import Matrix
@@ -81,8 +81,6 @@ class Data:
             raise InputError("--mask: give the trigger bits to keep, such as 255 or 0xFF.")
         if self.unit is not None and not units.microvolts(self.unit):
             raise InputError(f"--unit: {self.unit!r} is not one of V, mV, uV and nV.")
-        if self.events and self.event_source:
-            raise InputError("--events and --event-source both say where the events are. Give one.")
         n_files = len(self.train) + len(self.test)
         if self.events and len(self.events) != n_files:
             raise InputError(f"--events: give one file for each of the {n_files} recordings.")
@@ -99,6 +97,7 @@ class Data:
             stream=self.stream,
             mask=self.mask,
             unit=self.unit,
+            rows_first=self.rows_first,
             codes=(*self.target, *self.nontarget, *self.classes),
         )
         return [
@@ -178,11 +177,30 @@ def _task(data: Data, recordings: list[Recording]) -> Task:
     for flag in ("target", "nontarget", "classes"):
         labelling.check_codes(recordings, getattr(data, flag), f"--{flag}")
     matrix = None if data.classes or data.target else _matrix(recordings)
+    if warning := references.difference(recordings):
+        log.warning("%s", warning)
+    for warning in unused_flags(data, matrix):
+        log.warning("%s", warning)
     if data.test_text is not None and not matrix:
         raise InputError("--test-text: these recordings have no matrix. Drop it, or add --matrix.")
     if data.classes:
         return Task("imagery", None, tuple(data.classes), data.window)
     return Task("speller", matrix) if matrix else Task("oddball")
+
+
+def unused_flags(data: Data, matrix: Matrix | None) -> list[str]:
+    """Warnings about the flags that the task leaves without effect."""
+    has_codes = bool(data.target or data.classes)
+    cases = {
+        "--matrix has no effect with --target or --classes": data.matrix and has_codes,
+        "--repetitions has no effect without a matrix": data.repetitions and not matrix,
+        "--nontarget has no effect on a speller, except with --target": data.nontarget and matrix,
+        "--target and --nontarget have no effect with --classes": data.classes
+        and (data.target or data.nontarget),
+        "--holdout has no effect with --test": data.holdout != Data.holdout and data.test,
+        "--window has no effect without --classes": data.window != Data.window and not data.classes,
+    }
+    return [warning for warning, applies in cases.items() if applies]
 
 
 def _matrix(recordings: list[Recording]) -> Matrix | None:

@@ -49,7 +49,9 @@ class Events:
 class EventSource:
     """A place that holds events: the annotations, a trigger channel, a marker stream or a file.
 
-    `notes` matter only if it is used. A minor source is used only on request.
+    `notes` matter only if it is used. A minor source is used only if it is named, or if no other
+    holds the codes that the task needs. A guess is a channel or a column that only looks as if it
+    held events. `column` is the one with the codes, in a table of events.
     """
 
     name: str
@@ -57,6 +59,8 @@ class EventSource:
     notes: tuple[str, ...] = ()
     is_minor: bool = False
     is_channel: bool = False
+    is_guess: bool = False
+    column: str = ""
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,10 @@ class Recording:
 
     `notes` tell what was guessed or dropped in reading it, and `left_out` why sensors were.
     The events are those of the `used_sources`, where the file offers several `sources`.
+
+    `rows_first` is true if the format's low codes are rows, even where the file has no matrix.
+    `references` maps sensors to the reference that the file states. `start_time_s` is the first
+    sample's time on the file's own clock, and `start_date_s` the Unix time of that clock's zero.
     """
 
     name: str
@@ -108,6 +116,9 @@ class Recording:
     sources: tuple[EventSource, ...] = ()
     used_sources: tuple[str, ...] = ()
     clock: "Clock | None" = None
+    rows_first: bool = False
+    references: Mapping[str, str] = field(default_factory=dict)
+    start_date_s: float | None = None
 
     @property
     def duration_s(self) -> float:
@@ -131,9 +142,11 @@ def code_counts(codes: np.ndarray) -> dict[str, int]:
 
 @lru_cache(4096)
 def code_key(code: str) -> str:
-    """`Stimulus/S  2`, `S 2` and `2` are one code, and so are `NonTarget` and `non-target`."""
+    """`Stimulus/S  2`, `Comment/2` and `2` are one code, as are `NonTarget` and `non-target`."""
     code = unicodedata.normalize("NFC", code)
-    bare = re.sub(r"\s|_|(?<=[a-z])-", "", re.sub(r"^(stimulus|/marker)/", "", code.lower()))
+    bare = re.sub(
+        r"\s|_|(?<=[a-z])-", "", re.sub(r"^(stimulus|comment|/marker)/", "", code.lower())
+    )
     return OPENVIBE_MARKS.get(bare, re.sub(r"^[s+](?=\d+$)", "", bare))
 
 

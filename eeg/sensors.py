@@ -18,26 +18,53 @@ COMPETITION_SENSORS = tuple(
     )
 )
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-_DECORATION = re.compile(r"^(?:eeg|raw)[\s_:.-]+(?=[a-z])|[\s_-]+(?:ref|le|avg|[am][12])$", re.I)
+_REFERENCE = r"ref|le|avg|av|ave|average|car|[am][12]|a1\+?a2|m1\+?m2"
+_DECORATION = re.compile(rf"^(?:eeg|raw)[\s_:.-]+(?=[a-z])|[\s_-]+(?:{_REFERENCE})$", re.I)
 _NOT_EEG = re.compile(
+    # The eyes: EOG in any spelling, and the electrodes around them (outer canthus, infra-orbital).
+    r"eog|(?<![a-z])(?:[lr]?[hv]eo[a-z]?|[lr]oc|[lr][hv]e|[lis]o[12]|io)(?![a-z\d])|(?<![a-z])[hv]eo\d"
+    r"|eye|blink|canth|ocular|gaze|pupil|^e[12]-[am][12]$"
     # The body's other signals, motion and triggers, anywhere in a name.
-    r"(?<![a-z])(?:[hvlr]?eog|ecg|ekg|emg|aux|accel|gyro|magnet|ppg|gsr|eda\b|resp|temp|stim|trig"
-    r"|marker|s[ap]o2|pleth|pulse|heart|gaze|pupil|photo|misc)"
+    r"|ecg|ekg|emg|(?<![a-z])(?:aux|accel|gyro|magnet|ppg|gsr|eda\b|resp|temp(?!oral)|stim|trig"
+    r"|marker|s[ap]o2|pleth|pulse|heart|breath|airflow|chin\b|misc|bip[ _]?\d)"
+    # Light: photodiodes, and near-infrared optodes such as `S1_D1 760`.
+    r"|photo|diode|nirs|optode|optical|ambient|infrared|(?<![a-z])(?:hb[ort]|o2hb|hhb)(?![a-z])"
+    r"|^s\d+[_-]d\d+|\d{3} ?nm\b|^(?:ir|red|light|lux)[ _]?\d*$"
     # What an amplifier or a program says about itself.
     r"|counter|battery|interpolat|validation|quality|impedance|time[ _]?stamp|packet"
-    r"|(?:raw[ _]?|^)cq"
-    r"|^(?:eeg[ ._])?(?:trg|sti[\s_]?\d+|status|events?|acc[\s_.-]?[xyz\d]|[xyz]_dir|sync|fw\w+"
-    r"|hr|dt|rssi|erg\d|plet|head.?band.?on"
+    r"|status|saturat|highbit|offset|sequence|checksum|lead[ _-]?off|(?:raw[ _]?|^)cq"
+    r"|^(?:eeg[ ._])?(?:trg|sti[\s_]?\d+|events?|acc[\s_.-]?[xyz\d]|[xyz]_dir|sync|fw\w+"
+    r"|hr|dt|rssi|erg\d|plet|head.?band.?on|cm|cmf|cms|drl|gnd|ext|crc|loff\w*"
     r"|flashing|running|phase\w*|trial\w*|(?:current|selected)\w+)$"
     # Figures that a headset derives for each sensor.
     r"|^(?:eq|mot|pow|pm|fe|mc|hsi|imp|delta|theta|alpha|beta|gamma|optics?\d*)(?:[._ -]|$)",
     re.I,
 )
+_SPARE_INPUT = re.compile(r"(?:eeg )?(?:exg|ex|x|dc)[ _]?\d+(?:[:-].*)?|pol .+", re.I)
 
 
 def is_sensor(name: str) -> bool:
     """False for the body's other signals, and for trigger, state, counter and quality channels."""
     return not _NOT_EEG.search(name.strip())
+
+
+def spare_inputs(names: Sequence[str]) -> set[str]:
+    """An amplifier's spare inputs beside its cap, such as BioSemi's `EXG1` and DSI's `X1`.
+
+    They usually hold the eyes, the heart or nothing. If most channels are named so, they are EEG.
+    """
+    spare = {name for name in names if _SPARE_INPUT.fullmatch(name.strip())}
+    return spare if 2 * len(spare) <= len(names) else set()
+
+
+def split_reference(name: str) -> tuple[str, str]:
+    """`EEG Fz-A1` as `Fz` and `A1`. The reference is empty if the name states none."""
+    stated = re.fullmatch(rf"(.*[a-z\d.])[\s_-]+({_REFERENCE})", name.strip(), re.I)
+    if stated and stated[1].lower() not in ("eeg", "raw"):
+        return tidy(stated[1]), stated[2]
+    first, _, second = name.partition("-")
+    is_pair = position(first) is not None and position(second) is not None
+    return (tidy(first), tidy(second)) if is_pair else (name, "")
 
 
 def listing(reasons: Mapping[str, str]) -> str:

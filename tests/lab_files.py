@@ -154,3 +154,36 @@ def write_bigp3bci(path, recording, n_kept=None):
     channels |= {name: (state, "") for name, state in zip(names, np.hstack(states), strict=True)}
     channels["ETLeftEyeDist"] = (signal[:, 0], "")
     return write_edf(path, channels, 6, recording.rate_hz)
+
+
+def write_bci2000(path, recording, is_nested=False):
+    """A simulated speller as BCI2000 saves it. A checkerboard gets a state for each cell."""
+    matrix, parts = recording.matrix, recording.parts
+    columns = {
+        "StimulusCode": [part.events.codes.astype(int) for part in parts],
+        "StimulusType": [part.events.labels for part in parts],
+    }
+    if parts[0].events.cells is not None:
+        for cell, symbol in enumerate(matrix.symbols):
+            row, column = divmod(cell, matrix.n_columns)
+            columns[f"{symbol}_{row + 1}_{column + 1}"] = [p.events.cells[:, cell] for p in parts]
+    states = [
+        np.hstack(
+            [pulses(len(p.signal), p.events.onsets, v) for p, v in zip(parts, values, strict=True)]
+        )
+        for values in columns.values()
+    ]
+    targets = f"{len(matrix.symbols)} 1 {' '.join(matrix.symbols)}"
+    lines = [
+        f"HeaderLen= 2000 SourceCh= {len(recording.sensors)} StatevectorLen= {len(states)}",
+        *(f"{name} 8 0 {byte} 0" for byte, name in enumerate(columns)),
+        f"Source int SamplingRate= {recording.rate_hz:g}Hz",
+        "Speller matrix TargetDefinitions= "
+        + (f"1 1 {{ matrix {targets} }}" if is_nested else targets),
+        f"Speller intlist NumMatrixColumns= 1 {matrix.n_columns}",
+        f"Speller string TextToSpell= {recording.text}",
+    ]
+    signal = np.concatenate([part.signal for part in parts]).astype("<i2", order="C")
+    rows = np.hstack([signal.view("u1"), np.transpose(states).astype("u1")])
+    path.write_bytes("\r\n".join([*lines, ""]).encode().ljust(2000) + rows.tobytes())
+    return path

@@ -33,6 +33,7 @@ def recordings(d: Result) -> str:
             "Format": d["format"] + ", simulated" * d["simulated"],
             "Signal": f"{rate}, {d['duration_s']:.1f} s in {d['parts']} part(s)",
             "Sensors": f"{len(d['sensors'])}: {', '.join(d['sensors'])}",
+            "Reference": ", ".join(d["references"]),
             "Not EEG": ", ".join(d["other_channels"]),
             "Events": _counts(d["events"]),
             "Source": ", ".join(used),

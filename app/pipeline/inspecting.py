@@ -10,13 +10,13 @@ import numpy as np
 from edgespell.base.errors import InputError
 from edgespell.base.noting import noting
 from edgespell.base.storage import write_atomically, write_csv
-from edgespell.eeg.checks import quality, response, scales
+from edgespell.eeg.averages import responses
+from edgespell.eeg.checks import eyes, quality, response, scales
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.events import characters, labelling
 from edgespell.eeg.events.characters import Trial
-from edgespell.eeg.loading import Data, load_whole
-from edgespell.eeg.preprocessing import RECIPES, design
-from edgespell.eeg.readers import sidecar
+from edgespell.eeg.loading import Data, load_whole, unused_flags
+from edgespell.eeg.readers import references, sidecar
 from edgespell.eeg.recording import Recording, code_counts
 from edgespell.eeg.spelling import NOBODY
 from edgespell.pipeline.folder import PathLike
@@ -50,7 +50,7 @@ def inspect(
 
         figure = plots.averages([_averages(whole) for whole in wholes if whole])
         write_atomically(Path(plot), plots.render(figure, Path(plot).suffix[1:].lower()))
-    described = [_describe(r, data.repetitions) for r in recordings]
+    described = [_describe(r, alone) for r in recordings]
     odd = scales.odd_sizes([whole for whole in wholes if whole])
     for description, recording, whole in zip(described, recordings, wholes, strict=True):
         if whole:
@@ -58,6 +58,11 @@ def inspect(
                 description["targets"] = _n_targets(data, recording)
             description["problems"] += odd.pop(0)
             description["problems"] += [response.NONE_SEEN] * response.is_absent(whole)
+            description["problems"] += filter(None, [eyes.warning(whole)])
+            description["problems"] += unused_flags(data, whole.task.matrix)
+    for description, recording in zip(described[1:], recordings[1:], strict=True):
+        if difference := references.difference([recordings[0], recording]):
+            description["problems"].append(difference.removeprefix(f"{recording.name}: "))
     return described
 
 
@@ -88,7 +93,7 @@ def _whole(data: Data, recording: Recording, is_needed: bool) -> EventSet | None
         return None
 
 
-def _describe(recording: Recording, repetitions: int | None) -> dict[str, Any]:
+def _describe(recording: Recording, data: Data) -> dict[str, Any]:
     dead = quality.dead_sensors([part.signal for part in recording.parts], recording.sensors)
     problems = [f"{name} is {why}" for name, why in dead.items()]
     problems += quality.signal_problems(recording)
@@ -96,11 +101,14 @@ def _describe(recording: Recording, repetitions: int | None) -> dict[str, Any]:
     trials: list[Trial] = []
     if matrix:
         try:
-            trials = characters.characters(recording, matrix, repetitions)
+            trials = characters.characters(recording, matrix, data.repetitions)
+            if data.test_text is not None:
+                (trials,) = characters.with_text([trials], matrix, data.test_text, "--test-text")
         except InputError as error:
             problems.append(str(error).removeprefix(f"{recording.name}: "))
         if n_incomplete := characters.n_incomplete_repetitions(trials, matrix.n_lines):
             problems.append(f"{n_incomplete} incomplete repetition(s)")
+        problems += filter(None, [characters.text_disagreement(recording, matrix, trials)])
         text = matrix.text(t.truth for t in trials if t.truth is not None) or text
     labels = [part.events.labels for part in recording.parts if part.events.labels is not None]
     return {
@@ -111,6 +119,7 @@ def _describe(recording: Recording, repetitions: int | None) -> dict[str, Any]:
         "true_rate": recording.clock and round(recording.clock.rate_hz, 2),
         "sensors": list(recording.sensors),
         "other_channels": list(recording.other_channels),
+        "references": sorted(set(recording.references.values())),
         "duration_s": recording.duration_s,
         "parts": len(recording.parts),
         "events": recording.event_counts(),
@@ -160,21 +169,12 @@ def _event_rows(data: Data, recording: Recording) -> list[tuple[int, str, int | 
 
 
 def _averages(whole: EventSet) -> dict[str, Any]:
-    """Each class's (n_times, n_sensors) mean after the paper's filter, in the file's unit."""
-    chain = design(RECIPES["paper"], whole.rate_hz)
-    sums = np.zeros((len(whole.task.classes), chain.n_times, len(whole.sensors)))
-    for run in np.unique(whole.run):
-        filtered, events = chain.band_passed(whole.runs[run].signal), whole.run == run
-        indices = np.minimum(chain.window_indices(whole.onset[events]), len(filtered) - 1)
-        for label, window in zip(whole.label[events], indices, strict=True):
-            sums[label] += filtered[window] - filtered[window[0]]
-    counts = np.bincount(whole.label, minlength=len(sums))
+    """What the plot needs: each class's (n_times, n_sensors) mean."""
+    found = responses(whole)
     return {
         "name": whole.file_name + " (simulated)" * whole.simulated,
-        "unit": "µV" if whole.in_microvolts else "file's unit",
+        "unit": found.unit,
         "sensors": whole.sensors,
-        "times_s": np.arange(chain.n_times) * chain.step * chain.block / whole.rate_hz,
-        "means": dict(
-            zip(whole.task.classes, sums / np.maximum(counts, 1)[:, None, None], strict=True)
-        ),
+        "times_s": found.times_s,
+        "means": {name: np.transpose(mean) for name, mean in found.means.items()},
     }

@@ -5,8 +5,8 @@ import logging
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
+from edgespell.eeg import averages
 from edgespell.eeg.event_set import EventSet
-from edgespell.eeg.preprocessing import RECIPES, design
 
 log = logging.getLogger("edgespell")
 
@@ -21,7 +21,6 @@ _N_SHUFFLES = 199
 _SIGNIFICANCE = 0.01
 _SHRINKAGE = 0.1
 _CLIP = 4
-_SETTLING_S = 3
 # A file is odd if it shows under this share of the others' response, and surely less than they do.
 _ODD_SHARE = 0.25
 _ODD_ERRORS = 4
@@ -70,15 +69,10 @@ def _whitened(files: list[EventSet]) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 def _binned(events: EventSet) -> np.ndarray:
     """(n_events, n_bins, n_sensors) means of the filtered windows, scaled and centred."""
-    chain, pieces = design(RECIPES["edge"], events.rate_hz), []
-    for run in np.unique(events.run):
-        onsets = events.onset[events.run == run]
-        start = max(0, onsets[0] - round(_SETTLING_S * events.rate_hz))
-        signal = events.runs[run].signal[start : onsets[-1] + round(events.rate_hz)]
-        filtered = chain.band_passed(signal)
-        indices = np.minimum(chain.window_indices(onsets - start), len(filtered) - 1)
-        bins = np.array_split(indices, _N_BINS, axis=1)
-        pieces.append(np.stack([filtered[samples].mean(1) for samples in bins], axis=1))
+    pieces = [
+        np.stack([samples.mean(1) for samples in np.array_split(values, _N_BINS, axis=1)], axis=1)
+        for _, values in averages.windows(events)
+    ]
     binned = np.concatenate(pieces).astype(float)
     sizes = 1.4826 * np.median(np.abs(binned), axis=(0, 1))
     binned = np.clip(binned / np.where(sizes > 0, sizes, np.inf), -_CLIP, _CLIP)

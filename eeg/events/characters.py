@@ -198,6 +198,39 @@ def check_text(matrix: Matrix, cells: list[int], truths: Sequence[int | None], w
             )
 
 
+def text_disagreement(recording: Recording, matrix: Matrix, trials: Sequence[Trial]) -> str | None:
+    """A warning if the characters are not those of the file's own text. Some may be missing, as
+    when a run was stopped early."""
+    cells = [trial.truth for trial in trials if trial.truth is not None and trial.truth != NOBODY]
+    if not recording.text or _is_part_of(matrix, cells, recording.text):
+        return None
+    rows, columns = np.divmod(cells, matrix.n_columns)
+    transposed = (columns * matrix.n_columns + rows).tolist()
+    is_square = matrix.n_rows == matrix.n_columns
+    if is_square and _is_part_of(matrix, transposed, recording.text):
+        advice = "Rows and columns are swapped: " + (
+            "drop --rows-first, or swap them in --matrix"
+            if matrix.rows_first
+            else "add --rows-first"
+        )
+    else:
+        advice = "Check --matrix and --test-text"
+    return (
+        f"states the text {recording.text!r}, but its flashes are taken to spell "
+        f"{matrix.text(cells)!r}. {advice}"
+    )
+
+
+def _is_part_of(matrix: Matrix, cells: Sequence[int], text: str) -> bool:
+    """Whether the cells' symbols occur in `text` in their order. A space may be written as _."""
+    rest = text.upper().replace(" ", "_")
+    for symbol in filter(None, (matrix.symbols[cell].upper().replace(" ", "_") for cell in cells)):
+        _, found, rest = rest.partition(symbol)
+        if not found:
+            return False
+    return True
+
+
 def spelled(
     recordings: Sequence[Recording], matrix: Matrix, repetitions: int | None, text: str | None
 ) -> list[list[Trial]]:
@@ -208,6 +241,8 @@ def spelled(
     else:
         kept = with_text(found, matrix, text, "--test-text")
     for recording, before, trials in zip(recordings, found, kept, strict=True):
+        if warning := text_disagreement(recording, matrix, trials):
+            log.warning("%s: %s", recording.name, warning)
         if n_bad := n_incomplete_repetitions(trials, matrix.n_lines):
             log.warning("%s: %d incomplete repetition(s)", recording.name, n_bad)
         if n_idle := sum(t.truth == NOBODY and t.events.truths is None for t in trials):

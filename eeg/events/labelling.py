@@ -34,7 +34,7 @@ def oddball_events(
     """Each part's target and non-target events. With targets alone, all others are non-targets."""
     if not targets:
         if all(part.events.labels is not None for part in recording.parts):
-            return [part.events for part in recording.parts]
+            return [_labelled_events(part.events, nontargets) for part in recording.parts]
         targets, nontargets = ["target"], nontargets or ["nontarget"]
         if not any(_having(part.events, targets).any() for part in recording.parts):
             raise InputError(
@@ -53,6 +53,11 @@ def oddball_events(
         marked = Events(events.onsets, events.codes, is_target.astype(np.int8))
         labelled.append(marked.only(is_target | is_other))
     return labelled
+
+
+def _labelled_events(events: Events, nontargets: Sequence[str]) -> Events:
+    """The file's own targets, and its non-targets: all of them, or those with the given codes."""
+    return events.only((events.labels == 1) | _having(events, nontargets)) if nontargets else events
 
 
 def oddball_trials(

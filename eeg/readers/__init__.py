@@ -10,8 +10,10 @@ from edgespell.base.errors import InputError
 from edgespell.eeg.readers import (
     bci2000,
     cleaning,
+    edf,
     limits,
     matlab,
+    mne_formats,
     openvibe,
     refusals,
     sidecar,
@@ -24,17 +26,19 @@ from edgespell.eeg.readers import (
 from edgespell.eeg.readers.clock import RATE_TOLERANCE
 from edgespell.eeg.readers.hints import Hints as Hints
 from edgespell.eeg.recording import Recording
+from edgespell.eeg.spelling import Matrix
 
 if TYPE_CHECKING:
     from mne.io import BaseRaw
 
 Source: TypeAlias = "str | os.PathLike[str] | Recording | BaseRaw"
 
-# (recognises the first bytes, reads the file), tried in order. Text comes last: it has no mark.
+# (recognises the first bytes, reads the file), tried in order after the formats that MNE reads.
+# Text comes last: it has no mark.
 _READERS: tuple[tuple[Callable[[bytes], bool], Callable[[Path, Hints], Recording]], ...] = (
-    (bci2000.recognises, lambda path, _: bci2000.read(path)),
+    (bci2000.recognises, bci2000.read),
     (matlab.recognises, matlab.read),
-    (through_mne.recognises, through_mne.read),
+    (edf.recognises, edf.read),
     (xdf.recognises, xdf.read),
     (text.recognises, text.read),
 )
@@ -59,11 +63,7 @@ def read(source: Source, hints: Hints | None = None) -> Recording:
             "or the result of edgespell.from_array()."
         )
     recording = cleaning.named(_timed(recording, hints), hints.sensor_names)
-    if hints.unit and not recording.in_microvolts:
-        parts = (
-            replace(p, signal=units.converted(p.signal, [hints.unit])[0]) for p in recording.parts
-        )
-        recording = replace(recording, parts=tuple(parts), in_microvolts=True)
+    recording = _in_unit(recording, hints.unit)
     if hints.events:
         recording = sidecar.attach(recording, hints.events)
     elif path:
@@ -72,12 +72,61 @@ def read(source: Source, hints: Hints | None = None) -> Recording:
     if not hints.codes:
         recording = openvibe.speller(recording, hints.matrix)
     recording = cleaning.ordered(recording, hints.delay_s)
-    return replace(recording, matrix=hints.matrix or recording.matrix)
+    recording = replace(recording, matrix=_matrix(recording, hints))
+    return replace(recording, notes=recording.notes + _unused(recording, hints))
+
+
+def _in_unit(recording: Recording, unit: str | None) -> Recording:
+    if not unit:
+        return recording
+    if recording.in_microvolts:
+        note = "states its own unit, so --unit has no effect on it"
+        return replace(recording, notes=recording.notes + (note,) * (units.microvolts(unit) != 1))
+    parts = (replace(p, signal=units.converted(p.signal, [unit])[0]) for p in recording.parts)
+    return replace(recording, parts=tuple(parts), in_microvolts=True)
+
+
+def _matrix(recording: Recording, hints: Hints) -> Matrix | None:
+    """The given symbols or the file's, with rows first if either the file or the user says so."""
+    own = recording.matrix
+    if not (matrix := hints.matrix or own):
+        return None
+    stated = (hints.rows_first, matrix.rows_first, recording.rows_first, own and own.rows_first)
+    return replace(matrix, rows_first=any(stated))
+
+
+def _unused(recording: Recording, hints: Hints) -> tuple[str, ...]:
+    """Notes on the hints that this recording gives no chance to act."""
+    notes = []
+    if hints.stream and recording.format != "XDF":
+        notes.append("is no XDF file, so --stream has no effect on it")
+    if hints.rows_first and not recording.matrix:
+        notes.append("has no matrix, so --rows-first has no effect; --matrix gives one")
+    return tuple(notes)
 
 
 def _read_file(path: Path, hints: Hints) -> Recording:
-    if path.is_dir():
+    head = b"" if path.is_dir() else _head(path)
+    known = mne_formats.format_of(path, head)
+    if path.is_dir() and not known:
         raise InputError(f"{path}: is a folder. Name the recordings in it.")
+    if not path.name.endswith(".fif.gz"):
+        refusals.check_kind(path, head)
+    read_format = next((read for recognises, read in _READERS if recognises(head)), None)
+    try:
+        if known:
+            return mne_formats.read(path, known, hints)
+        if read_format:
+            return read_format(path, hints)
+    except InputError:
+        raise
+    except Exception as error:
+        raise refusals.failure(path, error) from error
+    raise refusals.unknown(path)
+
+
+def _head(path: Path) -> bytes:
+    """The first bytes of a file that is neither empty nor too large."""
     try:
         size = path.stat().st_size
         with path.open("rb") as file:
@@ -91,16 +140,7 @@ def _read_file(path: Path, hints: Hints) -> Recording:
             f"{path}: is larger than the limit of {limits.MAX_FILE_BYTES >> 30} GiB. "
             "Split the recording into several files."
         )
-    refusals.check_kind(path, head)
-    for recognises, read_format in _READERS:
-        if recognises(head):
-            try:
-                return read_format(path, hints)
-            except InputError:
-                raise
-            except Exception as error:
-                raise refusals.failure(path, error) from error
-    raise refusals.unknown(path)
+    return head
 
 
 def _timed(recording: Recording, hints: Hints) -> Recording:
@@ -111,4 +151,7 @@ def _timed(recording: Recording, hints: Hints) -> Recording:
     notes = recording.notes
     if abs(recording.rate_hz / rate_hz - 1) > RATE_TOLERANCE and recording.rate_hz:
         notes += (f"is at {recording.rate_hz:g} Hz by its own account, but --rate is {rate_hz:g}",)
+    if recording.rate_hz and not recording.clock:  # A cropped file still starts at the same sample.
+        start_time_s = recording.start_time_s * (recording.rate_hz / rate_hz)
+        recording = replace(recording, start_time_s=start_time_s)
     return replace(recording, rate_hz=float(rate_hz), notes=notes)

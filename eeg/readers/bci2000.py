@@ -1,25 +1,30 @@
 """BCI2000 `.dat`: a text header, then per sample the signal and a bit-packed state vector."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg.readers import limits, units
-from edgespell.eeg.recording import Events, Part, Recording, channel_events
+from edgespell.eeg.readers import cell_channels, channels, limits, sources, units
+from edgespell.eeg.readers.channels import Channel
+from edgespell.eeg.readers.hints import NO_HINTS, Hints
+from edgespell.eeg.recording import EventSource, Part, Recording, channel_events
 from edgespell.eeg.spelling import Matrix
 
 _SAMPLE_TYPES = {"int16": "<i2", "int32": "<i4", "float32": "<f4"}
 _COPY_MODE = "2"
+# States that only describe the flashes or the run. They are sources of events only on request.
+_USUAL_STATES = re.compile(r"(Stimulus|Selected|Source|Phase)\w+|Flashing|Running|Recording")
 
 
 def recognises(head: bytes) -> bool:
     return bool(re.match(rb"(BCI2000V=\s*\S+\s+)?HeaderLen=", head))
 
 
-def read(path: Path) -> Recording:
+def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
     with path.open("rb") as file:
         sizes = dict(re.findall(r"(\w+)=\s*(\S+)", file.readline(1024).decode("latin-1")))
         header_bytes, n_sensors = int(sizes["HeaderLen"]), int(sizes["SourceCh"])
@@ -35,9 +40,6 @@ def read(path: Path) -> Recording:
         states, parameters = _parse_header(file.read(header_bytes).decode("latin-1"))
         rows = np.fromfile(file, row)
 
-    def state(name: str) -> np.ndarray | None:
-        return _unpack(rows["states"], *states[name]) if name in states else None
-
     signal = rows["signal"].astype(np.float32)
     offsets, gains = (_items(parameters, name) for name in ("SourceChOffset", "SourceChGain"))
     is_calibrated = min(len(offsets), len(gains)) >= n_sensors
@@ -49,21 +51,49 @@ def read(path: Path) -> Recording:
                 for value, unit in map(_quantity, gains[:n_sensors])
             ]
         )
-    codes, gate = state("StimulusCode"), state("Flashing")
-    events = Events() if codes is None else channel_events(codes, state("StimulusType"), gate)
     names = _items(parameters, "ChannelNames")
     is_copy = parameters.get("InterpretMode", [_COPY_MODE])[0] == _COPY_MODE
     text = _decode(parameters.get("TextToSpell", ["%"])[0]) if is_copy else ""
-    return Recording(
+    recording = Recording(
         str(path),
         "BCI2000",
         _quantity(parameters["SamplingRate"][0])[0],
         tuple(names) if len(names) == n_sensors else (),
-        (Part(signal, events),),
+        (Part(signal),),
         in_microvolts=is_calibrated,
         matrix=_matrix(parameters),
         text=text or None,
+        rows_first=True,
     )
+    if "TargetDefinitions" in parameters and not (recording.matrix or hints.matrix):
+        note = "its header holds no single matrix, as with nested menus; --matrix gives one"
+        recording = replace(recording, notes=(note,))
+    return _with_events(recording, rows["states"], states, hints)
+
+
+def _with_events(
+    recording: Recording, vectors: np.ndarray, states: dict[str, tuple[int, int]], hints: Hints
+) -> Recording:
+    """The flashes, and as minor sources the other states."""
+
+    def state(name: str) -> np.ndarray | None:
+        return _unpack(vectors, *states[name]) if name in states else None
+
+    found, used = [], cell_channels.state_names(list(states))
+    if used:
+        values = {name: _unpack(vectors, *states[name]).astype(np.int32) for name in used}
+        recording = cell_channels.with_flashes(recording, values)
+        found.append(EventSource("flashes", recording.parts[0].events))
+    elif (codes := state("StimulusCode")) is not None:
+        codes = codes if hints.mask is None else codes & hints.mask
+        events = channel_events(codes, state("StimulusType"), state("Flashing"))
+        found.append(EventSource("StimulusCode", events, is_channel=True))
+    for name, place in states.items():
+        is_listed = name not in used and not _USUAL_STATES.fullmatch(name)
+        if is_listed or (channels.is_asked_for(name, hints) and (used or name != "StimulusCode")):
+            channel = Channel(name, _unpack(vectors, *place), recording.rate_hz)
+            found += [replace(s, is_minor=True) for s in channels.sources_of(channel, hints)]
+    return sources.offered(recording, found)
 
 
 def _parse_header(header: str) -> tuple[dict[str, tuple[int, int]], dict[str, list[str]]]:

@@ -1,12 +1,13 @@
-"""bigP3BCI's layout: beside BCI2000's states, one channel for each cell, set while it flashes."""
+"""BCI2000 with a state for each cell, set while it flashes. bigP3BCI's EDF files have these too."""
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from urllib.parse import unquote
 
 import numpy as np
 
-from edgespell.eeg.recording import UNKNOWN, Events, code_names
+from edgespell.eeg.recording import UNKNOWN, Events, Recording, code_names
 from edgespell.eeg.spelling import Matrix
 
 # The symbol, its row and its column.
@@ -19,6 +20,22 @@ def state_names(channels: Sequence[str]) -> list[str]:
     """The channels that describe the flashes. None unless the file has this layout."""
     cells, states = list(filter(_CELL.fullmatch, channels)), [c for c in channels if c in _STATES]
     return cells + states if len(cells) > 1 and states else []
+
+
+def without_states(channels: Sequence[str]) -> list[str]:
+    """The channels that may be EEG. In this layout their names start with `EEG`, if any do."""
+    if not (states := state_names(channels)):
+        return list(channels)
+    return [c for c in channels if c.startswith("EEG")] or [c for c in channels if c not in states]
+
+
+def with_flashes(recording: Recording, states: Mapping[str, np.ndarray]) -> Recording:
+    """The recording with the states' flashes, and their matrix unless it has one of that shape."""
+    matrix, events = speller(states)
+    own = recording.matrix
+    if own and (own.n_rows, own.n_columns) == (matrix.n_rows, matrix.n_columns):
+        matrix = own
+    return replace(recording, matrix=matrix, parts=(replace(recording.parts[0], events=events),))
 
 
 def speller(states: Mapping[str, np.ndarray]) -> tuple[Matrix, Events]:
@@ -39,7 +56,7 @@ def speller(states: Mapping[str, np.ndarray]) -> tuple[Matrix, Events]:
         is_onset = is_begin if 2 * is_begin.sum() > is_onset.sum() else is_onset
     onsets = np.flatnonzero(is_onset)
     codes, flags, targets = (
-        states[name][onsets] if name in states else np.zeros(len(onsets), int)
+        states[name][onsets].astype(int) if name in states else np.zeros(len(onsets), int)
         for name in ("StimulusCode", "StimulusType", "CurrentTarget")
     )
     trials = None

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 
 import numpy as np
@@ -41,10 +41,19 @@ def _seconds(date: str, hours: str, minutes: str, seconds: str, zone: str) -> fl
 
 
 class Columns:
-    """Turns rows into columns a chunk at a time, so that text never piles up in memory."""
+    """Turns rows into columns a chunk at a time, so that text never piles up in memory.
 
-    def __init__(self, name: str, header: list[str], numeric: list[bool]) -> None:
-        self._name, self._numeric = name, numeric
+    A `numeric` column that `may_hold_words` becomes text if it turns out to hold mostly words.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        header: list[str],
+        numeric: list[bool],
+        may_hold_words: Callable[[str], bool] | None = None,
+    ) -> None:
+        self._name, self._numeric, self._may_hold_words = name, list(numeric), may_hold_words
         self._labels = header or [str(index + 1) for index in range(len(numeric))]
         self._n_needed = max((i + 1 for i, number in enumerate(numeric) if number), default=1)
         self._doubtful_comma: tuple[int, str] | None = None
@@ -70,7 +79,10 @@ class Columns:
                 f"{self._name}: line {line}: the comma in {cell!r} could mark decimals or "
                 "thousands. Save the file with decimal points and no thousands marks."
             )
-        columns = tuple(np.concatenate(pieces) for pieces in zip(*chunks, strict=True))
+        columns = tuple(
+            np.concatenate([piece if is_number else piece.astype(str) for piece in pieces])
+            for pieces, is_number in zip(zip(*chunks, strict=True), self._numeric, strict=True)
+        )
         if not self._first_long:
             return columns
         if len(self._spare) < _MIN_SPARE_CELLS:
@@ -109,8 +121,17 @@ class Columns:
         try:
             return np.array(cells, float)
         except ValueError:
+            if self._holds_words(index, cells):
+                self._numeric[index] = False
+                return self._convert(index, cells, lines)
             pairs = zip(cells, lines, strict=True)
             return np.array([self._number(cell.strip(), line, index) for cell, line in pairs])
+
+    def _holds_words(self, index: int, cells: tuple[str, ...]) -> bool:
+        if not (self._may_hold_words and self._may_hold_words(self._labels[index])):
+            return False
+        distinct = {cell.strip().lower() for cell in cells} - {*NO_VALUE, "0"}
+        return 2 * sum(map(is_numeric, distinct)) < len(distinct)
 
     def _number(self, cell: str, line: int, index: int) -> float:
         if cell.lower() in NO_VALUE:

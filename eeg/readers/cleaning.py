@@ -1,17 +1,13 @@
 """From what a reader found to a recording that can be used, with a note on all that was dropped."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.eeg import sensors
-from edgespell.eeg.readers import limits
+from edgespell.eeg.readers import channels, limits
 from edgespell.eeg.recording import Part, Recording
-
-_GENERIC_NAME = re.compile(r"(ch(an(nel)?)?|eeg|exg( channel)?|[a-z])?[ _#-]*\d+", re.I)
-_JUDGED_SAMPLES = 1 << 14
 
 
 def named(recording: Recording, given: tuple[str, ...] | None) -> Recording:
@@ -21,14 +17,8 @@ def named(recording: Recording, given: tuple[str, ...] | None) -> Recording:
     if min(len(part.signal) for part in recording.parts) < 2:
         raise InputError(f"{recording.name}: holds no samples. Copy or export it again.")
     own = recording.sensors or sensors.numbered(n_channels)
-    names = given or own
-    if len(names) != n_channels:
-        raise InputError(
-            f"{recording.name}: has {n_channels} sensors, but {len(names)} names are given. "
-            "Give one name for each with --sensor-names."
-        )
-    start = recording.parts[0].signal[:_JUDGED_SAMPLES]
-    eeg = [i for i, name in enumerate(names) if _is_eeg(name, start[:, i])]
+    names = _renamed(recording, own, given)
+    eeg = _eeg_columns(recording, names)
     if not eeg:
         raise InputError(f"{recording.name}: has no EEG channel. Name them with --sensor-names.")
     keys = [sensors.key(names[index]) for index in eeg]
@@ -56,19 +46,43 @@ def named(recording: Recording, given: tuple[str, ...] | None) -> Recording:
         other_channels=recording.other_channels + others,
         left_out={n: why for n, why in recording.left_out.items() if n not in own} | left_out,
         parts=tuple(_filled(part) for part in parts),
+        references={
+            sensors.tidy(names[index]): reference
+            for index in kept
+            if (reference := _reference(recording, own[index]))
+        },
     )
 
 
-def _is_eeg(name: str, values: np.ndarray) -> bool:
-    """By its name or, if that tells nothing, unless it counts or holds a state."""
-    if not sensors.is_sensor(name):
-        return False
-    if len(values) < 100 or _GENERIC_NAME.fullmatch(name) or sensors.position(name) is not None:
-        return True
-    with np.errstate(invalid="ignore"):
-        steps = np.diff(values.astype(float))
-        is_even = np.isclose(steps, np.median(steps), rtol=1e-3, atol=0).mean() > 0.9
-    return not (is_even and steps.any())
+def _renamed(
+    recording: Recording, own: tuple[str, ...], given: tuple[str, ...] | None
+) -> tuple[str, ...]:
+    """A name for each channel. The given ones may be for all, or only for those that are used."""
+    n_channels = recording.parts[0].signal.shape[1]
+    names = given or own
+    if len(names) == n_channels:
+        return names
+    if given and len(own) == n_channels:
+        eeg = _eeg_columns(recording, own)
+        for columns in (eeg, [index for index in eeg if own[index] not in recording.left_out]):
+            if len(columns) == len(given):
+                new = dict(zip(columns, given, strict=True))
+                return tuple(new.get(index, name) for index, name in enumerate(own))
+    raise InputError(
+        f"{recording.name}: has {n_channels} sensors, but {len(names)} names are given. "
+        "Give one name for each with --sensor-names."
+    )
+
+
+def _eeg_columns(recording: Recording, names: tuple[str, ...]) -> list[int]:
+    signal = recording.parts[0].signal
+    eeg = [index for index, name in enumerate(names) if channels.is_eeg(name, signal[:, index])]
+    spare = sensors.spare_inputs([names[index] for index in eeg])
+    return [index for index in eeg if names[index] not in spare]
+
+
+def _reference(recording: Recording, name: str) -> str | None:
+    return sensors.split_reference(name)[1] or recording.references.get(name)
 
 
 def _with_holes(recording: Recording, columns: list[int]) -> dict[int, str]:

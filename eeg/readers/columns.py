@@ -20,7 +20,7 @@ UNNAMED = r"|unnamed: \d+"
 _COUNTER = r"(eeg\.)?counter|sample[ _]?(index|number)"
 _BOOKKEEPING = (
     r"(sample[ _]?)?(index|number)|sample|epoch|other|(analog|digital|not used).*"
-    r"|event (date|duration)|sampling rate|remarks?|comments?|notes?|date"
+    r"|event (date|duration)|sampling rate|remarks?|comments?|notes?|date|identifier|duration"
 )
 # Unix times pass these sizes in seconds, milliseconds, microseconds and nanoseconds.
 UNIX_TIMES = (1e8, 1e11, 1e14, 1e17)
@@ -33,10 +33,14 @@ def is_eeg(name: str) -> bool:
 
 
 def times_s(table: Table, pattern: str) -> np.ndarray | None:
-    """The first column of that name in seconds, counting on past midnight. NaN where empty."""
-    index = table.index(pattern)
-    if index is None:
+    """The first column of that name in seconds, counting on past midnight. NaN where empty.
+
+    One that only numbers the rows, as BciPy's `timestamp` does, gives way to any other.
+    """
+    indices = table.indices(pattern)
+    if not indices:
         return None
+    index = min(indices, key=lambda index: (np.diff(table.columns[index][:1000]) == 1).all())
     times = np.where(np.isfinite(table.columns[index]), table.columns[index], np.nan)
     known = np.flatnonzero(~np.isnan(times))
     if not len(known):

@@ -1,79 +1,236 @@
-"""What MNE leaves out of EDF and BDF: whether the file is whole, and when its records start."""
+"""EDF and BDF, read by edfio: each signal at its own rate, and triggers by their exact codes."""
 
+import mmap
 import re
-from dataclasses import dataclass
+import warnings
+from collections import Counter
+from dataclasses import replace
+from datetime import UTC
 from pathlib import Path
+from typing import Any
 
+import edfio
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg.readers import limits
+from edgespell.eeg import sensors
+from edgespell.eeg.readers import cell_channels, channels, limits, timing, triggers, units
+from edgespell.eeg.readers.annotations import Annotations, concerns, with_events
+from edgespell.eeg.readers.channels import Channel
+from edgespell.eeg.readers.clock import Clock
+from edgespell.eeg.readers.hints import NO_HINTS, Hints
+from edgespell.eeg.recording import Part, Recording
 
+_BDF_MARK = b"\xffBIOSEMI"
+_HEADER_BYTES = 256  # The file has this many, and so has each signal.
+# edfio hides the signals that hold annotations. It does not give their records' starts, which
+# EDF+D needs, and refuses Latin-1 in them. Under this label it hands them over as they are.
+_ANNOTATIONS = "annotation bytes"
 # An onset, perhaps a duration, and texts. A record's first one tells when the record starts.
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14(.*?)\x14\x00", re.S)
+# BioSemi keeps amplifier status above the 16 trigger bits.
+_BIOSEMI_TRIGGER_BITS = 0xFFFF
+_OTHER_UNIT = re.compile(r"%|bpm|bool\w*|m?s|m?g|m/s.*|(deg|°).*|mmhg|k?ohms?|lux|[uµ]s|hz", re.I)
 
-Annotations = tuple[np.ndarray, np.ndarray, list[str]]
+Signal = edfio.EdfSignal | edfio.BdfSignal
 
 
-@dataclass(frozen=True)
-class Header:
-    """`edges` are the bytes of a record at which its channels start, and its end."""
+def recognises(head: bytes) -> bool:
+    return head.startswith(_BDF_MARK) or bool(re.match(rb"0 {7}(?![ \d.-]*[\r\n\t,;])", head))
 
-    path: Path
-    n_bytes: int
-    n_records: int
-    record_s: float
-    labels: list[str]
-    units: list[str]
-    edges: list[int]
 
-    @classmethod
-    def read(cls, path: Path, sample_bytes: int) -> "Header":
-        """Refuses a file that lacks records which its header counts. -1 means uncounted."""
-        with path.open("rb") as file:
-            head = file.read(256).replace(b"\0", b" ")
-            n_channels = int(head[252:]) if len(head) == 256 else 0
-            limits.check_size(str(path), 0, n_channels)
-            fields = file.read(256 * n_channels).replace(b"\0", b" ").decode("latin-1")
-        if len(head) + len(fields) < 256 * (n_channels + 1):
-            raise InputError(f"{path}: is cut off within its header. Copy it again.")
+def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # edfio warns of what is checked here.
+        file = _opened(path)
+        named = _named([signal for signal in file.signals if signal.label != _ANNOTATIONS])
+        recording = _eeg(path, named, hints, "BDF" if isinstance(file, edfio.Bdf) else "EDF")
+        starts_s, annotations = _annotations(file, recording)
+        others = [_channel(name, named[name], hints) for name in recording.other_channels]
+        recording = replace(recording, start_date_s=_start_date_s(file))
+    even_s = file.data_record_duration * np.arange(len(starts_s))
+    if np.allclose(starts_s, even_s, rtol=0, atol=1e-3):
+        recording, annotations = _without_padding(recording, annotations)
+    else:
+        within_s = np.arange(len(recording.parts[0].signal) // len(starts_s)) / recording.rate_hz
+        recording = timing.on_clock(recording, Clock.fit((starts_s[:, None] + within_s).ravel()))
+    return with_events(recording, annotations, list(filter(None, others)), hints)
 
-        def field(place: int, width: int) -> list[str]:
-            starts = range(place * n_channels, (place + width) * n_channels, width)
-            return [fields[start : start + width].strip() for start in starts]
 
-        edges = np.cumsum([0, *map(int, field(216, 8))]) * sample_bytes
-        n_bytes, n_counted = int(head[184:192]), int(head[236:244])
-        n_stored = int((path.stat().st_size - n_bytes) // int(edges[-1]))
-        if n_stored < n_counted:
-            raise InputError(
-                f"{path}: is cut off: it holds {n_stored} of its {n_counted} records. "
-                "Copy it again."
-            )
-        record_s = float(head[244:252])
-        return cls(path, n_bytes, n_stored, record_s, field(0, 16), field(96, 8), edges.tolist())
+def _opened(path: Path) -> Any:
+    """Refuses a file that is too large, or lacks records which its header counts."""
+    with path.open("rb") as opened:  # Changes to this copy never reach the file.
+        content = mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_COPY)
+    is_bdf, head = content[:8] == _BDF_MARK, content[:_HEADER_BYTES].replace(b"\0", b" ")
+    n_signals = int(head[252:]) if len(head) == _HEADER_BYTES else 0
+    limits.check_size(str(path), 0, n_signals)
+    n_bytes = _HEADER_BYTES * (n_signals + 1)
+    if len(content) < n_bytes:
+        raise InputError(f"{path}: is cut off within its header. Copy it again.")
+    # Some writers pad the header with zeros, or put decimal commas in the signals' ranges.
+    header = bytearray(content[:n_bytes].replace(b"\0", b" "))
+    ranges = slice(_HEADER_BYTES + 104 * n_signals, _HEADER_BYTES + 136 * n_signals)
+    header[ranges] = header[ranges].replace(b",", b".")
+    content[:n_bytes] = re.sub(rb"[EB]DF Annotations ", _ANNOTATIONS.encode(), header)
+    read_file = edfio.read_bdf if is_bdf else edfio.read_edf
+    if float(head[244:252]) == 0:
+        raise InputError(f"{path}: holds only annotations. Give the file of the signal.")
+    n_values = (len(content) - n_bytes) // (3 if is_bdf else 2)
+    limits.check_size(str(path), n_values)
+    file = read_file(memoryview(content), header_encoding="latin-1")
+    if file.num_data_records < (n_counted := int(head[236:244])):  # -1 means uncounted.
+        raise InputError(
+            f"{path}: is cut off: it holds {file.num_data_records} of its {n_counted} records. "
+            "Copy it again."
+        )
+    return file
 
-    def discontinuous(self) -> tuple[np.ndarray, Annotations] | None:
-        """If time jumps between records: their starts, and the annotations on that clock."""
-        channels = [i for i, label in enumerate(self.labels) if label.endswith("DF Annotations")]
-        if not channels or self.n_records < 2:
-            return None
-        shape = (self.n_records, self.edges[-1])
-        records = np.memmap(self.path, np.uint8, "r", self.n_bytes, shape)
-        columns = np.hstack([records[:, self.edges[i] : self.edges[i + 1]] for i in channels])
-        lists = [_ANNOTATION.findall(row.tobytes()) for row in columns]
-        if not all(found and not found[0][2].split(b"\x14")[0] for found in lists):
-            return None
-        starts_s = np.array([float(found[0][0]) for found in lists])
-        even_s = starts_s[0] + self.record_s * np.arange(self.n_records)
-        if np.allclose(starts_s, even_s, rtol=0, atol=1e-3):
-            return None
-        rows = [
-            (float(onset), float(duration or 0), text.decode(errors="replace"))
-            for found in lists
-            for onset, duration, texts in found
-            for text in texts.split(b"\x14")
-            if text
-        ]
-        onsets_s, durations_s = np.reshape([row[:2] for row in rows], (-1, 2)).T
-        return starts_s, (onsets_s, durations_s, [row[2] for row in rows])
+
+def _named(signals: list[Signal]) -> dict[str, Signal]:
+    """By label. A label that occurs twice gets `-0` and `-1`, as in MNE."""
+    numbers = sensors.numbered(len(signals))
+    labels = [_text(s.label.encode("latin-1")) or n for s, n in zip(signals, numbers, strict=True)]
+    return {
+        f"{label}-{labels[:index].count(label)}" if labels.count(label) > 1 else label: signal
+        for index, (label, signal) in enumerate(zip(labels, signals, strict=True))
+    }
+
+
+def _text(content: bytes) -> str:
+    try:
+        return content.decode().strip()
+    except UnicodeDecodeError:
+        return content.decode("latin-1").strip()
+
+
+def _unit(signal: Signal) -> str:
+    # Japanese writers spell the µ in Shift JIS.
+    return _text(signal.physical_dimension.encode("latin-1").replace(b"\x83\xca", b"u"))
+
+
+def _eeg(path: Path, named: dict[str, Signal], hints: Hints, format_name: str) -> Recording:
+    """The sensors that share the commonest rate, without events."""
+    eeg = [
+        name
+        for name in cell_channels.without_states(list(named))
+        if sensors.position(name) is not None or not _OTHER_UNIT.fullmatch(_unit(named[name]))
+        if sensors.is_sensor(name) and channels.is_eeg(name, _exact(named[name]), hints)
+    ]
+    if not eeg:
+        raise InputError(f"{path}: has no EEG channel among: {', '.join(named) or 'none'}.")
+    placed = [name for name in eeg if sensors.position(name) is not None]
+    rate_hz = Counter(named[n].sampling_frequency for n in placed or eeg).most_common(1)[0][0]
+    left_out = {
+        name: f"at {own_hz:g} Hz, where the others are at {rate_hz:g} Hz"
+        for name in eeg
+        if (own_hz := named[name].sampling_frequency) != rate_hz
+    }
+    kept = [name for name in eeg if name not in left_out]
+    factors = [units.microvolts(_unit(named[name])) for name in kept]
+    signal = np.empty((len(kept), len(named[kept[0]].digital)))
+    for row, name, factor in zip(signal, kept, factors, strict=True):
+        np.multiply(named[name].data, factor or 1, out=row)
+    return Recording(
+        str(path),
+        format_name,
+        round(rate_hz, 9),
+        tuple(kept),
+        (Part(signal.T),),
+        in_microvolts=2 * factors.count(None) < len(factors),
+        other_channels=tuple(name for name in named if name not in eeg),
+        left_out={sensors.tidy(name): why for name, why in left_out.items()},
+    )
+
+
+def _channel(name: str, signal: Signal, hints: Hints) -> Channel | None:
+    """None for a signal that holds no events, such as an ECG."""
+    is_trigger = triggers.is_trigger(name)
+    if not (is_trigger or channels.is_asked_for(name, hints) or channels.is_sparse(signal.digital)):
+        return None
+    values, notes = _exact(signal), []
+    if isinstance(signal, edfio.BdfSignal) and name.lower() == "status":
+        values = values if values.dtype.kind == "i" else signal.digital
+        values = values & _BIOSEMI_TRIGGER_BITS if hints.mask is None else values
+    if _step(signal) > 1.01 and values.dtype.kind == "f":
+        notes.append(
+            f"{name!r} is stored in steps of {_step(signal):.3g}, too coarse for exact codes. "
+            "Export it again with a smaller physical range"
+        )
+    return Channel(name, values, round(signal.sampling_frequency, 9), is_trigger, tuple(notes))
+
+
+def _step(signal: Signal) -> float:
+    """The physical size of one digital step."""
+    physical, digital = np.ptp(signal.physical_range), np.ptp(signal.digital_range)
+    return float(physical / digital) if physical and digital else 1.0
+
+
+def _exact(signal: Signal) -> np.ndarray:
+    """Whole numbers if the signal holds codes, and otherwise its physical values.
+
+    A writer spreads its range over the digital one, so the code 3 comes back as 2.9999. Others
+    store the code as the digital value, under the range of their EEG.
+    """
+    digital, physical, step = signal.digital, signal.data, _step(signal)
+    if not channels.is_sparse(digital):
+        return physical
+    stored, firsts, counts = np.unique(digital, return_index=True, return_counts=True)
+    # A writer that takes the codes for volts stores them as millions of microvolts.
+    is_million = units.microvolts(_unit(signal)) == 1 and step > 1.01
+    scale = 1e6 if is_million and np.abs(physical).max() > 9e5 else 1
+    levels, step = physical[firsts] / scale, step / scale
+    is_whole = step <= 1.01 and (np.abs(levels - levels.round()) <= step + 1e-3).all()
+    if is_whole and len(np.unique(levels.round())) == len(levels):
+        return np.asarray((physical / scale).round().astype(np.int64))
+    if stored[counts.argmax()] == 0 and step < 1:
+        return np.asarray(digital.astype(np.int64))
+    return np.asarray(physical.round(3))
+
+
+def _annotations(file: Any, recording: Recording) -> tuple[np.ndarray, Annotations]:
+    """When each record starts, if the file says, and the annotations. Time starts at 0."""
+    width = 3 if isinstance(file, edfio.Bdf) else 2
+    stored = [
+        signal.digital.astype("<i4").view("u1").reshape(file.num_data_records, -1, 4)[..., :width]
+        for signal in file.signals
+        if signal.label == _ANNOTATIONS and file.num_data_records
+    ]
+    records = [_ANNOTATION.findall(row.tobytes()) for row in np.hstack(stored)] if stored else []
+    starts_s = [float(own[0][0]) for own in records if own and not own[0][2].split(b"\x14")[0]]
+    first_s = starts_s[0] if starts_s and records[0] else 0.0
+    rows, seen = [], set()
+    for onset, duration, texts in (annotation for own in records for annotation in own):
+        for stated in filter(None, texts.split(b"\x14")):
+            # MNE writes an annotation once for each channel that it concerns, as `text@@channel`.
+            text, *names = _text(stated).split("@@")
+            row = (float(onset) - first_s, float(duration or 0), text)
+            if concerns(text, names, recording) and not (names and row in seen):
+                rows.append(row)
+                seen.add(row)
+    onsets_s, durations_s = np.reshape([row[:2] for row in rows], (-1, 2)).T
+    return (
+        np.array(starts_s if len(starts_s) == len(records) else []) - first_s,
+        Annotations(onsets_s, durations_s, [row[2] for row in rows]),
+    )
+
+
+def _without_padding(
+    recording: Recording, annotations: Annotations
+) -> tuple[Recording, Annotations]:
+    """MNE fills the last record up, and marks what it added as skipped."""
+    signal, texts = recording.parts[0].signal, list(annotations.texts)
+    for index in (i for i, text in enumerate(annotations.texts) if text == "BAD_ACQ_SKIP"):
+        start = round(annotations.onsets_s[index] * recording.rate_hz)
+        if (
+            start > 0
+            and start + annotations.durations_s[index] * recording.rate_hz > len(signal) - 2
+        ):
+            signal, texts[index] = signal[:start], ""
+    return replace(recording, parts=(Part(signal),)), replace(annotations, texts=texts)
+
+
+def _start_date_s(file: Any) -> float | None:
+    try:
+        return float(file.startdatetime.replace(tzinfo=UTC).timestamp())
+    except ValueError:  # The date is anonymised, or malformed.
+        return None

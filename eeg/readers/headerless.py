@@ -1,12 +1,14 @@
 """Names for the columns of tables that are saved without a header."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.eeg.readers.columns import UNIX_TIMES
-from edgespell.eeg.readers.table import Table
+from edgespell.eeg.readers.table import Table, read_lines
 from edgespell.eeg.sensors import numbered
 
 # BrainFlow's number of columns tells the board, and so its first EEG column and how many follow.
@@ -22,6 +24,8 @@ _BRAINFLOW = {
     35: ("FreeEEG32", 1, 32),
 }
 _OPENBCI_SENSORS = (16, 8, 4)
+# Neuroelectrics' number of columns tells its number of sensors.
+_EASY_SENSORS = {10: 8, 13: 8, 22: 20, 25: 20, 34: 32, 37: 32}
 
 
 def named(name: str, table: Table) -> tuple[Table, str | None]:
@@ -31,6 +35,8 @@ def named(name: str, table: Table) -> tuple[Table, str | None]:
         header = _by_content(values)
     elif any("OpenBCI" in title for title in table.titles) and len(values) > min(_OPENBCI_SENSORS):
         header, maker = _old_openbci(values), "OpenBCI GUI"
+    elif len(values) > 2 and UNIX_TIMES[1] < np.median(values[-1]) < UNIX_TIMES[2]:
+        header, maker = _easy(Path(name), len(values)), "Neuroelectrics"
     elif len(values) > 2 and np.median(values[-2]) > UNIX_TIMES[0]:
         if len(values) not in _BRAINFLOW:
             raise InputError(
@@ -55,6 +61,23 @@ def _old_openbci(values: tuple[np.ndarray, ...]) -> list[str]:
     if len(values) > n_sensors + 4:
         header[-1] = "time"
     return header
+
+
+def _easy(path: Path, n_columns: int) -> list[str]:
+    """Neuroelectrics' `.easy`: EEG in nV, perhaps three accelerations, the marker, and the time in
+    milliseconds. The `.info` file beside it names the sensors."""
+    info = path.with_suffix(".info")
+    lines = read_lines(info) if info.is_file() else []
+    names = [found[1] for line in lines if (found := re.fullmatch(r"Channel \d+: *(.+)", line))]
+    names = names or list(numbered(_EASY_SENSORS.get(n_columns, 0)))
+    n_others = n_columns - len(names) - 2
+    if not names or n_others not in (0, 3):
+        raise InputError(
+            f"{path}: has no header row, and its {n_columns} columns fit no Neuroelectrics device"
+            + (f" with the {len(names)} sensors of {info.name}" if lines else "")
+            + ". Add a header row that names them, as docs/recordings.md shows."
+        )
+    return [*(f"{name} (nV)" for name in names), *["other"] * n_others, "marker", "time"]
 
 
 def _by_content(values: tuple[np.ndarray, ...]) -> list[str]:

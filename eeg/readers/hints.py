@@ -11,7 +11,8 @@ class Hints:
     """What a file lacks. Whatever is given here overrides the file.
 
     `codes` are those that the task needs: they decide between a file's sources of events.
-    `unit` is that of a file which states none.
+    `unit` is that of a file which states none. `matrix` gives the symbols. The file's order of
+    codes stays, unless `rows_first` or the matrix says that the low codes are rows.
     """
 
     rate_hz: float | None = None
@@ -24,6 +25,7 @@ class Hints:
     mask: int | None = None
     codes: tuple[str, ...] = ()
     unit: str | None = None
+    rows_first: bool = False
 
 
 NO_HINTS = Hints()

@@ -1,4 +1,5 @@
-"""MATLAB files, version 5 to 7.3: the competition, BNCI and g.tec layouts."""
+"""MATLAB files, version 5 to 7.3: which layout a file has, and those of the competitions, BNCI
+and g.tec."""
 
 import math
 import re
@@ -10,7 +11,7 @@ import numpy as np
 import scipy.io
 
 from edgespell.base.errors import InputError
-from edgespell.eeg.readers import limits, refusals, through_mne, timing
+from edgespell.eeg.readers import limits, mne_formats, references, refusals, speller_sets, timing
 from edgespell.eeg.readers.clock import Clock, usual_rate_hz
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.recording import UNKNOWN, Events, Part, Recording, channel_events
@@ -29,6 +30,9 @@ _COMPETITION_III_SAMPLES = 7794
 _RATE = r"fs|srate|sfreq|sampl(e|ing)_?(rate|freq(uency)?)"
 _GUGER_SENSORS = ("Fz", "Cz", "P3", "Pz", "P4", "PO7", "Oz", "PO8")
 _GUGER_ROWS = len(_GUGER_SENSORS) + 3
+_MOST_LISTED = 12
+# The other tasks and the cut windows that Won's and Lee's files hold too.
+_UNUSED = ("RSVP", "smt")
 
 Variables = dict[str, Any]
 
@@ -40,26 +44,64 @@ def recognises(head: bytes) -> bool:
 def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
     variables = _load(path)
     if variables is None:
-        return through_mne.read_as(path, ".set", "EEGLAB", hints)
+        recording = mne_formats.read(path, mne_formats.EEGLAB, hints)
+        return references.with_stated(recording, _eeglab_reference(path))
+    if runs := speller_sets.lee_runs(variables):
+        return speller_sets.lee(path, runs)
+    if runs := speller_sets.won_runs(variables):
+        return speller_sets.won(path, runs)
     if "StimulusCode" in variables and variables.keys() & {"signal", "Signal"}:
         return _competition(path, variables)
     if {"y", "trig"} <= variables.keys():
         return _gtec(path, variables)
     for value in variables.values():
-        structs = _structs(value)
+        structs = speller_sets.runs_of(value)
         if structs and all({"X", "y"} <= struct.keys() for struct in structs):
             return _bnci(path, structs)
-        if structs and structs[0].keys() & {"train", "test"}:
-            return _guger(path, [structs[0][key] for key in ("train", "test") if key in structs[0]])
-        if np.ndim(value) == 2 and len(value) == _GUGER_ROWS and _rises(value[0]):
-            return _guger(path, [value])
+        halves = [
+            struct[key] for struct in structs[:1] for key in ("train", "test") if key in struct
+        ]
+        if all(map(_is_guger_table, halves or [value])):
+            return _guger(path, halves or [value])
     refusals.check_whole(path)
-    if any(np.ndim(value) == 3 for value in variables.values()):
-        raise refusals.cut_windows(path)
-    raise InputError(
-        f"{path}: its variables ({', '.join(variables) or 'none'}) fit no known layout. "
-        "docs/recordings.md lists the layouts; edgespell.from_array() takes any other."
+    raise _unknown_layout(path, variables)
+
+
+def _unknown_layout(path: Path, variables: Variables) -> InputError:
+    shapes = sorted(_shapes("", variables), key=lambda item: -math.prod(item[1]))[:_MOST_LISTED]
+    listing = ", ".join(f"{name} ({' x '.join(map(str, shape or (1,)))})" for name, shape in shapes)
+    cause = f"{path}: its variables ({', '.join(variables) or 'none'}) fit no known layout."
+    cause += f" Its largest arrays are {listing}." * bool(shapes)
+    if shapes and len(shapes[0][1]) == 3:
+        cause += (
+            " The first seems to hold windows that were already cut around events (epochs), but "
+            "the device needs a continuous recording."
+        )
+    return InputError(
+        f"{cause} Load the file in Python, and pass its signal and events to "
+        "edgespell.from_array(). If MOABB has this data set, pass its mne.io.Raw objects to "
+        "edgespell.Data. docs/recordings.md shows both."
     )
+
+
+def _shapes(name: str, value: Any) -> list[tuple[str, tuple[int, ...]]]:
+    """Every array in a variable, with its name as MATLAB would write it."""
+    if isinstance(value, dict):
+        prefix = f"{name}." if name else ""
+        return [pair for key, own in value.items() for pair in _shapes(prefix + key, own)]
+    if isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
+        items = value if isinstance(value, list) else value.ravel()
+        return _shapes(f"{name}{{1}}", items[0]) if len(items) else []
+    return [(name, np.shape(value))]
+
+
+def _eeglab_reference(path: Path) -> str:
+    """The field `ref`, where it can be read without the samples: in files since EEGLAB 2021."""
+    try:
+        stated = scipy.io.loadmat(path, appendmat=False, squeeze_me=True, variable_names=["ref"])
+    except (NotImplementedError, ValueError):  # Version 7.3
+        return ""
+    return stated["ref"] if isinstance(stated.get("ref"), str) else ""
 
 
 def _load(path: Path) -> Variables | None:
@@ -79,16 +121,9 @@ def _load(path: Path) -> Variables | None:
     if is_hdf5:
         from pymatreader import read_mat
 
-        return dict(read_mat(path))
+        return dict(read_mat(path, ignore_fields=list(_UNUSED)))
     loaded = scipy.io.loadmat(path, appendmat=False, simplify_cells=True)
     return {name: value for name, value in loaded.items() if not name.startswith("__")}
-
-
-def _structs(value: Any) -> list[Variables]:
-    if isinstance(value, dict):
-        return [value]
-    is_list = isinstance(value, list) and all(isinstance(item, dict) for item in value)
-    return list(value) if is_list else []
 
 
 def _columns(signal: Any) -> np.ndarray:
@@ -192,14 +227,15 @@ def _gtec(path: Path, variables: Variables) -> Recording:
     return Recording(str(path), "g.tec", rate_hz, (), (Part(signal, events),), in_microvolts=True)
 
 
-def _rises(row: np.ndarray) -> bool:
-    return row.dtype.kind in "iuf" and len(row) > 1 and (np.diff(row) > 0).mean() > 0.9
+def _is_guger_table(value: Any) -> bool:
+    """Eleven rows, of which the first is a rising time."""
+    if not isinstance(value, np.ndarray) or value.ndim != 2 or len(value) != _GUGER_ROWS:
+        return False
+    return value.dtype.kind in "iuf" and value.shape[1] > 1 and (np.diff(value[0]) > 0).mean() > 0.9
 
 
 def _guger(path: Path, tables: list[np.ndarray]) -> Recording:
     """Rows: time, eight sensors, stimulus code, target flag."""
-    if any(np.ndim(table) != 2 or len(table) != _GUGER_ROWS for table in tables):
-        raise InputError(f"{path}: `train` and `test` must each have {_GUGER_ROWS} rows.")
     clocks = [Clock.fit(table[0]) for table in tables]
     parts = (Part(table[1:-2].T, channel_events(table[-2], table[-1])) for table in tables)
     return Recording(

@@ -47,7 +47,7 @@ def speller(recording: Recording, given: Matrix | None) -> Recording:
     if n_stray := n_found - len(flashes):
         notes += (f"{n_stray} stray flash(es) are left out",)
     part = replace(recording.parts[0], events=replace(flashes, cells=cells))
-    return replace(recording, parts=(part,), matrix=matrix, notes=notes)
+    return replace(recording, parts=(part,), matrix=matrix, rows_first=True, notes=notes)
 
 
 def _without_strays(flashes: Events) -> Events:

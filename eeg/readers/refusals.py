@@ -34,8 +34,7 @@ def unknown(path: Path) -> InputError:
     if header := headers.get(path.suffix.lower()):
         return InputError(f"{path}: holds only samples. Put {path.stem}{header} beside it.")
     return InputError(
-        f"{path}: is not in a known format. docs/recordings.md lists them; if MNE reads it, "
-        "save it as FIF."
+        f"{path}: is not in a known format. docs/recordings.md lists them. {_THROUGH_PYTHON}"
     )
 
 
@@ -60,7 +59,7 @@ def failure(path: Path, error: Exception) -> InputError:
             f"{path}: needs a file that is missing ({needed}). Keep a recording's files "
             "together, under the names that they were saved with."
         )
-    if re.search(r"number of trials is \d+", str(error)):
+    if re.search(r"number of trials is \d+|(?i:epoched|segmented|averaged)", str(error)):
         return cut_windows(path)
     is_short = re.search(r"truncated file|Incorrect number of samples|end-of-stream", str(error))
     if is_short or _needed_bytes(path) > path.stat().st_size:
@@ -73,6 +72,8 @@ def failure(path: Path, error: Exception) -> InputError:
 
 def _needed_bytes(path: Path) -> int:
     """The least size that the headers of a version 5 MAT file or a GDF file promise, or 0."""
+    if path.is_dir():
+        return 0
     with path.open("rb") as file:
         head = file.read(256)
         if head.startswith(b"MATLAB 5"):

@@ -1,32 +1,40 @@
-"""Files beside a recording: BIDS `events.tsv` and `channels.tsv`, MNE `-eve.fif`, or a CSV."""
+"""The files that belong to a recording: its header, its events and its list of channels."""
 
 import re
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg import sensors
-from edgespell.eeg.readers import columns, sources, timing
-from edgespell.eeg.readers.clock import OUTSIDE
-from edgespell.eeg.readers.table import Table, matches, read_records, read_table
+from edgespell.eeg.readers import bcipy, bids, event_tables, evidence, sources, timing
+from edgespell.eeg.readers.annotations import Annotations
 from edgespell.eeg.recording import Events, EventSource, Recording, code_names
 
-_ONSET = r"onset"
-_SAMPLE = r"samples?"
-_CODE = r"value|code|markers?|events?|label|trigger|description"
-_HEADERS = {".eeg": [".vhdr"], ".vmrk": [".vhdr"], ".dat": [".vhdr"], ".fdt": [".set"]}
+# The ending of a file that cannot be opened alone, and those of the files that open it.
+_HEADERS = {
+    ".eeg": [".vhdr", ".ahdr"],
+    ".vmrk": [".vhdr"],
+    ".amrk": [".ahdr"],
+    ".dat": [".vhdr", ".dap", ".lay"],
+    ".fdt": [".set"],
+    ".data": [".head"],
+    ".info": [".easy"],
+    ".rs3": [".dap"],
+    **{ending: ["", ".dap"] for ending in (".cef", ".ceo", ".dpa", ".dpo")},
+}
 _ENDINGS = (
     "_events.tsv",
     "-eve.fif",
     "_eve.fif",
+    "-annot.fif",
+    "_annot.fif",
     "_events.csv",
     "-events.csv",
     ".events.csv",
     "_Marker.csv",
 )
+_TABLES = (*_ENDINGS, ".tsv")
 
 
 def _beside(path: Path, endings: tuple[str, ...]) -> Path | None:
@@ -36,124 +44,133 @@ def _beside(path: Path, endings: tuple[str, ...]) -> Path | None:
 
 
 def beside(path: Path) -> Path | None:
-    return _beside(path, _ENDINGS)
+    """The file of events that belongs to a recording, if there is one."""
+    if path.name == bcipy.SIGNAL_FILE and path.with_name(bcipy.TRIGGER_FILE).is_file():
+        return path.with_name(bcipy.TRIGGER_FILE)
+    return _beside(path, _ENDINGS) or next(iter(bids.applicable(path, "events.tsv")), None)
 
 
 def main_file(path: Path) -> Path:
     """The file that opens a recording, given any of the files that make it up."""
+    if (path / bcipy.SIGNAL_FILE).is_file():
+        return path / bcipy.SIGNAL_FILE
     candidates = [path.with_suffix(ending) for ending in _HEADERS.get(path.suffix.lower(), ())]
+    if path.name == bcipy.TRIGGER_FILE:
+        candidates.append(path.with_name(bcipy.SIGNAL_FILE))
     for ending in _ENDINGS:
         if path.name.endswith(ending) and path.is_file():
             stem = path.name.removesuffix(ending)
             others = sorted(p for p in path.parent.iterdir() if p.suffix != ".json")
-            siblings = [p for p in others if p != path and p.name.startswith(stem)]
+            siblings = [
+                p for p in others if p.name.startswith(stem) and not p.name.endswith(_TABLES)
+            ]
             candidates += [main_file(p) for p in siblings if beside(p) == path][:1]
     return next((c for c in candidates if c.is_file() and path.is_file()), path)
 
 
 def with_channels(recording: Recording, path: Path) -> Recording:
-    """The recording without the channels that a `channels.tsv` beside it marks bad or not EEG."""
-    table = _beside(path, ("_channels.tsv",))
-    if not table:
-        return recording
-    by_key = {sensors.key(mark.get("name", "")): mark for mark in read_records(table, "name")}
-    left_out = dict(recording.left_out)
-    for name in recording.sensors:
-        mark = by_key.get(sensors.key(name), {})
-        if mark.get("type", "").lower() not in ("eeg", "n/a", ""):
-            left_out[name] = f"{mark['type']} in {table.name}"
-        elif mark.get("status", "").lower() == "bad":
-            left_out[name] = f"marked bad in {table.name}"
-    return replace(recording, left_out=left_out)
+    """The recording with what BIDS's files say about its channels."""
+    recording = bids.with_reference(recording, path)
+    table = _beside(path, ("_channels.tsv",)) or next(
+        iter(bids.applicable(path, "channels.tsv")), None
+    )
+    return bids.with_channels(recording, table) if table else recording
 
 
 def with_events_beside(recording: Recording, path: Path) -> Recording:
-    """The recording with one more source of events, if there is a file of them beside it."""
+    """The recording with further sources of events, if a file of them belongs to it."""
     events_file = beside(path)
     has_events = bool(recording.event_counts())
     if not events_file or (has_events and not recording.sources):
         return recording
     try:
-        return sources.offered(recording, [_source(recording, events_file)])
+        found = _sources(recording, events_file, _first_sample(path))
     except InputError as error:
         if not has_events:
             raise
         return replace(recording, notes=(*recording.notes, f"not used: {error}"))
+    if events_file.name == bcipy.TRIGGER_FILE:
+        return sources.offered(replace(recording, sources=_as_minor(recording.sources)), found)
+    if not events_file.name.endswith("events.tsv"):
+        return sources.offered(recording, found)
+    return _with_bids_events(recording, found)
+
+
+def _with_bids_events(recording: Recording, found: list[EventSource]) -> Recording:
+    """In BIDS, `events.tsv` ranks above the recording's own markers wherever the two differ."""
+    main, agreeing, differing = found[0], [], []
+    is_coarse = any(event_tables.TOO_COARSE in note for note in main.notes)
+    values = [source for source in found[1:] if source.column == "value"]
+    for own in recording.sources:
+        if is_coarse or _is_copy(own.events, main.events):
+            agreeing.append(own)
+        else:  # mne-bids writes its renumbered values into BrainVision's markers too.
+            is_value = any(_is_copy(own.events, source.events) for source in values)
+            differing.append(replace(own, is_minor=own.is_minor or is_value))
+    recording = sources.offered(replace(recording, sources=tuple(agreeing)), found)
+    return sources.offered(recording, differing)
+
+
+def _is_copy(events: Events, others: Events) -> bool:
+    """Whether two lists hold the same codes at the same samples."""
+    own, theirs = (
+        set(zip(e.onsets.tolist(), evidence.keys(e).tolist(), strict=True))
+        for e in (events, others.only(~sources.is_mark(others.codes)))
+    )
+    return own == theirs
+
+
+def _first_sample(path: Path) -> int:
+    """What the column `sample` counts from, as far as BIDS's `events.json` describes it."""
+    described = str(bids.metadata(path, "events.json").get("sample", ""))
+    says_one = (
+        r"(first sample is|start\w* (at|from|with)|count\w* from) (1|one)\b|(1|one)-(based|ind)"
+    )
+    return int(bool(re.search(says_one, described, re.I)))
+
+
+def _as_minor(own: tuple[EventSource, ...]) -> tuple[EventSource, ...]:
+    return tuple(replace(source, is_minor=True) for source in own)
 
 
 def attach(recording: Recording, path: Path) -> Recording:
     """The recording with the events in `path` in place of its own."""
-    source = _source(recording, path)
-    own = tuple(replace(other, is_minor=True) for other in recording.sources)
+    found = _sources(recording, path, _first_sample(path))
     part = replace(recording.parts[0], events=Events())
-    recording = sources.offered(replace(recording, parts=(part,), sources=own), [source])
+    recording = replace(recording, parts=(part,), sources=_as_minor(recording.sources))
+    recording = sources.offered(recording, found)
     if not len(recording.parts[0].events):
-        cause = "; ".join(source.notes) or "holds no events"
+        cause = "; ".join(found[0].notes) or "holds no events"
         raise InputError(f"{path}: {cause}. Give the events of {recording.name}.")
     return recording
 
 
-def _source(recording: Recording, path: Path) -> EventSource:
+def _sources(recording: Recording, path: Path, first_sample: int) -> list[EventSource]:
     if len(recording.parts) != 1:
         raise InputError(
             f"{path}: cannot give events to {recording.name}, which has several parts."
         )
-    return _from_fif(recording, path) if path.suffix == ".fif" else _from_table(recording, path)
+    if path.suffix == ".fif":
+        return [_from_fif(recording, path)]
+    if path.name.endswith(bcipy.TRIGGER_FILE) and recording.format == "BciPy":
+        return bcipy.events(recording, path)
+    return event_tables.read(recording, path, first_sample)
 
 
 def _from_fif(recording: Recording, path: Path) -> EventSource:
+    """MNE's events or annotations. Both count from the start of the measurement."""
     import mne
 
     try:
+        if path.name.endswith("annot.fif"):
+            own = mne.read_annotations(path)
+            dates_s = own.orig_time and own.orig_time.timestamp(), recording.start_date_s
+            onsets_s = own.onset + (0 if None in dates_s else dates_s[0] - dates_s[1])
+            annotations = Annotations(onsets_s, own.duration, list(own.description))
+            return annotations.source(recording, path.name)
         rows = mne.read_events(path, verbose="error")
     except (OSError, ValueError, RuntimeError, AttributeError) as error:
         raise InputError(f"{path}: holds no readable events ({error}). Save it again.") from error
     first_sample = round(recording.start_time_s * recording.rate_hz)
     onsets = timing.inside(recording, rows[:, 0].astype(np.int64) - first_sample)
     return timing.found(path.name, Events(onsets, code_names(rows[:, 2])))
-
-
-def _from_table(recording: Recording, path: Path) -> EventSource:
-    table = read_table(path, partial(matches, f"{_ONSET}|{columns.TIME}|{_SAMPLE}"))
-    onsets_s, samples, codes = table.column(_ONSET), table.column(_SAMPLE), _codes(table)
-    times_s = columns.times_s(table, columns.TIME)
-    if codes is None or (onsets_s is None and times_s is None and samples is None):
-        raise InputError(
-            f"{path}: needs a header with a column `onset`, `timestamp` or `sample`, "
-            "and a column `code`, `value` or `trial_type`."
-        )
-    events = Events(
-        np.zeros(len(codes), np.int64), code_names(codes), durations=_durations(recording, table)
-    )
-    if (flags := table.column("target|is_?target")) is not None:
-        events = columns.labelled(str(path), events, flags)
-    if onsets_s is not None:
-        times_s = recording.start_time_s + onsets_s
-    elif times_s is not None:
-        # Timestamps are on the recording's clock, unless they only fit as times since its start.
-        readings = (times_s, recording.start_time_s + times_s)
-        n_own, n_since = ((timing.samples_at(recording, t) != OUTSIDE).sum() for t in readings)
-        times_s = readings[int(n_since - n_own > min(n_own, 0.1 * n_since))]
-    if times_s is not None:
-        return timing.placed(recording, path.name, times_s, events)
-    assert samples is not None
-    return timing.found(path.name, replace(events, onsets=timing.inside(recording, samples)))
-
-
-def _durations(recording: Recording, table: Table) -> np.ndarray | None:
-    texts = table.column("duration")
-    if texts is None:
-        return None
-    seconds = [re.fullmatch(r"\d{0,9}[.,]?\d{1,20}", text) for text in texts]
-    lengths_s = np.array([float(s[0].replace(",", ".")) if s else 0 for s in seconds])
-    return np.asarray((np.minimum(lengths_s, 1e9) * recording.rate_hz).round().astype(np.int64))
-
-
-def _codes(table: Table) -> np.ndarray | None:
-    """The numeric codes, unless the trial types say outright which events are targets."""
-    kinds, codes = table.column("trial[ _]type"), table.column(_CODE)
-    if kinds is None or codes is None:
-        return codes if kinds is None else kinds
-    lower = np.char.lower(kinds)
-    is_mark = np.char.startswith(lower, "bad_") | (np.char.find(lower, "boundary") >= 0)
-    return kinds if "target" in lower else np.where(is_mark | (codes == "n/a"), kinds, codes)

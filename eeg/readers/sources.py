@@ -7,25 +7,37 @@ from dataclasses import replace
 import numpy as np
 
 from edgespell.base.errors import InputError
+from edgespell.eeg.readers import evidence
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.recording import Events, EventSource, Part, Recording, code_key
+from edgespell.eeg.spelling import Matrix
 
+# Where a data set's event types are numbers, EEGLAB codes a boundary as -99.
+EEGLAB_BOUNDARIES = ("boundary", "-99")
 _GAP = re.compile(r"boundary|New Segment|BAD_ACQ_SKIP", re.I)
 _BAD = re.compile(r"bad(?![a-z])", re.I)
 # An unused source is worth a warning if it has this many events of its own.
 _MIN_RIVAL_EVENTS = 10
-_SAME_EVENT_SAMPLES = 2
+_CLASSES = ("target", "nontarget")
 
 
 def offered(recording: Recording, sources: Sequence[EventSource]) -> Recording:
     """A recording of one part with further sources, their marks, and the likeliest events."""
     part, kept = recording.parts[0], list(recording.sources)
     for source in sources:
-        part, events = _marked(part, source.events)
+        marked, events = _marked(part, source.events)
+        # Any other column may hold the word "bad", without meaning that the signal is.
+        part = part if source.is_minor and (source.is_guess or source.column) else marked
         if len(events) or source.notes:
             kept.append(replace(source, events=events))
-    part = replace(part, events=_merged(_likeliest(kept, NO_HINTS))) if kept else part
+    part = replace(part, events=_merged(_likeliest(kept, NO_HINTS, None))) if kept else part
     return replace(recording, parts=(part,), sources=tuple(kept))
+
+
+def is_mark(codes: np.ndarray) -> np.ndarray:
+    """(n_events,) true for the codes that mark a gap or a bad span, and are no events."""
+    names, inverse = np.unique(codes, return_inverse=True)
+    return np.array([bool(_GAP.search(n) or _BAD.match(n)) for n in names], bool)[inverse]
 
 
 def _marked(part: Part, events: Events) -> tuple[Part, Events]:
@@ -46,66 +58,144 @@ def _marked(part: Part, events: Events) -> tuple[Part, Events]:
 
 def chosen(recording: Recording, hints: Hints) -> Recording:
     """The recording with the events of the sources that `hints` name, or of the likeliest."""
-    sources = recording.sources
-    used = [_named(recording, name) for name in hints.event_sources] or _likeliest(sources, hints)
+    sources, matrix = recording.sources, hints.matrix or recording.matrix
+    if hints.events:
+        sources = tuple(s for s in sources if s.name.startswith(hints.events.name))
+    used = [_named(recording.name, sources, name) for name in hints.event_sources]
+    used = used or _likeliest(sources, hints, matrix)
     if hints.mask is not None and not any(source.is_channel for source in used):
         note = "its events come from no trigger channel, so --mask has no effect"
         recording = replace(recording, notes=(*recording.notes, note))
     if not used:
         return recording
-    events, names = _merged(used), tuple(source.name for source in used)
-    notes = [note for source in used for note in source.notes]
-    for other in sources:
-        if hints.event_sources or other.name in names or other.is_minor:
-            continue
-        if not len(other.events):
-            notes += other.notes
-        elif _n_apart(other.events, events) >= max(_MIN_RIVAL_EVENTS, len(events) / 10):
-            notes.append(
-                f"its events are taken from {names[0]!r}, but {other.name!r} holds "
-                f"{len(other.events)} too; --event-source picks"
-            )
+    events, notes = _merged(used), [note for source in used for note in source.notes]
+    if not hints.event_sources:
+        notes += _doubts(used, events, sources, hints)
+    if matrix and events.labels is None and events.cells is None:
+        events = _with_labels(events, sources)
     return replace(
         recording,
         parts=(replace(recording.parts[0], events=events),),
-        used_sources=names,
+        used_sources=tuple(source.name for source in used),
         notes=recording.notes + tuple(notes),
     )
 
 
-def _named(recording: Recording, name: str) -> EventSource:
-    for source in recording.sources:
-        if source.name.lower() == name.strip().lower():
-            return source
-    listing = ", ".join(f"{s.name!r} ({len(s.events)})" for s in recording.sources)
+def _named(file_name: str, sources: Sequence[EventSource], name: str) -> EventSource:
+    """A column of a file of events, `FILE:COLUMN`, also answers to the column's name alone."""
+    wanted = name.strip().lower()
+    fitting = [s for s in sources if s.name.lower() == wanted]
+    fitting += [s for s in sources if wanted in (s.column.lower(), f"{s.name}:{s.column}".lower())]
+    if fitting:
+        return fitting[0]
+    listing = ", ".join(f"{s.name!r} ({len(s.events)})" for s in sources)
     raise InputError(
-        f"{recording.name}: has no events in {name!r}, given with --event-source. "
+        f"{file_name}: has no events in {name!r}, given with --event-source. "
         + (f"Its sources are: {listing}." if listing else "It offers no choice; drop the flag.")
     )
 
 
-def _likeliest(sources: Sequence[EventSource], hints: Hints) -> list[EventSource]:
-    """The sources that hold the wanted codes. Else the first that is not dwarfed by another."""
-    if hints.events:
-        return [source for source in sources if not source.is_minor]
+def _likeliest(
+    sources: Sequence[EventSource], hints: Hints, matrix: Matrix | None
+) -> list[EventSource]:
+    """The sources that hold the codes which the task needs, or else the best-ranked one."""
     if described := [s for s in sources if s.events.cells is not None and not s.is_minor]:
         return described
     if hints.mask is not None:
-        sources = [source for source in sources if source.is_channel] or sources
-    most = max((len(source.events) for source in sources if not source.is_minor), default=0)
-    ranked = sorted(sources, key=lambda s: (s.is_minor, 2 * len(s.events) < most))
-    if not hints.codes:
-        ranked = [source for source in ranked if not source.is_minor]
-    usual = ("1", "2") if hints.matrix else ("target", "nontarget")
-    wanted = set(map(code_key, hints.codes or usual))
-    held = [(source, wanted & set(map(code_key, set(source.events.codes)))) for source in ranked]
-    used: list[EventSource] = []
+        sources = [s for s in sources if s.is_channel and not s.is_minor] or sources
+    ranked, least = _ranked(sources)
+    best = [source for source in ranked[:1] if not source.is_minor]
+    if hints.codes:
+        return _holding(ranked, set(map(code_key, hints.codes)))[0] or best
+    if matrix:
+        n_codes = min(matrix.n_lines, len(matrix.symbols))
+        wanted = {str(code + 1) for code in range(n_codes)}
+    else:
+        wanted, ranked = set(_CLASSES), [source for source in ranked if not source.is_minor]
+    used, missing = _holding(ranked, wanted)
+    return best if missing or sum(len(source.events) for source in used) < least else used
+
+
+def _ranked(sources: Sequence[EventSource]) -> tuple[list[EventSource], float]:
+    """The likeliest first, and the number of events below which a source is dwarfed by another."""
+    counters = {source.name for source in sources if evidence.is_index(source.events)}
+    rivals = [s for s in sources if not s.is_minor and s.name not in counters]
+    stated = [s for s in rivals if not s.is_guess and len(s.events) >= _MIN_RIVAL_EVENTS]
+    least = max((len(source.events) for source in stated or rivals), default=0) / 2
+
+    def faults(source: EventSource) -> tuple[bool, ...]:
+        codes = _codes(source)
+        return (
+            source.is_minor,
+            source.name in counters,
+            len(source.events) < least,
+            source.is_guess,
+            source.events.labels is None and "target" not in codes,
+            len(codes) < 2,
+        )
+
+    return sorted(sources, key=faults), least
+
+
+def _codes(source: EventSource) -> set[str]:
+    return {code_key(code) for code in np.unique(source.events.codes).tolist()}
+
+
+def _holding(ranked: list[EventSource], wanted: set[str]) -> tuple[list[EventSource], set[str]]:
+    """The fewest sources that hold the wanted codes between them, and the codes that none holds.
+
+    A counter passes through every code, so it holds none. A guess must hold them all.
+    """
+    held = [(s, wanted & _codes(s)) for s in ranked if not evidence.is_index(s.events)]
+    held = [(source, codes) for source, codes in held if codes == wanted or not source.is_guess]
+    used, missing = [], set(wanted)
     for source, codes in sorted(held, key=lambda pair: -len(pair[1])):
-        is_dwarfed = 2 * len(source.events) < most and not hints.codes and not used
-        if codes & wanted and not is_dwarfed:
+        if codes & missing:
             used.append(source)
-            wanted -= codes
-    return used or [source for source in ranked[:1] if not source.is_minor]
+            missing -= codes
+    return used, missing
+
+
+def _doubts(
+    used: list[EventSource], events: Events, sources: Sequence[EventSource], hints: Hints
+) -> list[str]:
+    """Notes on a choice that was a guess, or that another source contradicts."""
+    first, wanted = used[0], frozenset(map(code_key, hints.codes))
+    taken, notes = f"its events are taken from {first.name!r}", []
+    many = max(_MIN_RIVAL_EVENTS, len(events) / 10)
+    if first.is_guess:
+        notes.append(f"{taken}, which only looks like a channel of markers; --event-source picks")
+    if evidence.is_index(events):
+        notes.append(f"{taken}, whose codes only count upwards, and so tell no events apart")
+    for other in sources:
+        if other.is_minor or any(other is s for s in used):
+            continue
+        if not len(other.events):
+            notes += other.notes
+        elif evidence.is_index(other.events) or (wanted and not wanted & _codes(other)):
+            continue
+        elif other.is_guess <= first.is_guess and evidence.n_apart(other.events, events) >= many:
+            notes.append(
+                f"{taken}, but {other.name!r} holds {len(other.events)} too; --event-source picks"
+            )
+        elif n_contradicted := evidence.n_contradicted(events, other.events, wanted):
+            notes.append(
+                f"{taken}, but {other.name!r} disagrees on the codes of {n_contradicted} of them; "
+                "--event-source picks"
+            )
+    return notes
+
+
+def _with_labels(flashes: Events, sources: Sequence[EventSource]) -> Events:
+    """A speller's codes, labelled by a source that calls the same moments target or non-target."""
+    for source in sources:
+        keys, onsets = evidence.keys(source.events), source.events.onsets
+        is_code = np.char.isdecimal(evidence.keys(flashes))
+        is_placed = evidence.has_neighbour(onsets[np.isin(keys, _CLASSES)], flashes.onsets[is_code])
+        if "target" in keys and is_placed.mean() > 0.9:
+            is_target = evidence.has_neighbour(flashes.onsets, onsets[keys == "target"])
+            return replace(flashes, labels=is_target.astype(np.int8))
+    return flashes
 
 
 def _merged(sources: Sequence[EventSource]) -> Events:
@@ -114,18 +204,12 @@ def _merged(sources: Sequence[EventSource]) -> Events:
     if not sources:
         return Events()
     each = [source.events for source in sources]
+    labels = [events.labels for events in each if events.labels is not None]
     return Events(
         np.concatenate([events.onsets for events in each]),
         np.concatenate([events.codes for events in each]),
+        np.concatenate(labels) if len(labels) == len(each) else None,
         durations=np.concatenate(
             [np.zeros(len(e), np.int64) if e.durations is None else e.durations for e in each]
         ),
     )
-
-
-def _n_apart(events: Events, others: Events) -> int:
-    """How many events have none of the others beside them."""
-    onsets = np.sort(others.onsets)
-    firsts = np.searchsorted(onsets, events.onsets - _SAME_EVENT_SAMPLES)
-    ends = np.searchsorted(onsets, events.onsets + _SAME_EVENT_SAMPLES, "right")
-    return int((firsts == ends).sum())

@@ -30,6 +30,8 @@ _CELL = re.compile(r"[^\s,;|]+")
 # A row with more cells than this holds a channel, even if each decimal comma counts.
 _MOST_CELLS = 2 * limits.MAX_SENSORS + 100
 
+NameTest = Callable[[str], bool]
+
 
 @dataclass(frozen=True)
 class Table:
@@ -110,10 +112,13 @@ def read_records(path: Path, key: str) -> list[dict[str, str]]:
     raise InputError(f"{path}: has no column `{key}` beside others. Correct it, or remove it.")
 
 
-def read_table(path: Path, is_number: Callable[[str], bool]) -> Table:
-    """Read a table. Columns whose name passes `is_number`, or that have no name, are parsed."""
+def read_table(path: Path, is_number: NameTest, may_hold_words: NameTest | None = None) -> Table:
+    """Read a table. Columns whose name passes `is_number`, or that have no name, are parsed.
+
+    Words in such a column are an error, unless its name also passes `may_hold_words`.
+    """
     with _opened(path) as lines:
-        return _parse(str(path), lines, is_number)
+        return _parse(str(path), lines, is_number, may_hold_words)
 
 
 def _rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
@@ -141,7 +146,9 @@ def _delimiter(lines: list[str]) -> str:
     return ","
 
 
-def _parse(name: str, lines: Iterator[str], is_number: Callable[[str], bool]) -> Table:
+def _parse(
+    name: str, lines: Iterator[str], is_number: NameTest, may_hold_words: NameTest | None
+) -> Table:
     start = list(itertools.islice(lines, _SNIFFED_LINES))
     longest = max(start, key=len, default="")
     if len(_CELL.findall(longest[: _LONG_LINE * 100])) > _MOST_CELLS:
@@ -177,7 +184,8 @@ def _parse(name: str, lines: Iterator[str], is_number: Callable[[str], bool]) ->
     limits.check_size(name, 0, len(header) or usual)
     titles = tuple(" ".join(cells).strip() for _, cells in top[: header_row if named else first])
     is_parsed = [is_number(column) for column in header] or [True] * usual
-    values = Columns(name, header, is_parsed).read(itertools.chain(top[first:], rows))
+    parser = Columns(name, header, is_parsed, may_hold_words if header else None)
+    values = parser.read(itertools.chain(top[first:], rows))
     header += [""] * (len(values) - len(header)) if header else []
     units = (top[named[-1]][1] + [""] * len(header))[: len(header)] if has_units else []
     return Table(titles, tuple(header), values, tuple(units))
@@ -202,7 +210,7 @@ def _names(rows: list[Row], width: int) -> list[int]:
     return [i for i, (_, row) in enumerate(rows) if filled(row) >= width and row[0][:1] != "%"]
 
 
-def _transposed(name: str, lines: Iterator[str], is_number: Callable[[str], bool]) -> Table:
+def _transposed(name: str, lines: Iterator[str], is_number: NameTest) -> Table:
     """A table with one row for each channel, which may start with its name."""
     kept = list(itertools.islice(filter(str.strip, lines), limits.MAX_SENSORS + 1))
     delimiter = _delimiter([line[:_LONG_LINE] for line in kept])

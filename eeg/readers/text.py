@@ -9,25 +9,32 @@ from scipy.interpolate import make_interp_spline
 
 from edgespell.base.errors import InputError
 from edgespell.eeg.readers import (
+    bcipy,
+    cell_channels,
+    channels,
     columns,
     headerless,
     limits,
+    references,
     refusals,
     sources,
     timing,
     triggers,
     units,
 )
+from edgespell.eeg.readers.channels import Channel
 from edgespell.eeg.readers.clock import Clock, observed_rate_hz
 from edgespell.eeg.readers.columns import CODE, TARGET, TIME
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.readers.table import Table, encoding_of, matches, read_table
 from edgespell.eeg.recording import OPENVIBE_MARKS, Events, EventSource, Part, Recording, code_names
-from edgespell.eeg.sensors import is_sensor
+from edgespell.eeg.sensors import is_sensor, position
 
 _STATED_RATE = re.compile(
-    r"(?:sampl\w+ rate\s*[=:]|time:)\s*(\d+(?:\.\d+)?)\s*hz|sampling rate:\s*eeg_(\d+)", re.I
+    r"time:(\d+)hz|sampl\w*[ _](?:rate|freq\w*)[ _]*(?:\(hz\))?[ =:]+(?:eeg_)?(\d+(?:\.\d+)?)", re.I
 )
+_STATED_UNIT = re.compile(r"data[ _]units?[ =:]+(\S+)", re.I)
+_STATED_REFERENCE = re.compile(r"reference(?:[ _]location)? *[=:] *(.+)", re.I)
 # Programs that write microvolts without saying so, and what gives each away in a file's top.
 _MAKERS = {
     "OpenBCI GUI": r"OpenBCI",
@@ -35,7 +42,9 @@ _MAKERS = {
     "Mind Monitor": r"^RAW_TP9$",
     "Unicorn Recorder": r"^Validation ?Indicator$",
     "Muse": r"^TP9\nAF7\nAF8\nTP10$",
+    "DSI-Streamer": r"^ADC_Sequence$",
 }
+_OPENVIBE_1_ENDS = ("Time (s)", "Sampling Rate")
 _MIN_CUT_WINDOWS = 5
 _LONGEST_CUT_WINDOW_S = 5
 
@@ -46,51 +55,114 @@ def recognises(head: bytes) -> bool:
 
 def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
     name, maker = str(path), None
-    table = read_table(path, lambda c: columns.is_eeg(c) or matches(TIME, c))
+    table = read_table(path, _holds_numbers, _may_hold_words)
     if not table.header:
         table, maker = headerless.named(name, table)
-    eeg = [index for index, column in enumerate(table.header) if columns.is_eeg(column)]
+    if matches("onset", table.header[0]) or table.header[1:] == ("Identifier", "Duration"):
+        raise InputError(f"{name}: lists events. Give the recording, and this file with --events.")
+    eeg = _eeg_columns(table, hints)
     if not eeg:
         raise InputError(f"{name}: has no EEG column. docs/recordings.md shows the layout.")
     top = "\n".join(table.titles + table.header)
     maker = maker or next((m for m, sign in _MAKERS.items() if re.search(sign, top, re.M)), None)
-    names, stated = zip(*(units.split(table.header[index]) for index in eeg), strict=True)
-    stated = tuple(
-        u or (table.units[i] if table.units else "") for u, i in zip(stated, eeg, strict=True)
-    )
+    names, stated = _names_and_units(table, eeg)
     signal = np.column_stack([table.columns[index] for index in eeg])
     # Some programs give a marker a row of its own, with a time but no signal.
     is_sample = ~np.isnan(signal).all(1)
     if not is_sample.all():
-        is_sample |= ~_has_marker(table)
+        is_sample |= ~_has_marker(table, eeg)
     signal, in_microvolts = units.converted(
         signal if is_sample.all() else signal[is_sample], stated
     )
-    rate = _STATED_RATE.search(top)
-    is_openvibe = table.index("event date") is not None and table.index(TIME) is not None
     recording = Recording(
         name,
-        "OpenViBE" if is_openvibe else maker or "text",
-        float(rate[1] or rate[2]) if rate else 0.0,
+        _program(table) or maker or "text",
+        _stated_rate_hz(table),
         names,
         (Part(signal),),
-        in_microvolts=in_microvolts or maker is not None,
+        in_microvolts=in_microvolts or (maker is not None and not hints.unit),
         other_channels=tuple(
-            c for c in table.header if not is_sensor(c) and not matches(f"{CODE}|{TIME}", c)
+            column
+            for index, column in enumerate(table.header)
+            if index not in eeg and not matches(f"{CODE}|{TIME}", column)
+            if columns.is_eeg(column) or not is_sensor(column)
         ),
     )
+    if reference := _STATED_REFERENCE.search("\n".join(table.titles)):
+        recording = references.with_stated(recording, reference[1])
     recording, times_s = _timed(recording, table, is_sample, hints.rate_hz or recording.rate_hz)
-    if is_openvibe:
+    if recording.format == "BciPy":
+        recording = bcipy.with_device(recording, path.parent, hints)
+    if recording.format == "OpenViBE":
         return sources.offered(recording, [_openvibe_events(recording, table)])
-    found = _column_events(name, table, recording.rate_hz or hints.rate_hz or 0, hints.mask)
+    if states := cell_channels.state_names(table.header):
+        values = {s: _numbers(table.columns[table.header.index(s)])[is_sample] for s in states}
+        recording = cell_channels.with_flashes(recording, values)
+        return sources.offered(recording, [EventSource("flashes", recording.parts[0].events)])
+    found = _column_events(name, table, eeg, recording.rate_hz or hints.rate_hz or 0, hints)
     if not is_sample.all():
         found = [_among_samples(recording, source, is_sample, times_s) for source in found]
     return sources.offered(recording, found)
 
 
-def _has_marker(table: Table) -> np.ndarray:
-    marked = [columns.codes(table.columns[i]) != "0" for i in table.indices(CODE)]
+def _holds_numbers(column: str) -> bool:
+    return columns.is_eeg(column) or matches(TIME, column)
+
+
+def _may_hold_words(column: str) -> bool:
+    return not matches(TIME, column) and position(units.split(column)[0]) is None
+
+
+def _numbers(column: np.ndarray) -> np.ndarray:
+    return columns.codes(column).astype(float)
+
+
+def _eeg_columns(table: Table, hints: Hints) -> list[int]:
+    allowed = cell_channels.without_states(table.header)
+    return [
+        index
+        for index, (column, values) in enumerate(zip(table.header, table.columns, strict=True))
+        if column in allowed and columns.is_eeg(column) and values.dtype.kind == "f"
+        if channels.is_eeg(units.split(column)[0], values, hints)
+    ]
+
+
+def _names_and_units(table: Table, eeg: list[int]) -> tuple[tuple[str, ...], list[str]]:
+    """A unit stands in a column's name, in a row of units, or in a title for all columns."""
+    names, in_names = zip(*(units.split(table.header[index]) for index in eeg), strict=True)
+    for_all = _STATED_UNIT.search("\n".join(table.titles))
+    others = table.units or [for_all[1] if for_all else ""] * len(table.header)
+    return names, [own or others[index] for own, index in zip(in_names, eeg, strict=True)]
+
+
+def _program(table: Table) -> str | None:
+    """The programs that write whatever unit their amplifier sends."""
+    if table.titles[:1] and table.titles[0].startswith("daq_type"):
+        return "BciPy"
+    if table.index("event date") is not None and table.index(TIME) is not None:
+        return "OpenViBE"
+    return "OpenViBE 1" if (table.header[0], table.header[-1]) == _OPENVIBE_1_ENDS else None
+
+
+def _stated_rate_hz(table: Table) -> float:
+    """From a title or the header, or from the first row of OpenViBE 1's column for it. Else 0."""
+    if stated := _STATED_RATE.search("\n".join(table.titles + table.header)):
+        return float(stated[1] or stated[2])
+    column = table.column("sampling rate")
+    return float(column[0]) if column is not None and column[0].isdecimal() else 0.0
+
+
+def _has_marker(table: Table, eeg: list[int]) -> np.ndarray:
+    sparse = [i for i in _other_columns(table, eeg) if channels.is_sparse(table.columns[i])]
+    unknown = [index for index in sparse if columns.is_eeg(table.header[index])]
+    marked = [columns.codes(table.columns[i]) != "0" for i in table.indices(CODE) + unknown]
     return np.asarray(np.any(marked, 0) if marked else False)
+
+
+def _other_columns(table: Table, eeg: list[int]) -> list[int]:
+    """Those that are neither EEG nor, by their names, the time or the markers."""
+    known = {*eeg, *table.indices(f"{CODE}|{TIME}|{columns.UNNAMED}")}
+    return [index for index in range(len(table.header)) if index not in known]
 
 
 def _timed(
@@ -120,9 +192,11 @@ def _timed(
     return timing.on_clock(recording, Clock.fit(stamps_s)), times_s
 
 
-def _column_events(name: str, table: Table, rate_hz: float, mask: int | None) -> list[EventSource]:
-    """The events of each marker column, at their rows."""
-    flags, found = table.column(TARGET), []
+def _column_events(
+    name: str, table: Table, eeg: list[int], rate_hz: float, hints: Hints
+) -> list[EventSource]:
+    """The events of each marker column and of each other sparse column, at their rows."""
+    flags, found, mask = table.column(TARGET), [], hints.mask
     for index in table.indices(CODE):
         codes = columns.codes(table.columns[index])
         # Mind Monitor writes the headset's own reports among the user's markers.
@@ -143,13 +217,20 @@ def _column_events(name: str, table: Table, rate_hz: float, mask: int | None) ->
                 f"{name}: its rows have one value more than its header has names, and the last "
                 "does not look like markers. Name every column."
             )
+    for index in _other_columns(table, eeg):
+        column, values = table.header[index], table.columns[index]
+        is_asked_for = channels.is_asked_for(column, hints)
+        if is_asked_for or (channels.is_sparse(values) and values is not flags):
+            own = channels.sources_of(Channel(column, columns.codes(values), rate_hz), hints)
+            is_known = not (is_asked_for or columns.is_eeg(column) or triggers.is_trigger(column))
+            found += [replace(source, is_minor=source.is_minor or is_known) for source in own]
     if flags is None:
         return found
-    if not any(len(source.events) for source in found):
-        return triggers.from_text("target", columns.codes(flags), rate_hz, mask)
+    if not any(len(source.events) for source in found if not source.is_minor):
+        return triggers.from_text("target", columns.codes(flags), rate_hz, mask) + found
     return [
         s
-        if s.is_minor
+        if s.is_minor or matches(TARGET, s.name)
         else replace(s, events=columns.labelled(name, s.events, flags[s.events.onsets]))
         for s in found
     ]

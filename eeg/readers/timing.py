@@ -59,25 +59,36 @@ def inside(recording: Recording, places: np.ndarray) -> np.ndarray:
 
 def placed(recording: Recording, name: str, times_s: np.ndarray, events: Events) -> EventSource:
     """`events` at their times on the recording's clock, with a note on those that have no place."""
-    source = found(name, replace(events, onsets=samples_at(recording, times_s)))
-    if len(source.events) or not np.isfinite(times_s).any():
-        return source
-    start_s, clock = recording.start_time_s, recording.clock
-    end_s = clock.times_s[-1] if clock else start_s + recording.duration_s
-    note = (
-        f"all {len(times_s)} event(s) of {name!r} lie outside the signal: they run from "
-        f"{np.nanmin(times_s):.1f} to {np.nanmax(times_s):.1f} s, and it from {start_s:.1f} to "
-        f"{end_s:.1f} s. They are on another clock, or another recording's"
-    )
-    return replace(source, notes=(note,))
+    onsets = samples_at(recording, times_s)
+    notes = losses_in_time(recording, name, onsets, times_s)
+    return EventSource(name, replace(events, onsets=onsets).only(onsets >= 0), notes)
 
 
 def found(name: str, events: Events) -> EventSource:
     """The events that have a sample, with a note on the others."""
+    return EventSource(name, events.only(events.onsets >= 0), losses(name, events.onsets))
+
+
+def losses(name: str, onsets: np.ndarray) -> tuple[str, ...]:
+    """Notes on the onsets that are `OUTSIDE` or `IN_GAP`."""
     places = {OUTSIDE: "have no time within the signal", IN_GAP: "fall in a gap"}
-    notes = tuple(
+    return tuple(
         f"{count} event(s) of {name!r} {why}, and are left out"
         for place, why in places.items()
-        if (count := int((events.onsets == place).sum()))
+        if (count := int((onsets == place).sum()))
     )
-    return EventSource(name, events.only(events.onsets >= 0), notes)
+
+
+def losses_in_time(
+    recording: Recording, name: str, onsets: np.ndarray, times_s: np.ndarray
+) -> tuple[str, ...]:
+    """The same, but if no event has a place, a note that compares their times with the signal's."""
+    if (onsets >= 0).any() or not np.isfinite(times_s).any():
+        return losses(name, onsets)
+    start_s, clock = recording.start_time_s, recording.clock
+    end_s = clock.times_s[-1] if clock else start_s + recording.duration_s
+    return (
+        f"all {len(times_s)} event(s) of {name!r} lie outside the signal: they run from "
+        f"{np.nanmin(times_s):.1f} to {np.nanmax(times_s):.1f} s, and it from {start_s:.1f} to "
+        f"{end_s:.1f} s. They are on another clock, or another recording's",
+    )

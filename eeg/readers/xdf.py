@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg.readers import sources, timing, triggers, units
+from edgespell.eeg.readers import channels, references, sources, timing, triggers, units
+from edgespell.eeg.readers.channels import Channel
 from edgespell.eeg.readers.clock import Clock
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.recording import Events, EventSource, Part, Recording, code_names
-from edgespell.eeg.sensors import is_sensor, numbered
+from edgespell.eeg.sensors import numbered
 
 _LENGTH_FORMATS = {1: "<B", 4: "<I", 8: "<Q"}
 _MIN_TRIGGER_RATE_HZ = 50
@@ -36,7 +37,8 @@ def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
     kept = [
         index
         for index, (name, kind) in enumerate(zip(names, kinds, strict=True))
-        if is_sensor(name) and not (is_typed and kind.lower() not in ("eeg", ""))
+        if not (is_typed and kind.lower() not in ("eeg", ""))
+        if channels.is_eeg(name, values[:, index], hints)
     ]
     signal = values if len(kept) == len(names) else values[:, kept]
     signal, in_microvolts = units.converted(signal, [stated[index] for index in kept])
@@ -49,6 +51,7 @@ def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
         in_microvolts=in_microvolts,
         other_channels=tuple(name for index, name in enumerate(names) if index not in kept),
     )
+    recording = references.with_stated(recording, _reference(eeg))
     recording = timing.on_clock(recording, Clock.fit(eeg["time_stamps"]))
     found = [
         source
@@ -56,10 +59,13 @@ def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
         if stream is not eeg and _holds_markers(stream)
         for source in _markers(recording, name, stream, hints.mask)
     ]
-    for index, (name, kind) in enumerate(zip(names, kinds, strict=True)):
-        if triggers.is_trigger(name) or triggers.is_trigger(kind):
-            found += triggers.sources(name, values[:, index], recording.rate_hz, hints.mask)
-    return sources.offered(recording, found)
+    rate_hz = recording.rate_hz or hints.rate_hz or 1.0
+    others = [
+        Channel(name, values[:, index], rate_hz, any(map(triggers.is_trigger, (name, kind))))
+        for index, (name, kind) in enumerate(zip(names, kinds, strict=True))
+        if index not in kept
+    ]
+    return sources.offered(recording, found + channels.event_sources(others, rate_hz, hints))
 
 
 def _streams(path: Path) -> dict[str, Stream]:
@@ -116,12 +122,21 @@ def _nominal_hz(stream: Stream) -> float:
     return float(_field(stream, "nominal_srate") or 0)
 
 
+def _reference(stream: Stream) -> str:
+    try:
+        stated = stream["info"]["desc"][0]["reference"][0]
+        is_average = (stated.get("common_average") or [""])[0] == "Yes"
+        return "average" if is_average else "+".join(stated["label"])
+    except (TypeError, KeyError, IndexError, AttributeError):
+        return ""
+
+
 def _channel_fields(stream: Stream, name: str) -> list[str]:
     """One for each channel, empty where the header does not say."""
     n_channels = int(_field(stream, "channel_count"))
     try:
-        channels = stream["info"]["desc"][0]["channels"][0]["channel"]
-        fields = [str((channel.get(name) or [""])[0] or "") for channel in channels]
+        described = stream["info"]["desc"][0]["channels"][0]["channel"]
+        fields = [str((channel.get(name) or [""])[0] or "") for channel in described]
     except (TypeError, KeyError, IndexError, AttributeError):
         fields = []
     return (fields + [""] * n_channels)[:n_channels]

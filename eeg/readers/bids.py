@@ -1,0 +1,67 @@
+"""BIDS: which of a data set's files apply to a recording, and what they say of its channels."""
+
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from edgespell.base.errors import InputError
+from edgespell.eeg import sensors
+from edgespell.eeg.readers import references
+from edgespell.eeg.readers.table import read_lines, read_records
+from edgespell.eeg.recording import Recording
+
+
+def applicable(path: Path, ending: str) -> list[Path]:
+    """The files such as `channels.tsv` that apply to a recording, the nearest first.
+
+    By BIDS's inheritance principle, a file applies if it lies in the recording's folder or above,
+    and every part of its name, such as `task-p300`, is in the recording's name too.
+    """
+    if not path.name.startswith("sub-"):
+        return []
+    entities = set(path.name.split("_")[:-1])
+    folders = [Path(os.path.normpath(path.absolute())).parent]
+    while folders[-1].name in ("eeg", "meg") or folders[-1].name.startswith(("sub-", "ses-")):
+        folders.append(folders[-1].parent)
+    found = []
+    for folder in folders:
+        names = {file: file.name.split("_") for file in sorted(folder.glob(f"*{ending}"))}
+        fitting = [f for f, (*own, last) in names.items() if last == ending and {*own} <= entities]
+        found += sorted(fitting, key=lambda file: -len(names[file]))
+    return found
+
+
+def metadata(path: Path, ending: str) -> dict[str, Any]:
+    """The keys of all JSON files that apply. The nearest file wins."""
+    merged: dict[str, Any] = {}
+    for file in reversed(applicable(path, ending)):
+        try:
+            merged |= json.loads("\n".join(read_lines(file)) or "{}")
+        except (ValueError, TypeError) as error:
+            raise InputError(f"{file}: is not a JSON object ({error}). Correct it.") from error
+    return merged
+
+
+def with_channels(recording: Recording, table: Path) -> Recording:
+    """The recording without the channels that a `channels.tsv` marks bad or not EEG."""
+    by_key = {sensors.key(row.get("name", "")): row for row in read_records(table, "name")}
+    left_out, stated = dict(recording.left_out), {}
+    for name in recording.sensors:
+        row = by_key.get(sensors.key(name), {})
+        stated[name] = row.get("reference", "")
+        if row.get("type", "").lower() not in ("eeg", "n/a", ""):
+            left_out[name] = f"{row['type']} in {table.name}"
+        elif row.get("status", "").lower() == "bad":
+            left_out[name] = f"marked bad in {table.name}"
+    return references.with_stated(replace(recording, left_out=left_out), stated)
+
+
+def with_reference(recording: Recording, path: Path) -> Recording:
+    """The recording with the reference that its `eeg.json` states."""
+    try:
+        stated = metadata(path, "eeg.json").get("EEGReference", "")
+    except InputError as error:
+        return replace(recording, notes=(*recording.notes, f"not used: {error}"))
+    return references.with_stated(recording, str(stated))

@@ -1,0 +1,130 @@
+"""What a channel holds, by its name and its values: EEG, events, or neither."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from edgespell.eeg import sensors
+from edgespell.eeg.readers import triggers
+from edgespell.eeg.readers.hints import NO_HINTS, Hints
+from edgespell.eeg.recording import EventSource
+
+_NUMBERED_NAME = re.compile(r"(ch(an(nel)?)?|eeg|exg( channel)?|[a-z])?[ _#-]*\d+", re.I)
+_TARGET_NAME = re.compile(r"is[ _]?target|stimulus[ _]?type", re.I)
+_MIN_JUDGED_SAMPLES = 100
+_JUDGED_SAMPLES = 1 << 14
+# A name this short, such as LE, is likelier an electrode's than a status flag's.
+_LONGEST_SENSOR_NAME = 3
+# A channel whose name tells nothing must pulse this often to be taken for events unasked.
+_MIN_PULSES = 10
+_MOST_CODES = 256
+# It must also be 0 or empty for this share of the time.
+_LEAST_REST = 0.2
+# Stimuli never follow each other this fast. A noisy line does.
+_SHORTEST_INTERVAL_S = 0.025
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A channel that is not EEG, with (n_samples,) values at a rate of its own.
+
+    `is_trigger` is true if the file says that it holds events. `notes` matter only if it is used.
+    """
+
+    name: str
+    values: np.ndarray
+    rate_hz: float
+    is_trigger: bool = False
+    notes: tuple[str, ...] = ()
+
+
+def is_eeg(name: str, values: np.ndarray, hints: Hints = NO_HINTS) -> bool:
+    """By its name if that tells. Otherwise it is EEG unless it counts, pulses or holds still."""
+    if not sensors.is_sensor(name) or is_asked_for(name, hints):
+        return False
+    if len(values) < _MIN_JUDGED_SAMPLES or sensors.position(name) is not None:
+        return True
+    if _NUMBERED_NAME.fullmatch(name):
+        return not (is_sparse(values) and _is_pulsed(values))
+    if is_sparse(values):
+        return len(name) <= _LONGEST_SENSOR_NAME and not _is_pulsed(values)
+    with np.errstate(invalid="ignore"):
+        steps = np.diff(values[:_JUDGED_SAMPLES].astype(float))
+        return not np.isclose(steps, np.median(steps), rtol=1e-3, atol=0).mean() > 0.9
+
+
+def is_asked_for(name: str, hints: Hints) -> bool:
+    """Whether --event-source names it."""
+    return name.strip().lower() in (asked.strip().lower() for asked in hints.event_sources)
+
+
+def is_sparse(values: np.ndarray) -> bool:
+    """Whether (n_samples,) numbers or words seldom change, or are mostly 0 or empty."""
+    if values.dtype.kind == "f":
+        values = np.nan_to_num(values)
+    return len(values) > 1 and bool(
+        _is_empty(values).mean() > 0.5 or (values[1:] != values[:-1]).mean() < 0.2
+    )
+
+
+def _is_empty(values: np.ndarray) -> np.ndarray:
+    return np.asarray(np.isin(values, ("", "0")) if values.dtype.kind == "U" else values == 0)
+
+
+def _is_pulsed(values: np.ndarray) -> bool:
+    """Whether it shows a few codes again and again, and returns to one level between them."""
+    if values.dtype.kind != "U":
+        values = np.nan_to_num(values)
+    levels = values[np.r_[True, values[1:] != values[:-1]]]
+    distinct, counts = np.unique(levels, return_counts=True)
+    if distinct.dtype.kind == "f" and (np.abs(distinct - distinct.round()) > 1e-3).any():
+        return False
+    return len(distinct) <= _MOST_CODES and counts.max() >= max(_MIN_PULSES, len(levels) / 3)
+
+
+def event_sources(channels: Sequence[Channel], rate_hz: float, hints: Hints) -> list[EventSource]:
+    """The events of all channels that may hold some, as samples of EEG at `rate_hz`."""
+    flags = next((c for c in channels if _TARGET_NAME.fullmatch(c.name) and c.values.any()), None)
+    found = []
+    for channel in channels:
+        for source in sources_of(channel, hints):
+            events = source.events
+            if flags and flags is not channel and not source.is_minor:
+                places = (events.onsets * (flags.rate_hz / channel.rate_hz)).astype(np.int64)
+                is_target = flags.values.take(places, mode="clip") > 0
+                events = replace(events, labels=is_target.astype(np.int8))
+            onsets = np.round(events.onsets * (rate_hz / channel.rate_hz)).astype(np.int64)
+            found.append(replace(source, events=replace(events, onsets=onsets)))
+    return found
+
+
+def sources_of(channel: Channel, hints: Hints) -> list[EventSource]:
+    """A channel's events, at its own samples. None if it is neither a trigger nor sparse."""
+    name, values = channel.name, channel.values
+    is_stated = channel.is_trigger or is_asked_for(name, hints)
+    if not (is_stated or is_sparse(values)):
+        return []
+    read = triggers.from_text if values.dtype.kind == "U" else triggers.sources
+    found = read(name, values, channel.rate_hz, hints.mask)
+    found = [replace(s, notes=channel.notes + s.notes) for s in found if len(s.events)]
+    if is_asked_for(name, hints):
+        return found
+    if is_stated:
+        return [replace(s, is_minor=s.is_minor or _is_noise(s, channel, np.mean)) for s in found]
+    if _is_empty(values).mean() < _LEAST_REST or not _is_pulsed(values):
+        return []
+    # A photodiode or a quality flag may pulse too, but is used only on request.
+    may_be_markers = sensors.is_sensor(name) or triggers.is_trigger(name)
+    return [
+        replace(source, is_guess=True, is_minor=source.is_minor or not may_be_markers)
+        for source in found
+        if not _is_noise(source, channel, np.median)
+    ]
+
+
+def _is_noise(source: EventSource, channel: Channel, usual: Callable[[np.ndarray], float]) -> bool:
+    """A true trigger may send several codes for one stimulus, so only its mean wait tells."""
+    waits_s = np.diff(source.events.onsets) / channel.rate_hz if channel.rate_hz else np.zeros(0)
+    return len(waits_s) >= _MIN_PULSES and usual(waits_s) < _SHORTEST_INTERVAL_S

@@ -1,0 +1,90 @@
+"""BIDS by its own rules: inheritance, the column `sample`, and codes as mne-bids writes them."""
+
+import numpy as np
+import pytest
+from lab_files import in_microvolts, oddball, words, write_edf, write_table
+
+from edgespell import Data, inspect
+
+SIGNAL, ONSETS, LABELS = oddball(n_events=120, spacing=47)
+TIMES_S, CODES = ONSETS / 250, np.random.default_rng(0).permutation(120) % 12 + 1
+
+
+@pytest.fixture
+def path(tmp_path):
+    (folder := tmp_path / "sub-01/ses-1/eeg").mkdir(parents=True)
+    return write_edf(folder / "sub-01_ses-1_task-p3_eeg.edf", in_microvolts(SIGNAL), 25, 250)
+
+
+def with_events(path, flags=(), **columns):
+    table = path.with_name("sub-01_ses-1_task-p3_events.tsv")
+    write_table(table, "\t".join(columns), *columns.values(), delimiter="\t")
+    return Data(path, **dict(flags)).read()[0]
+
+
+def test_the_nearest_file_that_fits_the_name_applies(path, tmp_path):
+    def mark_bad(table, name):
+        (tmp_path / table).write_text(f"name\tstatus\n{name}\tbad\n")
+        return list(Data(path).read()[0].left_out)
+
+    assert mark_bad("task-rest_channels.tsv", "Fz") == []
+    assert mark_bad("task-p3_channels.tsv", "Cz") == ["Cz"]
+    assert mark_bad("sub-01/sub-01_channels.tsv", "Pz") == ["Pz"]
+    assert mark_bad("sub-01/ses-1/eeg/sub-01_ses-1_run-2_channels.tsv", "Oz") == ["Pz"]
+    (tmp_path / "task-p3_events.tsv").write_text("onset\ttrial_type\n2\ttarget\n")
+    (tmp_path / "task-p3_eeg.json").write_text('{"EEGReference": "FCz"}')
+    (tmp_path / "sub-01/sub-01_eeg.json").write_text('{"TaskName": "p3"}')
+    (found,) = inspect(Data(path))
+    assert (found["events"], found["references"]) == ({"target": 1}, ["FCz"])
+
+
+@pytest.mark.parametrize(("digits", "first"), [(0, 0), (1, 1), (2, 0), (2, 1), (3, 0), (3, 1)])
+def test_the_sample_is_exact_where_the_onset_is_rounded(path, digits, first):
+    recording = with_events(path, onset=TIMES_S.round(digits), sample=ONSETS + first, value=CODES)
+    assert (recording.parts[0].events.onsets.tolist(), recording.notes) == (ONSETS.tolist(), ())
+
+
+def test_a_set_may_say_that_its_samples_count_from_one(path, tmp_path):
+    (tmp_path / "events.json").write_text('{"sample": {"Description": "First sample is 1."}}')
+    recording = with_events(path, onset=TIMES_S[:5].round(), sample=ONSETS[:5] + 1, value=CODES[:5])
+    assert recording.parts[0].events.onsets.tolist() == ONSETS[:5].tolist()
+
+
+def test_samples_from_before_resampling_give_way_to_the_onset(path):
+    recording = with_events(path, onset=TIMES_S, sample=2 * ONSETS, value=CODES)
+    assert recording.parts[0].events.onsets.tolist() == ONSETS.tolist()
+    assert "`sample` and `onset` disagree" in recording.notes[0]
+
+
+def test_rounded_onsets_alone_earn_a_warning(path):
+    assert "rounded to 1 s" in with_events(path, onset=TIMES_S.round(), value=CODES).notes[0]
+
+
+def test_trial_type_keeps_the_code_that_value_renumbers(path):
+    renumbered = np.unique(CODES.astype(str), return_inverse=True)[1] + 1
+    recording = with_events(path, onset=TIMES_S, trial_type=CODES, value=renumbered)
+    assert (recording.parts[0].events.codes.tolist(), recording.notes) == ([*map(str, CODES)], ())
+    named = with_events(
+        path,
+        onset=TIMES_S,
+        trial_type=[f"Marker/{c}.0" for c in CODES],
+        value=np.unique([f"{c}.0" for c in CODES], return_inverse=True)[1] + 1,
+    )
+    assert named.parts[0].events.codes.tolist() == [*map(str, CODES)]
+    recording = with_events(path, onset=TIMES_S, trial_type=CODES, value=13 - CODES)
+    assert "'trial_type' and 'value' of its events hold different codes" in recording.notes[0]
+
+
+def test_a_speller_takes_codes_from_one_column_and_labels_from_another(path):
+    columns = {"onset": TIMES_S, "trial_type": words(LABELS), "value": CODES}
+    assert with_events(path, **columns).event_counts() == {"target": 24, "nontarget": 96}
+    events = with_events(path, {"matrix": "6x6"}, **columns).parts[0].events
+    assert np.array_equal([events.codes.astype(int), events.labels], [CODES, LABELS])
+
+
+def test_the_table_outranks_markers_that_it_corrects(path):
+    marks = zip(TIMES_S - 0.04, words(LABELS), strict=True)
+    write_edf(path, in_microvolts(SIGNAL), 25, 250, annotations=marks)
+    recording = with_events(path, onset=TIMES_S, trial_type=words(LABELS))
+    assert recording.parts[0].events.onsets.tolist() == ONSETS.tolist()
+    assert "but 'annotations' holds 120 too" in recording.notes[0]

@@ -1,0 +1,115 @@
+"""Choosing among a file's sources of events by what they hold."""
+
+import mne
+import numpy as np
+import pytest
+from lab_files import NAMES, in_microvolts, oddball, pulses, raw, words, write_edf, write_table
+
+from edgespell import Data, InputError
+
+SIGNAL, ONSETS, LABELS = oddball(n_events=120)
+ROWS, CODES = np.arange(len(SIGNAL)), {"1": 96, "2": 24}
+
+
+def marks(codes, onsets=ONSETS):
+    return pulses(len(SIGNAL), onsets, np.broadcast_to(codes, len(onsets)), 1)
+
+
+def as_edf(folder, others):
+    channels = in_microvolts(SIGNAL) | {name: (values, "") for name, values in others.items()}
+    return write_edf(folder / "x.edf", channels, 25, 250)
+
+
+def as_csv(folder, others):
+    header = ",".join(["time", *NAMES, *others])
+    return write_table(folder / "x.csv", header, ROWS / 250, *SIGNAL.T.round(2), *others.values())
+
+
+def as_raw(folder, others):
+    return raw(np.c_[SIGNAL, *others.values()], names=[*NAMES, *others])
+
+
+@pytest.fixture(params=[as_edf, as_csv, as_raw])
+def read(request, tmp_path):
+    return lambda others, **flags: Data(request.param(tmp_path, others), **flags).read()[0]
+
+
+@pytest.mark.parametrize("flags", [{}, {"target": "2", "nontarget": "1"}])
+@pytest.mark.parametrize("count", [np.arange(120), np.arange(120) % 100, np.arange(120) // 12])
+def test_a_counter_is_no_code(read, count, flags):
+    others = {"Event": marks(1 + count), "Trigger": marks(1), "Marker": marks(1 + LABELS)}
+    recording = read(others, **flags)
+    assert (recording.event_counts(), recording.notes) == (CODES, ())
+
+
+def test_a_counter_alone_is_used_with_a_warning(read):
+    assert "only count upwards" in read({"Marker": marks(1 + np.arange(120))}).notes[0]
+
+
+@pytest.mark.parametrize("name", ["FeedBackEvent", "Ch9"])
+def test_a_sparse_channel_of_any_name_holds_events(read, name):
+    recording = read({name: marks(1 + LABELS), "Overflow": 0 * ROWS, "Battery": 90 - ROWS // 500})
+    assert (recording.sensors, recording.event_counts()) == (NAMES, CODES)
+    assert f"{name!r}, which only looks like" in recording.notes[0]
+
+
+@pytest.mark.parametrize("name", ["Photodiode", "Button", "Oz2"])
+def test_any_sparse_channel_can_be_named(read, name):
+    others = {"Marker": marks(1 + LABELS), name: marks(7, ONSETS[:3] + 20)}
+    assert (read(others).event_counts(), read(others).notes) == (CODES, ())
+    recording = read(others, event_source=name.upper())
+    assert (recording.event_counts(), recording.notes, recording.sensors) == ({"7": 3}, (), NAMES)
+
+
+def test_a_flickering_line_hides_no_trigger(read):
+    flicker = np.random.default_rng(0).random(len(ROWS)) < 0.3
+    assert (
+        read({"Status": +flicker.astype(int), "Trigger": marks(1 + LABELS)}).event_counts() == CODES
+    )
+
+
+def test_sources_that_disagree_are_named_unless_the_codes_settle_it(read):
+    swapped = {"Trigger": marks(1 + LABELS), "Marker": marks(2 - LABELS)}
+    assert "'Marker' disagrees on the codes of 120" in read(swapped, target="2").notes[0]
+    assert read(swapped, event_source="Marker").notes == ()
+    renamed = {"Trigger": marks(1 + LABELS), "Marker": marks(11 + LABELS)}
+    assert read(renamed).notes == ()
+    shifted = {"Trigger": marks(1 + LABELS), "Marker": marks(11 + np.roll(LABELS, 1))}
+    assert "'Marker' disagrees" in read(shifted).notes[0]
+    assert read(shifted, target="12").notes == ()
+
+
+def test_a_column_of_words_under_any_name(tmp_path):
+    cells = np.full(len(ROWS), "", "U9")
+    cells[ONSETS[70:]] = words(LABELS[70:])  # The first word comes late in the file.
+    recording = Data(as_csv(tmp_path, {"Condition": cells})).read()[0]
+    assert recording.parts[0].events.codes.tolist() == words(LABELS[70:]).tolist()
+
+
+def test_a_channel_of_target_flags_labels_the_codes(read):
+    others = {"StimulusType": marks(+LABELS.astype(int)), "StimulusCode": marks(1 + ONSETS % 7)}
+    assert read(others).parts[0].events.labels.tolist() == LABELS.tolist()
+
+
+def test_a_column_of_an_events_file_can_be_named(tmp_path):
+    path = write_table(tmp_path / "e.csv", "sample,code,kind", ONSETS, ONSETS % 7, 1 + LABELS)
+    source = raw(SIGNAL, trigger=marks(5))
+    assert Data(source, events=path, event_source="kind").read()[0].event_counts() == CODES
+    with pytest.raises(InputError, match=r"Its sources are: 'e.csv' \(120\), 'e.csv:kind'"):
+        Data(source, events=path, event_source="STI 014").read()
+
+
+@pytest.mark.parametrize("ending", [".csv", ".txt", "-annot.fif"])
+@pytest.mark.parametrize("date", [1577874600.25, None])
+def test_mnes_annotations_fit_a_cropped_file(tmp_path, ending, date):
+    source = raw(SIGNAL).set_meas_date(date)
+    source.set_annotations(mne.Annotations(ONSETS / 250, 0, words(LABELS))).crop(1)
+    path = tmp_path / f"notes{ending}"
+    if ending == ".csv":  # MNE needs pandas to write this one.
+        dates = np.round(1e6 * (source.annotations.onset + (date or 0))).astype("datetime64[us]")
+        dates = np.char.replace(dates.astype(str), "T", " ")
+        write_table(path, "onset,duration,description", dates, 0 * ONSETS, words(LABELS))
+    else:
+        source.annotations.save(path, verbose="error")
+    events = Data(source.set_annotations(None), events=path).read()[0].parts[0].events
+    assert events.onsets.tolist() == (ONSETS - 250).tolist()
