@@ -1,6 +1,7 @@
 """A live session with its defaults, a simulated person with 8 sensors, and the virtual board.
 
 Usage: python benchmarks/live.py ready [SENSORS]    from the calibration to the check's first flash
+       python benchmarks/live.py calibration [µV]   its length, and the typing speed after it
        python benchmarks/live.py hour               timing and memory over a simulated hour
 """
 
@@ -26,8 +27,8 @@ FLAWS = ("drift=0.005", "burst_s=0.48")
 SENTENCE = "PLEASE OPEN THE WINDOW AND BRING ME SOME WATER. "
 
 
-def headless(out: str, sensors: str, *flaws: str) -> HeadlessSession:
-    options = Live("simulated", source_option=("seed=0", *flaws))
+def headless(out: str, sensors: str, *flaws: str, text: str | None = None) -> HeadlessSession:
+    options = Live("simulated", source_option=("seed=0", *flaws), calibration=text)
     session = HeadlessSession(out, options, Training(sensors, language="en", idle=True))
     session.press("next")
     session.press("start")
@@ -51,6 +52,41 @@ def ready(out: str, sensors: str = "auto") -> None:
     seconds = [round(value, 1) for value in (waiting_s + work_s, waiting_s, work_s, cpu_s)]
     header = ["sensors", "last flash to first, s", "of it pauses", "work", "work, CPU s"]
     print(table(header, [[len(session.state["model"]["sensors"]), *seconds]]))
+
+
+def typing_speed(session: HeadlessSession) -> float:
+    """Characters a minute until the sentence stands without a mistake, or for at most half an hour.
+
+    The session has passed its check.
+    """
+    sentence, start_s = SENTENCE.strip(), session.now_s()
+    session.press("next")
+    session.press("wish", text=sentence)
+    session.press("start")
+    session.run(1800, lambda state: state["text"] == sentence)
+    n_right = len(os.path.commonprefix([session.state["text"], sentence]))
+    return 60 * n_right / (session.now_s() - start_s)
+
+
+def calibration(out: str, response_uv: str = "13", n_seeds: str = "6") -> None:
+    """A calibration that ends by itself, beside one of all 12 letters. Means over the seeds."""
+    rows = []
+    for name, text in (("until good enough", None), ("12 letters", "JUMP BRAVELY")):
+        results = []
+        for seed in range(int(n_seeds)):
+            person = (f"seed={seed}", f"response_uv={response_uv}")
+            with headless(tempfile.mkdtemp(dir=out), "auto", *person, text=text) as session:
+                session.run(3600, lambda state: state["stage"] == "training")
+                calibrated_s = session.now_s()
+                session.run(3600, lambda state: state["stage"] == "checked")
+                n_sensors = len(session.state["model"]["sensors"])
+                results.append((calibrated_s, n_sensors, typing_speed(session)))
+            print(name, f"seed {seed}:", np.round(results[-1], 1), file=sys.stderr)
+        seconds, n_sensors, speeds = np.array(results).T
+        figures = (seconds.mean(), seconds.max(), n_sensors.mean(), speeds.mean(), speeds.min())
+        rows.append([name, *(round(float(figure), 1) for figure in figures)])
+    header = ["calibration", "s", "longest, s", "sensors", "characters a minute", "slowest"]
+    print(table(header, rows))
 
 
 def resident_mb() -> float:
@@ -84,4 +120,4 @@ def hour(out: str) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        ready(name, *sys.argv[2:]) if sys.argv[1] == "ready" else hour(name)
+        {"ready": ready, "calibration": calibration, "hour": hour}[sys.argv[1]](name, *sys.argv[2:])

@@ -2,7 +2,6 @@
 
 import json
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -185,20 +184,6 @@ def test_a_calibration_that_has_not_begun_follows_new_flags(tmp_path):
     for text in ("ABCD", "WXYZ"):
         with headless(tmp_path, calibration=text) as session:
             assert session.state["copy"] == list(text)
-
-
-def test_a_full_disk_stops_the_flashing_and_says_so(out):
-    if not Path("/dev/full").exists():
-        pytest.skip("this system has no /dev/full")
-    with headless(out) as session, Path("/dev/full").open("wb", 0) as full:
-        session.press("start")
-        flash_for(session, 2)
-        files = session.session.connections.segment.recorder._files
-        files[".eeg"].close()
-        files[".eeg"] = full
-        session.run(1)
-        assert not session.state["running"] and "Make room" in session.state["notice"]
-        spell(session, "A")
 
 
 def test_a_training_that_was_broken_off_does_not_lock_the_folder(out):

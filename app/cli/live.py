@@ -18,7 +18,7 @@ _SOURCE = {
 }
 _PAGE = {
     "--matrix": flag("ROWS", "the keys, as 'ABC DEF'; _ is the space and ⌫ the backspace"),
-    "--calibration": flag("TEXT", "what is copied for training (default: JUMP BRAVELY)"),
+    "--calibration": flag("TEXT", "copy all of this for training (default: until good enough)"),
     "--repetitions": flag("N", "of each row and column in calibration (default: 10)", int),
     "--check": flag("TEXT", "what is copied after training (default: YES)"),
     "--interval": flag("MS", "from one flash to the next (default: 175)", float),

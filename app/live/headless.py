@@ -45,7 +45,7 @@ class HeadlessSession:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.session.connections.close()
+        self.session.close()
 
     def now_s(self) -> float:
         return time.perf_counter() if self._real_time else self._time_s
@@ -63,8 +63,8 @@ class HeadlessSession:
                 return False
             if self._real_time:
                 time.sleep(self._step_s)
-            elif job := self.session.stages.preparation:
-                job.join()
+            else:
+                self.session.stages.wait_for_work()
             self._time_s += self._step_s
             while (flash := self._flash) and flash["due_s"] + _FRAME_S <= self.now_s():
                 self._flash, self._onset_s = None, flash["due_s"]

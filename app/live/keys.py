@@ -23,6 +23,11 @@ def labels(matrix: Matrix) -> list[str]:
     return [_LABELS.get(piece, piece) for piece in pieces(matrix)]
 
 
+def suits_writing(matrix: Matrix) -> bool:
+    """Whether it has a space and a backspace, as the matrices of research recordings may not."""
+    return {" ", ""} <= set(pieces(matrix))
+
+
 def cells_of(matrix: Matrix, text: str, where: str) -> list[int]:
     spaces = matrix.text(language.space_cells(matrix.symbols)[:1])
     return matrix.cells(text.replace(" ", spaces), where)

@@ -14,6 +14,7 @@ from edgespell.eeg.spelling import Matrix
 from edgespell.firmware import building
 from edgespell.firmware.board import VIRTUAL
 from edgespell.hostlink import ads1299, wire
+from edgespell.live import model_store
 from edgespell.live.options import Live
 from edgespell.pipeline import adapting, stages
 from edgespell.pipeline.device import SERIAL, Device
@@ -54,6 +55,15 @@ def for_source(device: Device, options: Live) -> Device:
 
 def earlier_product(folder: Folder, device: Device, options: Live) -> Built | None:
     """The folder's model on its board, if it has one. Unfit firmware is built again."""
+    model_store.finish_switch(folder)
+    product = fitted_product(folder, device, options)
+    if product:
+        program(product)
+    return product
+
+
+def fitted_product(folder: Folder, device: Device, options: Live) -> Built | None:
+    """The folder's model, if it has one, with firmware that suits the source and the device."""
     if not (folder.path / "model.onnx").exists():
         return None
     product = None
@@ -69,9 +79,7 @@ def earlier_product(folder: Folder, device: Device, options: Live) -> Built | No
         log.info("Building the firmware for %s", device.board)
         stages.export(folder.path)
         stages.build(folder.path, device)
-    product = built(folder, device)
-    program(product)
-    return product
+    return built(folder, device)
 
 
 def warm_compiler(device: Device) -> None:
@@ -97,9 +105,10 @@ def check_training(sensors: Sequence[str], matrix: Matrix, training: Training) -
 
 
 class Preparation(threading.Thread):
-    """Works beside the session, which has to keep reading its source.
+    """Makes a candidate model beside the session, which has to keep reading its source.
 
-    It ends with a `product`, or else a `failure`. `notes` are its warnings.
+    The folder's own model is not touched. It ends with a `product`, or else a `failure`. `notes`
+    are its warnings, and `n_letters` is the length of the calibration.
     """
 
     def __init__(
@@ -107,7 +116,7 @@ class Preparation(threading.Thread):
     ) -> None:
         super().__init__(daemon=True)
         self.steps = _STEPS if _needs_programming(device) else _STEPS[:-1]
-        self.n_done, self.is_collected = 0, False
+        self.n_done, self.n_letters, self.is_collected = 0, 0, False
         self.notes: list[str] = []
         self.product: Built | None = None
         self.failure = "Training stopped on an error of edgespell's own. The terminal shows it."
@@ -122,9 +131,9 @@ class Preparation(threading.Thread):
                 self.failure = str(error)
 
     def _prepare(self) -> Built:
-        folder, device = self._folder, self._device
+        folder, device = model_store.new_candidate(self._folder), self._device
         train, training = adapting.for_training(load_train(self._data), self._training, device)
-        warned = list(self.notes)
+        warned, self.n_letters = list(self.notes), len(train.trial_truths())
         selection = montage.select(train, training, device.power_profile().idle_mw)
         folder.remember(self._data, device.to_remember())
         stages.save_selection(folder, train, training, selection)

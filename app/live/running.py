@@ -33,11 +33,12 @@ _TICK_S = 0.02
 
 
 def open_session(setup: Setup, training: Training, send: Callable[[Message], None]) -> Session:
-    """A session whose source and device have answered. Close its `connections` when done."""
+    """A session whose source and device have answered. Close it when done."""
     try:
         product = earlier_product(setup.folder, setup.device, setup.options)
     except InputError:
-        # A training that was broken off leaves parts of two models. It will be done again.
+        # Earlier releases trained in place, so a crash could leave parts of two models. The
+        # calibration is still there, and will be trained on again.
         if not SavedState.load(setup.folder).calibration:
             raise
         product = None
@@ -52,6 +53,11 @@ def open_session(setup: Setup, training: Training, send: Callable[[Message], Non
         if session.connections.feed and not session.stages.active_product:
             check_training(session.connections.feed.sensors, session.stages.matrix, training)
         session.stages.save()
+        if session.stages.unsaved and not product:
+            raise InputError(
+                f"{setup.folder.path}: cannot be written ({session.stages.unsaved}). Make room on "
+                "the disk, or choose another --out."
+            )
     except BaseException:
         session.connections.close()
         raise
@@ -96,7 +102,7 @@ def _serve(setup: Setup, training: Training) -> str:
             with suppress(KeyboardInterrupt):
                 _drive(session, server.inbox)
         finally:
-            session.connections.close()
+            session.close()
     finally:
         server.stop()
         serving.join()

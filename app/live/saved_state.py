@@ -12,13 +12,21 @@ from edgespell.pipeline.folder import Folder
 
 @dataclass
 class Calibration:
-    """One that is not trained on yet. `files` are relative to the folder."""
+    """A calibration whose model is not in use yet.
+
+    The person is asked for `cells`, and has copied `n_done` of them. If it `ends_early`, the rest
+    are dropped once the `evidence` is enough. `files` are its recordings, relative to the folder,
+    which are at `rate_hz`.
+    """
 
     symbols: list[str]
     n_columns: int
     cells: list[int]
     n_done: int = 0
     files: list[str] = field(default_factory=list)
+    ends_early: bool = False
+    evidence: float = 0.0
+    rate_hz: float | None = None
 
     @property
     def matrix(self) -> Matrix:
@@ -27,7 +35,11 @@ class Calibration:
 
 @dataclass
 class SavedState:
-    """`text` is in pieces (see `keys`). `trained_on` are the recordings behind the model."""
+    """`text` is in pieces (see `keys`), and `speech` is one of `speech.MODES`.
+
+    `trained_on` are the recordings behind the model in use, and `earlier_trained_on` those behind
+    the one that it replaced. `failed_models` has the ids of models that failed their check.
+    """
 
     interval_ms: float = 175
     pause_s: float = 2.5
@@ -35,6 +47,10 @@ class SavedState:
     text: list[str] = field(default_factory=list)
     calibration: Calibration | None = None
     trained_on: list[str] = field(default_factory=list)
+    earlier_trained_on: list[str] = field(default_factory=list)
+    failed_models: list[str] = field(default_factory=list)
+    speech: str = "sentences"
+    full_screen: bool = False
 
     @classmethod
     def load(cls, folder: Folder) -> "SavedState":

@@ -1,17 +1,21 @@
 """The stages of a session, and what each has achieved. Nothing here knows the time."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
 from edgespell.base.errors import InputError
 from edgespell.eeg.spelling import NOBODY, Matrix
-from edgespell.live import keys
-from edgespell.live.preparing import Preparation
+from edgespell.live import evidence, keys, model_store, verdict
+from edgespell.live.evidence import Assessment
+from edgespell.live.preparing import Preparation, fitted_product, program
+from edgespell.live.recorder import write_failure
 from edgespell.live.saved_state import Calibration, SavedState
 from edgespell.live.sources.base import Setup
-from edgespell.pipeline.products import Built
+from edgespell.live.verdict import Verdict
+from edgespell.pipeline.folder import Folder
+from edgespell.pipeline.products import Built, built
 from edgespell.train.options import Training
 
 log = logging.getLogger("edgespell")
@@ -20,7 +24,6 @@ Stage = Literal["signal", "calibration", "training", "failed", "check", "checked
 FLASHING_STAGES = ("calibration", "check", "spelling")
 
 _CALIBRATION_TEXT, _CHECK_TEXT = "JUMP BRAVELY", "YES"
-_MIN_CALIBRATION_CELLS = 4
 
 
 @dataclass
@@ -30,14 +33,22 @@ class Check:
 
 
 class Stages:
-    """`product` is the folder's model. `goal` is the text that a simulated person wants."""
+    """`product` is the folder's model, and `candidate` a new one that has yet to replace it.
+
+    `goal` is the text that a simulated person wants. `unsaved` says why `saved` is not on the disk.
+    """
 
     def __init__(self, setup: Setup, training: Training, product: Built | None) -> None:
         self.product, self._setup, self.training = product, setup, training
-        self.saved = SavedState.load(setup.folder)
+        self.candidate: Built | None = None
+        self.saved, self.unsaved = SavedState.load(setup.folder), ""
+        self.assessment: Assessment | None = None
         self.preparation: Preparation | None = None
         self.check = Check([], [])
+        self.verdict: Verdict | None = None
         self.goal: list[str] = []
+        self.has_earlier = bool(model_store.earlier(setup.folder))
+        self._programmed_id = product.model_id if product else ""
         given = setup.options
         for name, value in (
             ("interval_ms", given.interval),
@@ -68,13 +79,27 @@ class Stages:
     @property
     def active_product(self) -> Built | None:
         """What the device should hold now."""
-        return None if self.saved.calibration else self.product
+        return self.candidate if self.saved.calibration else self.product
+
+    @property
+    def rate_hz(self) -> float | None:
+        """The rate that the signal must have now, or None if any will do."""
+        if product := self.active_product:
+            return product.info.preprocessing.rate_hz
+        return self.saved.calibration.rate_hz if self.saved.calibration else None
+
+    @property
+    def has_usable_model(self) -> bool:
+        """Whether the folder has a model that is not known to fail."""
+        if not self.product or self.product.model_id in self.saved.failed_models:
+            return False
+        return verdict.is_usable(self.product.info)
 
     @property
     def cue(self) -> int | None:
         """The cell that the person is asked for."""
         if self.stage == "calibration" and (calibration := self.saved.calibration):
-            return calibration.cells[calibration.n_done]
+            return next(iter(calibration.cells[calibration.n_done :]), None)
         return self.check.cells[len(self.check.typed)] if self.stage == "check" else None
 
     @property
@@ -92,12 +117,18 @@ class Stages:
         return keys.context(self.matrix, self.saved.text)
 
     def save(self) -> None:
-        self.saved.save(self._setup.folder)
+        """A failure only sets `unsaved`: a full disk must not keep the person from typing."""
+        try:
+            self.saved.save(self._setup.folder)
+            self.unsaved = ""
+        except InputError as error:
+            self.unsaved = write_failure(error)
 
     def go_on(self) -> None:
-        """Leave a stage that waits for the carer."""
+        """Leave a stage that waits for the carer. After a check, that accepts the new model."""
         calibration = self.saved.calibration
         if self.stage == "checked":
+            self._use_candidate()
             self.stage = "spelling"
         elif self.stage in ("signal", "failed") and calibration:
             self.stage = (
@@ -107,50 +138,81 @@ class Stages:
     def calibrate(self, adds: bool) -> None:
         """Plan a calibration, which `adds` to the last one or replaces it."""
         pending, planned = self.saved.calibration, self._new_calibration()
-        if adds and planned.matrix.rows() == self.matrix.rows():
-            planned.files = list(pending.files if pending else self.saved.trained_on)
-        self.saved.calibration, self.stage = planned, "signal"
-        self.save()
+        files = pending.files if pending else self.saved.trained_on
+        if adds and files and not self._setup.options.matrix:
+            planned = self._new_calibration(self.matrix)
+        if adds and files and planned.matrix.rows() == self.matrix.rows():
+            planned.files, planned.rate_hz = list(files), self.rate_hz
+        self._leave_calibration("signal", planned)
 
     def abandon_calibration(self) -> None:
         if self.product:
-            self.saved.calibration, self.stage = None, "spelling"
-            self.save()
+            self._leave_calibration("spelling")
 
-    def note_calibrated(self, recording: Path) -> None:
-        calibration = self.saved.calibration
+    def return_to_earlier(self) -> None:
+        """Exchange the model in use and the one that it replaced."""
+        setup, earlier = self._setup, model_store.earlier(self._setup.folder)
+        if not (earlier and self.product):
+            return
+        # Its firmware may be for another board, or from another release.
+        fitted_product(earlier, self.product.device, replace(setup.options, rebuilds=True))
+        self._switch_to(earlier, self.saved.earlier_trained_on)
+        self._leave_calibration("spelling")
+
+    def note_calibrated(self, recording: Path, rate_hz: float) -> None:
+        """One more letter is recorded. The next waits until `work` has assessed them all."""
+        calibration, top = self.saved.calibration, self._setup.folder.path
         assert calibration
-        name = recording.relative_to(self._setup.folder.path).as_posix()
+        name = recording.relative_to(top).as_posix()
         calibration.files = list(dict.fromkeys([*calibration.files, name]))
-        calibration.n_done += 1
-        if calibration.n_done == len(calibration.cells):
-            self.stage = "training"
+        calibration.n_done, calibration.rate_hz = calibration.n_done + 1, rate_hz
         self.save()
+        self.assessment = Assessment([top / name for name in calibration.files], self.training)
+        self.assessment.start()
+
+    def work(self) -> None:
+        """Start the work that needs nobody, or take its result."""
+        if self.assessment and not self.assessment.is_alive():
+            self._note_evidence(self.assessment.evidence)
+        if self.stage == "training":
+            self.train()
+
+    def wait_for_work(self) -> None:
+        for thread in filter(None, (self.assessment, self.preparation)):
+            thread.join()
 
     def train(self) -> None:
         """Start the training, or see whether it is over."""
-        calibration, job = self.saved.calibration, self.preparation
+        calibration, job, setup = self.saved.calibration, self.preparation, self._setup
         assert calibration
         if not job or job.is_collected:
-            # From here on the folder may hold parts of two models.
-            self.product, setup = None, self._setup
+            self._programmed_id = ""
             self.preparation = Preparation(
                 setup.folder, calibration.files, self.training, setup.device
             )
             self.preparation.start()
         elif not job.is_alive():
-            job.is_collected, self.product, self.stage = True, job.product, "failed"
+            job.is_collected, self.candidate, self.stage = True, job.product, "failed"
             if job.product:
-                self.saved.trained_on, self.saved.calibration = calibration.files, None
-                cells = keys.to_copy(self.matrix, self._setup.options.check, _CHECK_TEXT, "--check")
-                self.stage, self.check = "check", Check(cells, [])
-                self.save()
+                self._programmed_id = job.product.model_id
+                cells = keys.to_copy(self.matrix, setup.options.check, _CHECK_TEXT, "--check")
+                self.stage, self.check, self.verdict = "check", Check(cells, []), None
+
+    @property
+    def needs_programming(self) -> bool:
+        """Whether the board holds another model than the active one."""
+        return bool(self.active_product and self.active_product.model_id != self._programmed_id)
+
+    def program_board(self) -> None:
+        assert self.active_product
+        program(self.active_product)
+        self._programmed_id = self.active_product.model_id
 
     def note_choice(self, cell: int) -> None:
         if self.stage == "check":
             self.check.typed.append(cell)
             if len(self.check.typed) == len(self.check.cells):
-                self.stage = "checked"
+                self._end_check()
         elif cell != NOBODY:
             self.saved.text = keys.pressed(self.matrix, self.saved.text, cell)
             self.save()
@@ -168,10 +230,67 @@ class Stages:
         for cell in cells:
             self.goal = keys.pressed(self.matrix, self.goal, cell)
 
-    def _new_calibration(self) -> Calibration:
-        given, own = self._setup.options, self.product and self.product.info.task.matrix
-        matrix = Matrix.parse(given.matrix) if given.matrix else own or keys.DEFAULT_MATRIX
+    def _note_evidence(self, found: float) -> None:
+        calibration, self.assessment = self.saved.calibration, None
+        assert calibration
+        calibration.evidence = found
+        if calibration.ends_early and evidence.share_done(found, calibration.n_done) == 1:
+            del calibration.cells[calibration.n_done :]
+        if calibration.n_done == len(calibration.cells):
+            self.stage = "training"
+        self.save()
+
+    def _end_check(self) -> None:
+        calibration, job = self.saved.calibration, self.preparation
+        assert self.candidate and calibration and job
+        are_right = [a == b for a, b in zip(self.check.cells, self.check.typed, strict=True)]
+        self.stage = "checked"
+        self.verdict = verdict.judge(
+            self.candidate.info,
+            are_right,
+            calibration.evidence,
+            job.n_letters,
+            self.has_usable_model,
+        )
+        if self.verdict.ability == "can type":
+            self._use_candidate()
+
+    def _use_candidate(self) -> None:
+        candidate, calibration = self.candidate, self.saved.calibration
+        if not (candidate and calibration):
+            return
+        self._switch_to(candidate.folder, calibration.files)
+        if self.verdict and self.verdict.ability == "cannot type":
+            self.saved.failed_models.append(candidate.model_id)
+        self._leave_calibration(self.stage)
+
+    def _switch_to(self, model: Folder, trained_on: list[str]) -> None:
+        """A model that has failed is not kept in place of an earlier one, which may be good."""
+        folder, saved = self._setup.folder, self.saved
+        is_return = model == model_store.earlier(folder)
+        keeps = bool(self.product) and (is_return or self.has_usable_model or not self.has_earlier)
+        model_store.switch(folder, model, keeps)
+        if keeps:
+            saved.earlier_trained_on, self.has_earlier = saved.trained_on, True
+        self.product, saved.trained_on = built(folder, self._setup.device), trained_on
+
+    def _leave_calibration(self, stage: Stage, planned: Calibration | None = None) -> None:
+        self.saved.calibration, self.stage = planned, stage
+        self.candidate = self.assessment = None
+        self.save()
+
+    def _new_calibration(self, matrix: Matrix | None = None) -> Calibration:
+        given, matrix = self._setup.options, matrix or self._new_matrix()
         cells = keys.to_copy(matrix, given.calibration, _CALIBRATION_TEXT, "--calibration")
-        if len(cells) < _MIN_CALIBRATION_CELLS:
-            raise InputError(f"--calibration: give at least {_MIN_CALIBRATION_CELLS} characters.")
-        return Calibration(list(matrix.symbols), matrix.n_columns, cells)
+        if len(cells) < evidence.FEWEST_LETTERS:
+            raise InputError(f"--calibration: give at least {evidence.FEWEST_LETTERS} characters.")
+        ends_early = not (given.calibration or "").strip()
+        return Calibration(list(matrix.symbols), matrix.n_columns, cells, ends_early=ends_early)
+
+    def _new_matrix(self) -> Matrix:
+        """The model's keys stay if they were chosen for live use, or if one can write with them."""
+        if given := self._setup.options.matrix:
+            return Matrix.parse(given)
+        own = self.product and self.product.info.task.matrix
+        is_kept = own and (self.saved.trained_on or keys.suits_writing(own))
+        return own if own and is_kept else keys.DEFAULT_MATRIX

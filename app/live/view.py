@@ -1,18 +1,22 @@
 """The messages that tell the page what to show."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from edgespell.eeg import sensors as sensor_names
 from edgespell.eeg.spelling import NOBODY
-from edgespell.live import keys
+from edgespell.live import evidence, keys
 from edgespell.live.feed import Feed
+from edgespell.live.saved_state import Calibration
 from edgespell.live.sources.base import Source
 from edgespell.live.stages import Stages
 from edgespell.pipeline.products import Built
 
 Message = dict[str, Any]
+
+_FLAG = re.compile(r"(?<![\w-])--[a-z]")
 
 
 @dataclass
@@ -43,11 +47,12 @@ def signal(feed: Feed, counts: Counts) -> Message:
 def state(stages: Stages, source: Source) -> Message:
     options, saved, job = source.setup.options, stages.saved, stages.preparation
     labels = keys.labels(stages.matrix)
-    if calibration := saved.calibration:
+    calibration = None if stages.stage in ("check", "checked") else saved.calibration
+    if calibration:
         cells, done = calibration.cells, calibration.cells[: calibration.n_done]
     else:
         cells, done = stages.check.cells, stages.check.typed
-    product = stages.product
+    product = stages.candidate or stages.product
     return {
         "type": "state",
         "stage": stages.stage,
@@ -65,10 +70,36 @@ def state(stages: Stages, source: Source) -> Message:
         "pause": saved.pause_s,
         "delay": saved.delay_ms,
         "patch": options.patch or bool(options.photodiode),
-        "training": job and {"steps": job.steps, "done": job.n_done, "failure": job.failure},
-        "notes": list(job.notes) if job else [],
+        "speech": saved.speech,
+        "full_screen": saved.full_screen,
+        "calibration": calibration and _progress(calibration, bool(stages.assessment)),
+        "training": job
+        and {"steps": job.steps, "done": job.n_done, "failure": without_flags(job.failure)},
+        "verdict": stages.verdict and vars(stages.verdict),
+        "can_go_back": bool(saved.calibration and stages.product),
+        "has_earlier": stages.has_earlier and not saved.calibration,
         "doubt": doubt(stages, source),
         "model": product and _model(product),
+    }
+
+
+def without_flags(message: str) -> str:
+    """A carer at the page can change no flag, so what is said of flags stays in the terminal."""
+    sentences = re.split(r"(?<=\.) ", message)
+    kept = [sentence for sentence in sentences if not _FLAG.search(sentence)]
+    if kept == sentences:
+        return message
+    return " ".join([*(kept or ["A setting is wrong."]), "The terminal says more."])
+
+
+def _progress(calibration: Calibration, is_assessing: bool) -> Message:
+    n_assessed = calibration.n_done - is_assessing
+    return {
+        "ends_early": calibration.ends_early,
+        "fewest": evidence.FEWEST_LETTERS,
+        "share": round(evidence.share_done(calibration.evidence, n_assessed), 2),
+        "is_silent": n_assessed > evidence.FEWEST_LETTERS
+        and calibration.evidence < evidence.RESPONSE_SEEN,
     }
 
 
@@ -88,6 +119,9 @@ def doubt(stages: Stages, source: Source) -> str:
     if not (product := stages.active_product):
         return ""
     doubts = {
+        "This calibration is too weak to type with": (
+            stages.stage == "spelling" and not stages.has_usable_model
+        ),
         "This model was trained on simulated EEG": product.info.simulated and not source.simulated,
         "This model was not trained on a simulated person": (
             source.simulated and not product.info.simulated

@@ -54,9 +54,8 @@ export function ask(title, text, actions, hasInput = false) {
   (hasInput ? input : dialog).focus();
 }
 
-export function listen(onEscape) {
+export function listen() {
   addEventListener("keydown", (event) => {
-    if (event.key === "Escape") onEscape();
     const key = event.key.length === 1 ? event.key.toLowerCase() : event.key;
     const isForButton = event.target.matches("button") && [" ", "Enter"].includes(key);
     const isForInput = event.target.matches("input") && !["Enter", "Escape"].includes(key);

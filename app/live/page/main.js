@@ -1,18 +1,24 @@
 // The page shows the session's state and sends the carer's keys. It decides nothing.
 
 import { ask, isAsking, listen, offer } from "./actions.js";
+import { Alert } from "./alert.js";
 import { byId, write } from "./dom.js";
+import { canHearEscape, watchEscape } from "./escape.js";
 import { Flasher } from "./flasher.js";
 import { Grid } from "./grid.js";
 import { Link } from "./link.js";
 import { showHealth, showSensors } from "./sensors.js";
-import { MODES, finished, speak } from "./speech.js";
-import { allRight, guidance, showProgress, showResult, showText, showView } from "./views.js";
+import { MODES, hasVoice, speak, speakAnew, whenVoicesChange } from "./speech.js";
+import { guidance, showCalibration, showProgress, showResult, showText, showView } from "./views.js";
 
 const VIEWS = { signal: "signal", training: "training", failed: "result", checked: "result" };
 const INTERVAL_STEP_MS = 25;
 const PAUSE_STEP_S = 0.5;
 const HINT_MS = 4000;
+const NO_VOICE = "This browser has no voice that works without the internet, so nothing is spoken.";
+const AWAY = "Waiting: Esc would not reach this page. Click on it to go on.";
+// A frozen program sends nothing, not even its wish for an alert.
+const SESSION_SILENCE_MS = 20_000;
 
 let state = null;
 let signal = { sensors: [], n_flashes: 0, n_late: 0, n_gaps: 0, n_made_up: 0 };
@@ -22,10 +28,12 @@ let isStopped = true;
 let isLookingAtSensors = false;
 let isInSettings = false;
 let typedCell = null;
-let speechMode = MODES[0];
+let isAway = false;
+let silenceTimer = null;
 let hint = null;
 let wakeLock = null;
 
+const alert = new Alert();
 const link = new Link(receive, end);
 const grid = new Grid(byId("grid"), byId("patch"));
 const flasher = new Flasher(
@@ -37,45 +45,77 @@ const send = (type, more) => link.send({ type, ...more });
 function receive(message) {
   // What was meant for the page before this one must not lead past the warning.
   if (!isAccepted) return;
+  clearTimeout(silenceTimer);
+  silenceTimer = setTimeout(() => alert.set(isRunning() && state.stage !== "training"), SESSION_SILENCE_MS);
   if (message.type === "flash") return flasher.queue(message);
   if (message.type === "signal") {
     signal = message;
+    alert.set(Boolean(state?.alert));
+    recheckPresence();
     return showSignal();
   }
   if (message.type === "typed") {
     typedCell = message.cell;
-    const said = typedCell >= 0 && state.labels[typedCell] !== "⌫" && finished(state.text, speechMode);
-    if (said && state.stage === "spelling") say(said);
+    if (message.say) speak(message.say);
   } else {
-    if (message.running && !isStopped) flasher.start();
-    else flasher.stop();
     if (!message.flashing) flasher.clear();
     if (message.flashing || message.stage !== state?.stage) typedCell = null;
     state = message;
+    driveFlasher();
   }
+  alert.set(state.alert);
   render();
 }
 
+const isRunning = () => Boolean(state?.running) && !isStopped && !ending;
+
+function driveFlasher() {
+  if (isRunning() && !isAway) flasher.start();
+  else flasher.stop();
+}
+
+// The session holds the flashes while the page is away, and goes on by itself when it is back.
+function recheckPresence() {
+  if (!isAccepted || isAway !== canHearEscape()) return;
+  isAway = !isAway;
+  driveFlasher();
+  send(isAway ? "away" : "back");
+  if (!isAway && isRunning()) keepScreenOn();
+  render();
+}
+
+// The person touches no key, so the screen would go dark. A hidden page loses this lock.
+function keepScreenOn() {
+  wakeLock?.release();
+  navigator.wakeLock?.request("screen").then((lock) => (wakeLock = lock), () => {});
+}
+
 function end(wasTakenOver) {
+  clearTimeout(silenceTimer);
+  alert.set(!wasTakenOver && (isRunning() || Boolean(state?.alert)));
   flasher.stop();
   byId("dialog").close();
   ending = wasTakenOver
     ? ["This session is now in another tab", "Go on there, or take it back."]
-    : ["The session has ended", "Everything is saved. Run the same command again to go on where you were."];
+    : ["The session has ended", "Run the same command again to go on where you were."];
   render();
 }
 
 function accept() {
   isAccepted = true;
+  alert.prepare();
   send("accept");
+  recheckPresence();
 }
 
 function start() {
   isStopped = false;
   send("start");
-  // The person touches no key, so the screen would go dark.
-  navigator.wakeLock?.request("screen").then((lock) => (wakeLock = lock), () => {});
+  keepScreenOn();
+  if (state.full_screen) fillScreen();
 }
+
+const fillScreen = () => document.documentElement.requestFullscreen().catch(() => {});
 
 // At once, whatever the session is busy with.
 function stop() {
@@ -91,8 +131,9 @@ function tell(text) {
   render();
 }
 
-function say(text) {
-  if (!speak(text)) tell("This browser has no voice that works without the internet.");
+function sayText() {
+  if (hasVoice()) speakAnew(state.text);
+  else tell(NO_VOICE);
 }
 
 function copy() {
@@ -116,17 +157,22 @@ function pacing() {
 }
 
 function showSettings() {
-  const nextMode = () => {
-    speechMode = MODES[(MODES.indexOf(speechMode) + 1) % MODES.length];
-    render();
+  const change = (settings) => send("settings", { speech: state.speech, full_screen: state.full_screen, ...settings });
+  const nextMode = () => change({ speech: MODES[(MODES.indexOf(state.speech) + 1) % MODES.length] });
+  const isFull = Boolean(document.fullscreenElement);
+  const toggleFullScreen = () => {
+    change({ full_screen: !isFull });
+    if (isFull) document.exitFullscreen();
+    else fillScreen();
   };
-  const fill = () => (document.fullscreenElement ? document.exitFullscreen() : document.documentElement.requestFullscreen());
   isInSettings = true;
   ask("Settings", `A flash every ${state.interval} ms, and a pause of ${state.pause} s between letters.`, [
     ...pacing().map((action) => ({ ...action, stays: true })),
-    { key: "v", label: `Speak by itself: ${speechMode}`, run: nextMode, stays: true },
-    { key: "f", label: "Full screen", run: fill },
+    { key: "v", label: `Speak by itself: ${state.speech}${hasVoice() ? "" : " (there is no voice)"}`, run: nextMode, stays: true },
+    { key: "a", label: "Try the alert sound", run: () => alert.beep(), stays: true },
+    { key: "f", label: isFull ? "Leave full screen" : "Full screen", run: toggleFullScreen },
     { key: "r", label: "Calibrate again…", run: askToCalibrate },
+    state.has_earlier && { key: "e", label: "Return to the earlier calibration…", run: askToReturn },
   ]);
 }
 
@@ -136,15 +182,20 @@ function question(...what) {
 }
 
 function askToCalibrate() {
-  question("Calibrate again?", "Training then replaces any model. The text and all recordings are kept.", [
+  question("Calibrate again?", "The present calibration stays in use until the new one has passed its check. The text and all recordings are kept.", [
     { key: "m", label: "Add to the last calibration: the sensors have not moved", run: calibrate(true) },
     { key: "r", label: "Start afresh: another day, or another person", run: calibrate(false) },
   ]);
 }
 
 function askToAbandon() {
-  const abandon = { key: "Enter", label: "Spell with the earlier model", run: () => send("abandon") };
+  const abandon = { key: "Enter", label: "Spell with the earlier calibration", run: () => send("abandon") };
   question("Give up this calibration?", "What it has recorded is kept, but not trained on.", [abandon]);
+}
+
+function askToReturn() {
+  const back = { key: "Enter", label: "Use the earlier calibration", run: () => send("earlier") };
+  question("Return to the earlier calibration?", "The present one is kept, and the same setting brings it back.", [back]);
 }
 
 function askToClear() {
@@ -157,37 +208,43 @@ function askForWish() {
   question("What does the simulated person want to type?", "Only their EEG reaches the device.", [wish], true);
 }
 
+// The step that the session recommends comes first, and Enter takes it.
+function stepsAfterTraining() {
+  const hasFailed = state.stage === "failed";
+  const spell = state.verdict?.step === "spell" ? "Start spelling" : "Spell with it anyway";
+  const steps = {
+    spell: { key: "s", label: hasFailed ? "Try again" : spell, run: () => send("next") },
+    more: { key: "m", label: "Calibrate more", run: calibrate(true) },
+    afresh: { key: "r", label: "Check sensors and calibrate again", run: calibrate(false) },
+    earlier: state.can_go_back && { key: "b", label: "Spell with the earlier calibration", run: () => send("abandon") },
+  };
+  const best = hasFailed ? (state.can_go_back ? "earlier" : "spell") : state.verdict.step;
+  const { [best]: main, ...others } = steps;
+  return [{ ...main, key: "Enter", main: true }, ...Object.values(others)];
+}
+
 function actions(view) {
-  const next = (label, main = true) => ({ key: "Enter", label, main, run: () => send("next") });
   const look = (isLooking) => () => ((isLookingAtSensors = isLooking), render());
   const sensors = { key: "q", label: "Sensors", run: paused(look(true)) };
   const settings = { key: "o", label: "Settings", run: paused(showSettings) };
-  const abandon = state?.model && { key: "b", label: "Back to spelling", run: paused(askToAbandon) };
+  const abandon = state?.can_go_back && { key: "b", label: "Back to spelling", run: paused(askToAbandon) };
   if (view === "ended") return [{ key: "Enter", label: "Connect again", main: true, run: () => location.reload() }];
   if (view === "warning") return [{ key: "Enter", label: "I have read this", main: true, run: accept }];
   if (isLookingAtSensors) return [{ key: "Enter", label: "Back", main: true, run: look(false) }];
-  if (view === "signal") return [next("Go on"), abandon, settings];
+  if (view === "signal") return [{ key: "Enter", label: "Go on", main: true, run: () => send("next") }, abandon, settings];
   if (view === "training") return [];
-  if (view === "result") {
-    const hasFailed = state.stage === "failed";
-    return [
-      next(hasFailed ? "Try again" : allRight(state) ? "Start spelling" : "Spell anyway"),
-      { key: "m", label: "More calibration", run: calibrate(true) },
-      { key: "r", label: "Calibrate afresh", run: calibrate(false) },
-      sensors,
-    ];
-  }
+  if (view === "result") return [...stepsAfterTraining(), sensors];
   const ofText = [
     state.person && { key: "w", label: "Wish", run: paused(askForWish) },
     { key: "Backspace", label: "Erase", run: () => send("backspace") },
-    { key: "s", label: "Speak", run: () => say(state.text) },
+    { key: "s", label: "Speak", run: sayText },
     { key: "c", label: "Copy", run: copy },
     { key: "n", label: "New text", run: paused(askToClear) },
   ];
   return [
     { key: " ", label: state.running ? "Pause" : "Start", main: true, run: state.running ? stop : start },
     ...(state.stage === "spelling" ? ofText : []),
-    state.stage === "calibration" && abandon,
+    abandon,
     sensors,
     settings,
   ];
@@ -211,6 +268,7 @@ function render() {
   showView(view, state?.stage);
   offer("actions", actions(view));
   showSignal();
+  byId("no-voice").hidden = hasVoice();
   if (ending) {
     write("ended-title", ending[0]);
     write("ended-advice", ending[1]);
@@ -224,17 +282,19 @@ function render() {
     grid.mark("cue", state.flashing ? null : state.cue);
     grid.mark("typed", state.stage === "spelling" ? typedCell : null);
     showText(state);
+    showCalibration(state.calibration);
   }
   if (view === "training" && state.training) showProgress(state.training);
   if (view === "result") showResult(state);
   if (isAsking() && isInSettings) showSettings();
   const outage = state.outage && `${state.outage} Trying again; nothing is typed meanwhile.`;
-  const problem = outage || state.notice || (view === "matrix" && !state.running && state.doubt);
+  const problem = (isAway && state.running && AWAY) || outage || state.notice || (view === "matrix" && !state.running && state.doubt);
   const tone = problem && !hint ? "bad" : view === "matrix" && !state.running ? "paused" : "";
   write("status", hint?.text || problem || (isLookingAtSensors ? "" : guidance(state)), tone);
 }
 
-listen(stop);
-// A hidden page gets no frames.
-document.addEventListener("visibilitychange", () => document.hidden && stop());
+watchEscape({ stop, recheck: recheckPresence, isFlashing: isRunning });
+listen();
+whenVoicesChange(render);
+for (const kind of ["keydown", "pointerdown"]) addEventListener(kind, () => alert.silence(), true);
 render();

@@ -35,13 +35,25 @@ export function showProgress({ steps, done }) {
   byId("progress").replaceChildren(...steps.map(step));
 }
 
-export const allRight = (state) => state.copy.every((label, index) => label === state.copied[index]);
+// It moves only between letters.
+export function showCalibration(calibration) {
+  byId("learned").hidden = !calibration;
+  if (!calibration) return;
+  byId("learned-bar").value = calibration.share;
+  const words = calibration.share < 1 ? `Learned so far: ${Math.round(100 * calibration.share)}%` : "Enough learned";
+  if (calibration.is_silent) write("learned-words", "No response yet: check the sensors", "bad");
+  else write("learned-words", words, "quiet");
+}
 
 export function showResult(state) {
+  const { verdict, model } = state;
   const hasFailed = state.stage === "failed";
   const letters = hasFailed ? [] : state.copy.map((label, index) => [label, state.copied[index]]);
   const right = letters.filter(([asked, typed]) => asked === typed).length;
-  write("result-title", hasFailed ? "The speller could not be prepared" : `${right} of ${letters.length} right`);
+  if (hasFailed) write("result-title", "The speller could not be prepared.", "bad");
+  else write("result-title", verdict.sentence, verdict.ability === "can type" ? "good" : "bad");
+  if (!hasFailed) byId("result-title").append(element("small", "quiet", ` The check had ${right} of ${letters.length} right.`));
+  write("result-advice", hasFailed ? state.training.failure : verdict.advice || howToType(state));
   byId("result-letters").replaceChildren(
     ...letters.map(([asked, typed]) =>
       element(
@@ -52,27 +64,12 @@ export function showResult(state) {
       ),
     ),
   );
-  const advice = allRight(state)
-    ? howToType(state)
-    : "Check the sensors, and that the person sees the keys sharply. More calibration usually helps.";
-  write("result-advice", hasFailed ? state.training.failure : advice);
-  const { model } = state;
-  write("result-model", model ? describe(model) : "");
-  byId("notes").replaceChildren(...state.notes.map((note) => element("li", "", note)));
+  write("result-model", hasFailed ? "" : `It uses the sensors ${model.sensors.join(", ")}.`);
 }
 
 function howToType({ model }) {
   const rest = model?.idle ? "Look away to rest." : "To rest, pause: this model always types something.";
   return `Look at a key, and count its flashes. ${rest}`;
-}
-
-function describe({ sensors, board, expected }) {
-  const percent = (share) => `${Math.round(100 * share)}%`;
-  const outlook = expected
-    ? ` In the calibration, ${percent(expected.error_rate)} of letters would have been wrong or missed;` +
-      ` ${expected.n_characters} letters cannot rule out ${percent(expected.error_rate_bound)}.`
-    : "";
-  return `Sensors in use: ${sensors.join(", ")}. Board: ${board}.${outlook}`;
 }
 
 // The line under the matrix. It does not change while keys flash, which would draw the eye.
@@ -82,12 +79,15 @@ export function guidance(state) {
   if (state.stage === "signal") {
     if (!left) return "The calibration is recorded, and only the training is left.";
     const lines = state.columns + state.labels.length / state.columns;
-    const seconds = left * ((state.repetitions * lines * state.interval) / 1000 + state.pause + WAIT_S);
-    const minutes = Math.ceil(seconds / 60);
-    return `Next, the person copies ${left} letters, which takes about ${minutes} min. You can pause at any time.`;
+    const letterS = (state.repetitions * lines * state.interval) / 1000 + state.pause + WAIT_S;
+    const minutes = (letters) => Math.max(1, Math.round((letters * letterS) / 60));
+    const fewest = state.calibration.ends_early ? Math.max(1, state.calibration.fewest - state.copied.length) : left;
+    const range = (of) => (of(fewest) < of(left) ? `${of(fewest)} to ${of(left)}` : of(left));
+    return `Next, the person copies ${range(Number)} letters, in about ${range(minutes)} min. You can pause at any time.`;
   }
   if (state.stage === "calibration" || state.stage === "check") {
-    const where = `Letter ${state.copied.length + 1} of ${state.copy.length}.`;
+    if (!left) return "The calibration is recorded.";
+    const where = `Letter ${state.copied.length + 1} of ${state.calibration?.ends_early ? "at most " : ""}${state.copy.length}.`;
     const task = `Look at ${state.labels[state.cue]}, and silently count each time that it lights up.`;
     return `${state.running ? "" : "Paused. "}${where} ${task}`;
   }

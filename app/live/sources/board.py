@@ -33,7 +33,7 @@ class BoardSource(Source):
         self._connection = ExitStack()
         self._person: Person | None = None
         self._signal = self._play if self.simulated else None
-        self._product: Built | None = None
+        self._model_id = ""
         self._is_calibrating = False
 
     def open(self, product: Built | None) -> None:
@@ -46,9 +46,9 @@ class BoardSource(Source):
 
     def _for_spelling(self, product: Built) -> AbstractContextManager[Amplifier]:
         # A calibration that was given up has left its own image on the board.
-        if self._is_calibrating and product is self._product:
+        if self._is_calibrating and product.model_id == self._model_id:
             program(product)
-        self._product = product
+        self._model_id = product.model_id
         return front_end.for_spelling(product, self._signal, self.setup.now_s)
 
     def _for_calibration(self) -> AbstractContextManager[Amplifier]:

@@ -1,0 +1,63 @@
+"""Whether a calibration is good enough yet.
+
+A linear model scores each flash after being fitted without that flash's letter. The *evidence* is
+how many standard errors the targets' mean score lies above the others': d′ √Σ(y - ȳ)², where y is 1
+for a target. It grows with the size of the response and with the root of the calibration's length,
+and so does the share of the response that a model can learn. For noise it is about 0 ± 2.
+"""
+
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from edgespell.base.errors import InputError
+from edgespell.base.noting import noting
+from edgespell.eeg.event_set import EventSet
+from edgespell.eeg.loading import Data, load_train
+from edgespell.eeg.metrics import target_score
+from edgespell.train import montage, validation
+from edgespell.train.options import Training
+
+# docs/figures.md has what these cost and save.
+ENOUGH = 10.0
+# Training holds letters out to choose the sensors and the stopping rule, and needs some for that.
+FEWEST_LETTERS = 4
+# Noise alone hardly ever reaches this.
+RESPONSE_SEEN = 4.5
+
+
+def measure(events: EventSet) -> float:
+    model, folds = validation.suitable_model("lda", events), validation.checked_folds(events)
+    examples, everything = validation.cut(events, model, "edge"), [range(len(events.sensors))]
+    outputs = [validation.held_out(model, examples, fold, everything, 0)[0] for fold in folds]
+    scores, labels = target_score(np.concatenate(outputs)), events.label
+    means = np.array([scores[labels == label].mean() for label in (0, 1)])
+    spread = float(np.std(scores - means[labels]))
+    weight = np.sqrt(np.square(labels - labels.mean()).sum())
+    return float((means[1] - means[0]) / spread * weight) if spread else 0.0
+
+
+def share_done(evidence: float, n_letters: int) -> float:
+    """From 0 to 1. With a steady response it rises by about the same for each letter."""
+    return min((max(evidence, 0) / ENOUGH) ** 2, n_letters / FEWEST_LETTERS, 1.0)
+
+
+class Assessment(threading.Thread):
+    """Finds the `evidence` of some recordings beside the session, which has to read its source."""
+
+    def __init__(self, files: Sequence[Path], training: Training) -> None:
+        super().__init__(daemon=True)
+        self.evidence, self._data, self._training = 0.0, Data(list(files)), training
+
+    def run(self) -> None:
+        # Training reads the same recordings, and says what is wrong with them.
+        with noting(silently=True):
+            try:
+                events = montage.allowed(load_train(self._data), self._training)
+                if not isinstance(named := self._training.sensors, int | str):
+                    events = events.pick(named)
+                self.evidence = measure(events)
+            except InputError:
+                self.evidence = 0.0

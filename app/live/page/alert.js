@@ -1,0 +1,46 @@
+// Beeps that call a carer. They need no voice, and they go on in a hidden tab.
+
+const EVERY_MS = 3000;
+const TONES_HZ = [880, 660, 880];
+const TONE_S = 0.2;
+const VOLUME = 0.4;
+
+export class Alert {
+  #audio = null;
+  #timer = null;
+  #isNeeded = false;
+
+  // Browsers allow sound only once a key or a button has been pressed.
+  prepare() {
+    this.#audio ??= new AudioContext();
+  }
+
+  // It sounds when the need arises, until the need ends or somebody silences it.
+  set(isNeeded) {
+    if (isNeeded === this.#isNeeded) return;
+    this.#isNeeded = isNeeded;
+    this.silence();
+    if (!isNeeded) return;
+    this.beep();
+    this.#timer = setInterval(() => this.beep(), EVERY_MS);
+  }
+
+  silence() {
+    clearInterval(this.#timer);
+  }
+
+  beep() {
+    const audio = this.#audio;
+    if (!audio) return;
+    audio.resume();
+    const volume = new GainNode(audio, { gain: VOLUME });
+    volume.connect(audio.destination);
+    TONES_HZ.forEach((frequency, index) => {
+      const tone = new OscillatorNode(audio, { frequency });
+      const start = audio.currentTime + 1.25 * TONE_S * index;
+      tone.connect(volume);
+      tone.start(start);
+      tone.stop(start + TONE_S);
+    });
+  }
+}

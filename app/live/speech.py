@@ -1,0 +1,32 @@
+"""What to say aloud after a key. A piece of a text is only spoken once its meaning is settled."""
+
+import re
+
+MODES = ("sentences", "words", "off")
+
+# A dot after one of these does not end a sentence. "NO" is left out: it is far more often the word.
+_ABBREVIATION = r"mrs?|ms|dr|prof|st|vs|approx|(?:[^\W\d]\.)+[^\W\d]"
+_AFTER_ABBREVIATION = re.compile(rf"(?:^|[\s,?!])(?:{_ABBREVIATION})$", re.I)
+_AFTER_WORD = re.compile(r"(?:[^\W\d]{2}|'[^\W\d])$")
+
+
+def finished(text: str, mode: str) -> str:
+    """The word or sentence that the text's last character has finished, or else nothing."""
+    ends = [0, *(end for end in range(1, len(text) + 1) if _ends_piece(text[:end], mode))]
+    if mode == "off" or not text or ends[-1] != len(text):
+        return ""
+    piece = text[ends[-2] :].strip()
+    return piece if any(map(str.isalnum, piece)) else ""
+
+
+def _ends_piece(text: str, mode: str) -> bool:
+    """A dot ends a sentence at once only after a word. After a digit, a single letter or a blank
+    it may belong to "2.5", "A.M." or ".5", so the blank or the second dot after it has to tell."""
+    # Only the last words matter, however long the text is.
+    before, last = text[-40:-1], text[-1]
+    if last in "?!" or (last == " " and mode == "words"):
+        return True
+    if last == ".":
+        is_after_word = _AFTER_WORD.search(before) and not _AFTER_ABBREVIATION.search(before)
+        return bool(is_after_word) or before.endswith(".")
+    return last == " " and before.endswith(".") and not _AFTER_ABBREVIATION.search(before[:-1])

@@ -1,0 +1,75 @@
+"""Whether the person can type with a new model, and what the carer should do next."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from edgespell.eeg.model_info import ModelInfo
+from edgespell.live.evidence import RESPONSE_SEEN
+
+Ability = Literal["can type", "with mistakes", "cannot type"]
+Step = Literal["spell", "more", "afresh", "earlier"]
+
+# Shares of letters that come out right. Below a half, erasing cannot keep up with the mistakes.
+_GOOD, _USABLE = 0.8, 0.55
+# The calibration's forecast counts as much as this many letters of the check.
+_FORECAST_LETTERS = 3
+# Beyond this many letters, more of the same calibration adds little.
+_LONG_CALIBRATION = 24
+
+_SENTENCES = {
+    "can type": "This person can type now.",
+    "with mistakes": "This person can type, but slowly and with mistakes.",
+    "cannot type": "This person cannot type with this calibration.",
+}
+_CHECK_SENSORS = (
+    "Check the sensors, and that the person is awake, sees the keys sharply and counts the flashes."
+)
+_ADVICE = {
+    "spell": "More calibration would add little. Better contact of the sensors may help.",
+    "more": "The signal is weak. More calibration usually helps.",
+    "afresh": f"The response to the flashes is too weak. {_CHECK_SENSORS} Then calibrate again.",
+    "earlier": "The earlier calibration is still in use, and nothing is lost.",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`step` is the one to recommend. `sentence` and `advice` are for the carer."""
+
+    ability: Ability
+    step: Step
+    sentence: str
+    advice: str
+
+
+def expected_right(info: ModelInfo) -> float | None:
+    """The share of held-out training letters that were typed, and typed right."""
+    expected = info.stopping and info.stopping.expected
+    return 1 - expected.error_rate - expected.untyped if expected else None
+
+
+def is_usable(info: ModelInfo) -> bool:
+    """False if the model's own training shows that it types too little that is right."""
+    share = expected_right(info)
+    return share is None or share >= _USABLE
+
+
+def judge(
+    info: ModelInfo, are_right: list[bool], evidence: float, n_letters: int, has_earlier: bool
+) -> Verdict:
+    """`are_right` is the check. `evidence` and `n_letters` describe the calibration, and
+    `has_earlier` says that a usable model is still in use."""
+    forecast = expected_right(info)
+    weight = 0 if forecast is None else _FORECAST_LETTERS
+    share = (sum(are_right) + weight * (forecast or 0)) / (len(are_right) + weight)
+    can_improve = evidence >= RESPONSE_SEEN and n_letters < _LONG_CALIBRATION
+    ability: Ability
+    step: Step
+    if share >= _GOOD and sum(are_right) >= _GOOD * len(are_right):
+        return Verdict("can type", "spell", _SENTENCES["can type"], "")
+    if share >= _USABLE and any(are_right):
+        ability, step = "with mistakes", "more" if can_improve else "spell"
+    else:
+        ability, step = "cannot type", "more" if can_improve else "afresh"
+    step = "earlier" if has_earlier else step
+    return Verdict(ability, step, _SENTENCES[ability], _ADVICE[step])
