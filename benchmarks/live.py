@@ -64,7 +64,7 @@ def typing_speed(session: HeadlessSession) -> float:
     session.press("wish", text=sentence)
     session.press("start")
     session.run(1800, lambda state: state["text"] == sentence)
-    n_right = len(os.path.commonprefix([session.state["text"], sentence]))
+    n_right = sum(map(str.__eq__, session.state["text"], sentence))
     return 60 * n_right / (session.now_s() - start_s)
 
 
