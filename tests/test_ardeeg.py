@@ -1,7 +1,6 @@
 """The sketch ArdEegSpeller, on a computer, against the chip's model and a simulated person."""
 
 import ctypes
-import inspect
 import shutil
 import subprocess
 from pathlib import Path
@@ -10,13 +9,13 @@ import large_matrix
 import numpy as np
 import pytest
 
-from edgespell import Device, stages
+from edgespell import Data, Device, stages
 from edgespell.eeg.simulation.person import Person
 from edgespell.export import config
 from edgespell.firmware.toolchain import WARNINGS
 from edgespell.hostlink.ads1299 import MICROVOLTS_PER_COUNT, Wiring
 from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
-from edgespell.pipeline import exports
+from edgespell.pipeline.folder import Folder
 
 pytestmark = pytest.mark.skipif(not shutil.which("c++"), reason="needs a host C++ compiler")
 
@@ -39,10 +38,8 @@ def compile_sketch(library, folder):
 
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("sketch")
-    library = shutil.copytree(large_matrix.exported(tmp_path_factory) / "library", folder / "lib")
-    (library / "src/edgespell_wiring.h").write_text(config.wiring_header((8, 3), 2, False))
-    return compile_sketch(library, folder)
+    library = large_matrix.exported(tmp_path_factory) / "library"
+    return compile_sketch(library, tmp_path_factory.mktemp("sketch"))
 
 
 class ArdEeg:
@@ -196,9 +193,6 @@ def test_a_model_of_another_rate_does_not_build(finished, tmp_path):
     assert b"--front-end ads1299" in failure.value.stderr
 
 
-@pytest.mark.skipif(
-    "device" not in inspect.signature(exports.current).parameters, reason="takes no wiring"
-)
 def test_the_library_has_the_wiring_of_select_and_then_of_build(tmp_path_factory, tmp_path):
     out = shutil.copytree(large_matrix.exported(tmp_path_factory), tmp_path / "out")
     header, readme = out / "library/src/edgespell_wiring.h", out / "library/README.md"
@@ -206,3 +200,16 @@ def test_the_library_has_the_wiring_of_select_and_then_of_build(tmp_path_factory
     assert "| 8, 3, with the reference on SRB2 |" in readme.read_text()
     stages.build(out, Device(channels="Pz,Cz", srb=1))
     assert header.read_text() == config.wiring_header((2, 1), 1, False)
+    stages.build(out, Device(front_end="serial"))
+    assert header.read_text() == config.wiring_header((8, 3), 2, False)
+
+
+def test_wiring_that_was_never_given_is_called_assumed(tmp_path_factory, tmp_path):
+    out = shutil.copytree(large_matrix.exported(tmp_path_factory), tmp_path / "out")
+    Folder.at(out).remember(Data(), Device(front_end="ads1299").to_remember())
+    stages.export(out)
+    assert "| 1, 2 (**assumed**" in (out / "library/README.md").read_text()
+    (tmp_path / "copy").mkdir()
+    board = ArdEeg(compile_sketch(out / "library", tmp_path), tmp_path / "copy", counting())
+    *channels, warning = board.run_until("warning")
+    assert channels == ["channel 1 Cz", "channel 2 Pz"] and "--channels" in warning

@@ -68,7 +68,6 @@ def test_the_readmes_stack_is_enough_and_not_far_more(
     flags = ["-mthumb", f"-mcpu={core}", level, f"-I{out}/library/src"]
     call("arm-none-eabi-gcc", *flags, *sources, *linking)
     (used,) = map(int, emulate(tmp_path / "a.elf"))
-    print("STACK", model, core, level, used, stated)
     assert used <= stated < used + 300
 
 

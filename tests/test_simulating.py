@@ -26,7 +26,7 @@ def calibration(tmp_path_factory):
 def test_the_commands_read_it_with_no_flags_and_call_it_simulated(calibration, tmp_path, cli):
     out = ("--out", tmp_path / "out")
     assert "simulated" in cli("inspect", calibration)
-    cli("select", "--train", calibration, *QUICK, *out)
+    assert "simulated EEG" in cli("select", "--train", calibration, *QUICK, *out)
     for stage in ("train", "export", "build", "stream"):
         assert "simulated EEG" in (printed := cli(stage, *out))
     assert "HELLO_EDGE" in printed

@@ -72,7 +72,7 @@ def demo(
     for number, (path, text) in enumerate({train: _TRAINING_TEXT, test: _TEST_TEXT}.items()):
         _check_replaceable(path)
         save_as_competition(simulate(text, 2 * seed + number, repetitions=_REPETITIONS), path)
-    return run(Data([train], [test], unit="uV"), out, training, device)
+    return run(Data([train], [test]), out, training, device)
 
 
 def _checked_text(text: str) -> str:
