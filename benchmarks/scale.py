@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import edfio
 import mne
 import numpy as np
 
@@ -19,13 +20,13 @@ from edgespell.eeg.simulation.recordings import save_as_competition, simulate
 from edgespell.eeg.spelling import COMPETITION_MATRIX
 
 
-def measure(*arguments: str | Path) -> list[float]:
-    """Seconds and peak MB of one edgespell command."""
+def measure(*arguments: str | Path, status: int = 0) -> list[float]:
+    """Seconds and peak MB of one edgespell command, which must end with `status`."""
     start_s = time.perf_counter()
     command = [sys.executable, "-m", "edgespell", *arguments]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, preexec_fn=_forget_peak)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    _, ending, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(ending) != status:
         sys.exit(f"edgespell {arguments[0]} failed")
     return [round(time.perf_counter() - start_s, 1), usage.ru_maxrss // 1000]
 
@@ -69,7 +70,34 @@ def write_formats(folder: Path, factor: int) -> list[Path]:
     info = mne.create_info([*"abcdefg", "STI 014"], 256, ["eeg"] * 7 + ["stim"])
     raw = mne.io.RawArray(values[:, 1:].T * ([[1e-6]] * 7 + [[1]]), info, verbose="error")
     raw.save(fif := folder / "a_raw.fif", overwrite=True, verbose="error")
-    return [text, binary, matlab, fif]
+    return [text, binary, matlab, fif, *write_edf_and_bdf(folder, values)]
+
+
+def write_edf_and_bdf(folder: Path, values: np.ndarray) -> list[Path]:
+    """With the events as a trigger channel, as annotations and, for EDF, in a BIDS table too."""
+    values = values[: len(values) // 256 * 256]
+    onsets = np.flatnonzero(values[:, 8])
+    codes = values[onsets, 8].astype(int)
+    rows = np.c_[onsets / 256, onsets, codes]
+    header = "onset\tsample\tvalue"
+    np.savetxt(folder / "sub-1_events.tsv", rows, "%.2f\t%d\t%d", header=header, comments="")
+    marks = [edfio.EdfAnnotation(o / 256, None, str(c)) for o, c in zip(onsets, codes, strict=True)]
+    named = list(zip([*"abcdefg", "Trigger"], values[:, 1:].T, strict=True))
+    edf, bdf = folder / "sub-1_eeg.edf", folder / "b.bdf"
+    edfio.Edf([edfio.EdfSignal(v, 256, label=n) for n, v in named], annotations=marks).write(edf)
+    edfio.Bdf([edfio.BdfSignal(v, 256, label=n) for n, v in named], annotations=marks).write(bdf)
+    return [edf, bdf]
+
+
+def refusals(folder: Path) -> None:
+    """Files beyond the limits. They are sparse, and so take no room."""
+    rows = []
+    for path in write_formats(folder, 1):
+        # 3 GiB of EDF or BDF are too many values, and 5 GiB are too large for any format.
+        size = (3 if path.suffix in (".edf", ".bdf") else 5) << 30
+        os.truncate(path, size)
+        rows.append([path.suffix, size >> 30, *measure("inspect", path, status=2)])
+    print(table(["refused", "file GiB", "seconds", "peak MB"], rows))
 
 
 def readers(folder: Path) -> None:
@@ -80,6 +108,7 @@ def readers(folder: Path) -> None:
                 [path.suffix, round(path.stat().st_size / 1e6, 1), *measure("inspect", path)]
             )
     print(table(["format", "file MB", "seconds", "peak MB"], sorted(rows)))
+    refusals(folder)
 
 
 if __name__ == "__main__":

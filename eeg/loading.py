@@ -149,7 +149,7 @@ def load_whole(data: Data, recording: Recording) -> EventSet:
 
 
 def _distinct(data: Data, recordings: list[Recording]) -> list[Recording]:
-    """Compare by content, whatever the names, sensor order, scale or offset."""
+    """Refuse a recording that is given twice, whatever its name, sensor order, scale or offset."""
     if not (n_train := len(data.train)):
         raise InputError("--train: give at least one recording.")
     seen: dict[str, int] = {}
@@ -262,12 +262,12 @@ def _matched(train: EventSet, test: EventSet) -> tuple[EventSet, EventSet]:
 
 
 def _for_training(train: EventSet, name: str, test: EventSet | None) -> EventSet:
-    """Checked file by file. The test files are only named if they are odd: they change nothing."""
+    """The training set after its checks. Odd test files earn a warning, but change nothing."""
     train = train.with_idle_apart()
     _check_classes(train, name, "training", _MIN_TRAINING_EVENTS_PER_CLASS)
     dead = quality.dead_sensors([run.signal for run in train.runs], train.sensors)
     if len(dead) == len(train.sensors):
-        scales.check_files(train)  # It names the file.
+        scales.check_files(train)  # Its error, if it has one, names the file at fault.
         raise InputError(f"{name}: every sensor is flat or railed. Record again.")
     if dead:
         log.warning("left out: %s", sensors.listing(dead))

@@ -79,6 +79,11 @@ def test_sources_that_disagree_are_named_unless_the_codes_settle_it(read):
     assert read(shifted, target="12").notes == ()
 
 
+@pytest.mark.parametrize("values", [np.repeat(SIGNAL[:, 0], 6), SIGNAL[:, 0] * (ROWS > 6000)])
+def test_eeg_that_repeats_its_samples_or_drops_out_is_still_a_sensor(read, values):
+    assert read({"Left ear": values[: len(ROWS)]}).sensors == (*NAMES, "Left ear")
+
+
 def test_a_column_of_words_under_any_name(tmp_path):
     cells = np.full(len(ROWS), "", "U9")
     cells[ONSETS[70:]] = words(LABELS[70:])  # The first word comes late in the file.

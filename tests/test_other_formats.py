@@ -129,6 +129,9 @@ def test_a_neuroscan_file_that_does_not_state_its_sample_size(tmp_path, bits):
         header += channel
     (tmp_path / "x.cnt").write_bytes(header + samples + struct.pack("<Bii", 1, 0, 0))
     assert np.allclose(read(tmp_path / "x.cnt").parts[0].signal, signal, atol=1e-3)
+    (tmp_path / "x.cnt").write_bytes(header + samples[:8000])
+    with pytest.raises(InputError, match="cut off"):
+        read(tmp_path / "x.cnt")
 
 
 def test_a_package_that_mne_lacks_is_named(tmp_path, monkeypatch):

@@ -37,9 +37,9 @@ def inspect(
     if save_events is not None:
         _check_output(data, Path(save_events))
     recordings = data.read()
-    # The text is of all the files together, so alone each goes by its own labels.
+    # --test-text covers all files together. Of several, each is described by its own labels.
     alone = data if len(recordings) == 1 else replace(data, test_text=None)
-    # The description holds what loading would warn of.
+    # Loading must not log its warnings, since the description lists the same problems.
     with noting(silently=True):
         wholes = [_whole(alone, recording, plot is not None) for recording in recordings]
         if save_events is not None:
@@ -54,7 +54,7 @@ def inspect(
     odd = scales.odd_sizes([whole for whole in wholes if whole])
     for description, recording, whole in zip(described, recordings, wholes, strict=True):
         if whole:
-            if description["targets"] is None and whole.task.kind == "oddball":
+            if whole.task.kind == "oddball":
                 description["targets"] = _n_targets(data, recording)
             description["problems"] += odd.pop(0)
             description["problems"] += [response.NONE_SEEN] * response.is_absent(whole)

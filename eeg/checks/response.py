@@ -21,7 +21,8 @@ _N_SHUFFLES = 199
 _SIGNIFICANCE = 0.01
 _SHRINKAGE = 0.1
 _CLIP = 4
-# A file is odd if it shows under this share of the others' response, and surely less than they do.
+# A file is odd if its response is under this share of the other files', and also this many
+# standard errors below theirs.
 _ODD_SHARE = 0.25
 _ODD_ERRORS = 4
 
@@ -88,7 +89,7 @@ def _chance(features: np.ndarray, labels: np.ndarray) -> float:
 
 
 def _odd_files(features: np.ndarray, labels: np.ndarray, file: np.ndarray) -> list[int]:
-    """Each file's response is measured along that of the others, which it did not shape."""
+    """The files that lack the response. Each is projected on the mean response of the others."""
     centred, odd = labels - labels.mean(), []
     for number in np.unique(file).tolist():
         own, others = file == number, np.flatnonzero(file != number)

@@ -20,7 +20,9 @@ _LONGEST_SENSOR_NAME = 3
 # A channel whose name tells nothing must pulse this often to be taken for events unasked.
 _MIN_PULSES = 10
 _MOST_CODES = 256
-# It must also be 0 or empty for this share of the time.
+# The shares of samples at which a sparse channel changes, and one that nearly holds still.
+_SPARSE_CHANGES, _STILL_CHANGES = 0.25, 0.05
+# A channel of markers is 0 or empty for this share of the time.
 _LEAST_REST = 0.2
 # Stimuli never follow each other this fast. A noisy line does.
 _SHORTEST_INTERVAL_S = 0.025
@@ -47,8 +49,8 @@ def is_eeg(name: str, values: np.ndarray, hints: Hints = NO_HINTS) -> bool:
     if len(values) < _MIN_JUDGED_SAMPLES or sensors.position(name) is not None:
         return True
     if _NUMBERED_NAME.fullmatch(name):
-        return not (is_sparse(values) and _is_pulsed(values))
-    if is_sparse(values):
+        return not (_holds_a_state(values) and _is_pulsed(values))
+    if _holds_a_state(values):
         return len(name) <= _LONGEST_SENSOR_NAME and not _is_pulsed(values)
     with np.errstate(invalid="ignore"):
         steps = np.diff(values[:_JUDGED_SAMPLES].astype(float))
@@ -62,15 +64,26 @@ def is_asked_for(name: str, hints: Hints) -> bool:
 
 def is_sparse(values: np.ndarray) -> bool:
     """Whether (n_samples,) numbers or words seldom change, or are mostly 0 or empty."""
-    if values.dtype.kind == "f":
-        values = np.nan_to_num(values)
-    return len(values) > 1 and bool(
-        _is_empty(values).mean() > 0.5 or (values[1:] != values[:-1]).mean() < 0.2
-    )
+    return _changing_share(values) < _SPARSE_CHANGES or bool(_is_empty(values).mean() > 0.5)
+
+
+def _holds_a_state(values: np.ndarray) -> bool:
+    """Stricter, since EEG whose samples are repeated, or that is 0 for a while, is sparse too."""
+    share = _changing_share(values)
+    if share >= _SPARSE_CHANGES:
+        return False
+    return share < _STILL_CHANGES or bool(_is_empty(values).mean() > 0.5) or _is_pulsed(values)
+
+
+def _changing_share(values: np.ndarray) -> float:
+    values = np.nan_to_num(values) if values.dtype.kind == "f" else values
+    return float((values[1:] != values[:-1]).mean()) if len(values) > 1 else 1.0
 
 
 def _is_empty(values: np.ndarray) -> np.ndarray:
-    return np.asarray(np.isin(values, ("", "0")) if values.dtype.kind == "U" else values == 0)
+    if values.dtype.kind == "U":
+        return np.isin(values, ("", "0"))
+    return np.asarray((values == 0) | np.isnan(values))
 
 
 def _is_pulsed(values: np.ndarray) -> bool:
@@ -113,10 +126,11 @@ def sources_of(channel: Channel, hints: Hints) -> list[EventSource]:
         return found
     if is_stated:
         return [replace(s, is_minor=s.is_minor or _is_noise(s, channel, np.mean)) for s in found]
-    if _is_empty(values).mean() < _LEAST_REST or not _is_pulsed(values):
+    rest = _is_empty(values).mean()
+    if 0 < rest < _LEAST_REST or not _is_pulsed(values):
         return []
-    # A photodiode or a quality flag may pulse too, but is used only on request.
-    may_be_markers = sensors.is_sensor(name) or triggers.is_trigger(name)
+    # A photodiode, a quality flag or a line that is never 0 is used only on request.
+    may_be_markers = rest > 0 and (sensors.is_sensor(name) or triggers.is_trigger(name))
     return [
         replace(source, is_guess=True, is_minor=source.is_minor or not may_be_markers)
         for source in found

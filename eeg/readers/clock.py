@@ -1,8 +1,8 @@
 """A recording's own clock: when each sample was taken, judged from its timestamps.
 
-Stamps that advance evenly are believed. Others were made as samples arrived, in bursts and after
-stalls. Arrival is late but never early, so the clock follows the least late stamps, and only a
-delay that never catches up is lost time.
+Timestamps that advance evenly are believed. Uneven ones were made as the samples reached the
+computer, in bursts and after stalls. A sample can arrive late but never early, so the clock follows
+the timestamps that are least late. Time counts as lost only if the delay never shrinks again.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _LONGEST_STALL_S = 30.0
 _MIN_GAP_S = 0.05
 _MIN_SETBACK_S = 0.5
 _JITTER_S = 0.03
-# The delay of arrival itself wanders by this much, so less says nothing about the clock.
+# The delay of arrival varies by this much anyway, so a smaller change is no drift of the clock.
 _MIN_WANDER_S = 0.008
 
 
@@ -36,7 +36,7 @@ class Clock:
 
     @classmethod
     def fit(cls, stamps_s: np.ndarray) -> "Clock | None":
-        """None if time stands still."""
+        """The clock behind (n_samples,) timestamps, or None if they do not advance."""
         if not (rough_hz := observed_rate_hz(stamps_s)):
             return None
         waits_s = np.diff(stamps_s)
@@ -89,14 +89,15 @@ def _from_arrivals(stamps_s: np.ndarray, rough_hz: float) -> Clock:
     early, late = burst_ends[:-lag], burst_ends[lag:]
     slopes_s = (since_s[late] - since_s[early]) / (late - early)
     period_s = float(np.median(slopes_s[slopes_s > 0])) if (slopes_s > 0).any() else 1 / rough_hz
-    for _ in range(2):  # Steps and the period each show better once the other is known.
+    for _ in range(2):  # The jumps and the period are each found better once the other is known.
         late_s = since_s - samples * period_s
         noise_s = _noise_s(_minima(late_s, width)[1])
         steps = _steps(late_s, width, period_s, max(0.7 * period_s, 8 * noise_s), burst_ends)
         period_s += _slope_s(np.split(late_s, steps), width)
     late_s = since_s - samples * period_s
     least_s = np.concatenate([_least_s(piece, width, noise_s) for piece in np.split(late_s, steps)])
-    # Slight jitter goes both ways, so its mean is the truth. Long bursts are delay alone.
+    # Small jitter errs both ways, so its mean is the best estimate. In long bursts every sample
+    # but the last is late, so there the least delay is.
     mean_s = float(np.mean(late_s - least_s))
     offset_s = max(0.0, min(mean_s, 2 * _JITTER_S - mean_s))
     return Clock(stamps_s[0] + (samples * period_s + least_s + offset_s), 1 / period_s, steps)
@@ -144,7 +145,7 @@ def _steps(
 
 
 def _slope_s(pieces: list[np.ndarray], width: int) -> float:
-    """The one slope, a sample, of the least lateness in all pieces. Stalls do not bend it."""
+    """How fast the least lateness grows with each sample, as a median that ignores stalls."""
     slopes_s, spans = [], []
     for piece in pieces:
         middles, minima_s = _minima(piece, width)
@@ -167,7 +168,7 @@ def _least_s(late_s: np.ndarray, width: int, noise_s: float) -> np.ndarray:
 
 
 def observed_rate_hz(times_s: np.ndarray) -> float:
-    """Roughly, judged over long steps so that gaps do not bend it. 0 if time stands still."""
+    """A rough rate, as a median over long steps that ignores gaps. 0 if time stands still."""
     lag = int(np.clip(len(times_s) // 8, 1, 1024))
     step_s = np.median(times_s[lag:] - times_s[:-lag]) / lag if len(times_s) > lag else 0
     return float(1 / step_s) if step_s > 0 else 0.0

@@ -8,7 +8,7 @@ from edgespell.eeg.spelling import Matrix
 
 @dataclass(frozen=True)
 class Hints:
-    """What a file lacks. Whatever is given here overrides the file.
+    """What a file lacks. Each field replaces only the fact that it names.
 
     `codes` are those that the task needs: they decide between a file's sources of events.
     `unit` is that of a file which states none. `matrix` gives the symbols. The file's order of

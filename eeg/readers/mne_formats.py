@@ -107,8 +107,8 @@ def _opened(
     import mne
 
     def check_whole() -> None:
-        # MNE reads what is left of a cut-off FIF file and only warns.
-        if any("Invalid tag" in str(warning.message) for warning in caught):
+        # MNE reads what is left of a cut-off FIF or CNT file and only warns.
+        if any(re.search("Invalid tag|larger than file size", str(w.message)) for w in caught):
             raise InputError(f"{path}: is cut off. Copy it again.")
 
     try:

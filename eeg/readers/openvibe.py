@@ -51,7 +51,7 @@ def speller(recording: Recording, given: Matrix | None) -> Recording:
 
 
 def _without_strays(flashes: Events) -> Events:
-    """One flash for each sample: of several, that whose code is not over its share."""
+    """One flash for each sample. Of several, the one whose code is rarest in the recording."""
     _, inverse, counts = np.unique(flashes.codes, return_inverse=True, return_counts=True)
     ranked = flashes.only(np.lexsort((counts[inverse], flashes.onsets)))
     return ranked.only(np.unique(ranked.onsets, return_index=True)[1])

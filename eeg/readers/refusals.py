@@ -52,7 +52,7 @@ def check_whole(path: Path) -> None:
 
 
 def failure(path: Path, error: Exception) -> InputError:
-    """For an error of the library behind a reader. Those raise nearly every type."""
+    """The refusal for an exception from the library behind a reader, whatever its type."""
     if isinstance(error, FileNotFoundError):
         needed = Path(error.filename).name if error.filename else str(error)
         return InputError(

@@ -192,7 +192,10 @@ def _parse(
 
 
 def _numbers_sensors(row: list[str], below: list[Row]) -> bool:
-    """Such a header looks like data, but for words above columns of numbers."""
+    """Whether `row` is a header that names its sensors by numbers, such as `time,1,2,3`.
+
+    It looks like data, except that one of its words stands above a column of numbers.
+    """
     numbers = [cell.strip() for cell in row if is_numeric(cell)]
     if not all(map(str.isdigit, numbers)) or len(set(numbers)) < len(numbers):
         return False

@@ -82,7 +82,7 @@ def losses(name: str, onsets: np.ndarray) -> tuple[str, ...]:
 def losses_in_time(
     recording: Recording, name: str, onsets: np.ndarray, times_s: np.ndarray
 ) -> tuple[str, ...]:
-    """The same, but if no event has a place, a note that compares their times with the signal's."""
+    """Notes as from `losses`. If no event has a place, one note compares the two clocks."""
     if (onsets >= 0).any() or not np.isfinite(times_s).any():
         return losses(name, onsets)
     start_s, clock = recording.start_time_s, recording.clock

@@ -42,7 +42,7 @@ def sources(name: str, channel: np.ndarray, rate_hz: float, mask: int | None) ->
 
 
 def from_text(name: str, codes: np.ndarray, rate_hz: float, mask: int | None) -> list[EventSource]:
-    """The same for (n_samples,) codes that may be words. Empty and `0` are idle."""
+    """The events of (n_samples,) codes that may be words. Empty and `0` mean no event."""
     distinct, inverse = np.unique(np.where(codes == "", "0", codes), return_inverse=True)
     if all(re.fullmatch(r"-?[0-9]{1,15}", code) for code in distinct):
         return sources(name, distinct.astype(np.int64)[inverse], rate_hz, mask)
@@ -52,7 +52,8 @@ def from_text(name: str, codes: np.ndarray, rate_hz: float, mask: int | None) ->
 
 def _events(starts: np.ndarray, values: np.ndarray, idle: int) -> Events:
     is_event = values != idle
-    is_event[0] &= idle == 0  # Under another idle level, the first is only where the port stood.
+    # If the port idles at another level than 0, its first value is only where it happened to stand.
+    is_event[0] &= idle == 0
     return Events(starts[is_event], code_names(values[is_event]))
 
 
