@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from edgespell.eeg.simulation.recordings import simulate as simulate
     from edgespell.eeg.spelling import Matrix as Matrix
     from edgespell.pipeline import stages as stages
+    from edgespell.pipeline.checking import check as check
     from edgespell.pipeline.device import Device as Device
     from edgespell.pipeline.inspecting import inspect as inspect
     from edgespell.pipeline.running import run as run
@@ -40,6 +41,7 @@ _HOMES = {
     "SensorSelector": "train.estimators",
     "Training": "train.options",
     "bench": "benching.table",
+    "check": "pipeline.checking",
     "compare": "comparing.comparison",
     "demo": "pipeline.simulating",
     "from_array": "eeg.readers.arrays",

@@ -1,5 +1,7 @@
-"""Boards. Each is a folder with a `board.toml`; docs/boards.md lists its keys."""
+"""Boards. One that runs our firmware is a folder with a `board.toml`; docs/boards.md lists its
+keys. Any other runs the library's link on its maker's drivers."""
 
+import re
 import tomllib
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -7,7 +9,7 @@ from pathlib import Path
 from edgespell.base.errors import InputError, look_up
 
 SOURCES = Path(__file__).parent
-VIRTUAL = "virtual"
+VIRTUAL, EXTERNAL, PIO_PREFIX = "virtual", "external", "pio:"
 CORES = ("cortex-m0", "cortex-m4f")
 
 
@@ -33,6 +35,7 @@ class Board:
     refused_bauds: list[int] = field(default_factory=list)
     spi_sources: list[str] = field(default_factory=list)
     spi_hz: int = 4_000_000
+    has_our_firmware: bool = True
 
     def __post_init__(self) -> None:
         if self.baud in self.refused_bauds:
@@ -64,10 +67,33 @@ def built_in_boards() -> dict[str, Path]:
     return {path.parent.name: path.parent for path in sorted(SOURCES.glob("boards/*/board.toml"))}
 
 
+def _other_board(name: str) -> Board:
+    """The baud rate and frame size are the examples'. The core is not known, and is not used."""
+    if not re.fullmatch(rf"{EXTERNAL}|{PIO_PREFIX}\w[\w.+-]*", name, re.ASCII):
+        raise InputError(f"--board {name}: give a PlatformIO board's ID, such as pio:pico.")
+    return Board(
+        folder=Path(name),
+        description="a board that runs the link on its maker's drivers",
+        core="cortex-m4f",
+        clock_hz=0,
+        flash_origin=0,
+        flash_kb=0,
+        ram_kb=0,
+        baud=115_200,
+        frame_bytes=63,
+        sources=[],
+        processor="nrf52840",
+        has_our_firmware=False,
+    )
+
+
 def get_board(name: str) -> Board:
-    """A built-in board by name, or any board by the path of its folder."""
+    """A built-in board by name, any board by the path of its folder, `external` or `pio:ID`."""
     is_folder = name not in built_in_boards() and (Path(name) / "board.toml").is_file()
-    folder = Path(name).resolve() if is_folder else look_up(built_in_boards(), name, "--board")
+    if not is_folder and (name == EXTERNAL or name.startswith(PIO_PREFIX)):
+        return _other_board(name)
+    known = built_in_boards() | dict.fromkeys((EXTERNAL, f"{PIO_PREFIX}ID"), Path())
+    folder = Path(name).resolve() if is_folder else look_up(known, name, "--board")
     path = folder / "board.toml"
     try:
         board = Board(folder, **tomllib.loads(path.read_text("utf-8-sig")))

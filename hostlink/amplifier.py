@@ -18,7 +18,7 @@ from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
 Signal = Callable[[int], np.ndarray]
 Clock = Callable[[], float]
 
-_STANDBY, _START, _SELF_TEST = range(3)
+_STANDBY, _START, _SELF_TEST, _MEASURE_NOISE = range(4)
 _COMMAND_S = 3.0
 _LONGEST_SILENCE_S = 1.0
 # Half of what the board keeps for the host.
@@ -116,6 +116,17 @@ class Amplifier:
         """Check the chip's own test signal on each sensor's channel. Ends in standby."""
         self._command(_SELF_TEST)
 
+    def identify(self) -> int:
+        """Set the chip up, and return its ID. Ends in standby."""
+        chip_id = self._command(_START)[1]
+        self.standby()
+        return chip_id
+
+    def noise_uv(self) -> list[float]:
+        """Each sensor's noise from peak to peak, with its inputs shorted. Ends in standby."""
+        spans = np.frombuffer(self._command(_MEASURE_NOISE), "<u4", offset=3)
+        return [float(span * MICROVOLTS_PER_COUNT) for span in spans]
+
     def read(self) -> Samples:
         """All that is new. The board keeps a second's worth."""
         if self._started_s is None:
@@ -139,17 +150,17 @@ class Amplifier:
         self._n_played += len(microvolts)
         return self._joined(replies)
 
-    def _command(self, action: int) -> None:
+    def _command(self, action: int) -> bytes:
         if self.speller:
             self.speller.flush()
         self._started_s, self._n_read, self._n_played = None, 0, 0
         payload = bytes((action, self._wiring.srb, *self._wiring.channels))
-        status, chip_id, failed = self._link.finish(
-            self._link.start(wire.CHIP, payload), _COMMAND_S
-        )
+        reply = self._link.finish(self._link.start(wire.CHIP, payload), _COMMAND_S)
+        status, chip_id, failed = reply[:3]
         if status:
             names, highest = ", ".join(self._wiring.named(failed)), max(self._wiring.channels)
             raise DeviceError(_FAILURES[status].format(id=chip_id, failed=names, highest=highest))
+        return reply
 
     def _fetch(self) -> list[tuple[int, np.ndarray]]:
         """Each reply's first index and rows of bytes, until the board has no more."""

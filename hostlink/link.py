@@ -2,6 +2,7 @@
 
 import math
 import secrets
+import struct
 import time
 from typing import Protocol
 
@@ -13,6 +14,8 @@ _WAITS_S = (0.25, 0.25, 0.25, 0.25, 0.5, 0.5, 1.0, 1.0, 2.0, 4.0)
 # Each change of a port's timeout sets the port up anew, and a DAPLink bridge then drops what it
 # holds. So there is one timeout, and a longer wait is several reads.
 READ_TIMEOUT_S = 0.25
+_BRIEF_TRIES = 7
+FLASH_REMEDY = "Run `edgespell flash`."
 
 
 class Port(Protocol):
@@ -30,13 +33,42 @@ class SessionLost(DeviceError):
     """The device forgot the stream. Sending the run again from its start mends that."""
 
 
-class Link:
-    """A connection to a device that must hold the model `model_id`."""
+class Unplugged(DeviceError):
+    """The port closed while it was in use."""
 
-    def __init__(self, port: Port, model_id: str, build_id: int | None = None) -> None:
-        self.n_retries = 0
+
+class HandshakeError(DeviceError):
+    """The port opened, but the device that was expected is not behind it."""
+
+    def __init__(self, message: str, port_name: str = "") -> None:
+        super().__init__(message)
+        self.port_name = port_name
+
+
+class NoAnswer(HandshakeError):
+    """Nothing on the port speaks the protocol at this baud rate."""
+
+
+class Link:
+    """A connection to a device that must hold the model `model_id`, unless that is None.
+
+    `remedy` tells the user how to put the right program on the device. A link that `is_brief`
+    gives up on a request after 3 s instead of 10.
+    """
+
+    def __init__(
+        self,
+        port: Port,
+        model_id: str | None,
+        build_id: int | None = None,
+        remedy: str = FLASH_REMEDY,
+        is_brief: bool = False,
+    ) -> None:
+        self.n_retries, self.remedy = 0, remedy
+        self.port_name = str(getattr(port, "name", ""))
         self._port, self._parser = port, wire.Parser()
         self._model_id, self._build_id = model_id, build_id
+        self._waits_s = _WAITS_S[:_BRIEF_TRIES] if is_brief else _WAITS_S
         # A random start, so that a reply left over from an earlier program matches nothing.
         self._number = secrets.randbelow(1 << 16)
         self._has_answered = self._has_heard = False
@@ -48,33 +80,43 @@ class Link:
         """Start a new session, and check who answers."""
         payload = self.request(wire.HELLO, b"")
         if not payload or payload[0] not in wire.VERSIONS:
-            raise DeviceError(
-                f"Wrong firmware: the device speaks another wire format than 1 to {wire.VERSION}. "
-                "Upgrade edgespell, or run `edgespell flash`."
+            raise self.wrong_firmware(
+                f"the device speaks another wire format than 1 to {wire.VERSION}, perhaps that of "
+                "a later edgespell"
             )
-        hello = wire.Hello.decode(payload)
-        if hello.model_id != self._model_id:
-            raise DeviceError(
-                f"Wrong firmware: the device holds model {hello.model_id}, not {self._model_id}. "
-                "Run `edgespell flash`."
-            )
-        if self._build_id not in (None, hello.build_id):
-            raise DeviceError(
-                "Wrong firmware: the device holds this model, but built for another board, engine, "
-                "compiler or release. Run `edgespell flash`."
-            )
+        try:
+            hello = wire.Hello.decode(payload)
+        except struct.error as error:
+            raise self.wrong_firmware("the device's handshake is cut short") from error
+        self.check_identity(hello, self._model_id, self._build_id)
         return hello
+
+    def check_identity(self, hello: wire.Hello, model_id: str | None, build_id: int | None) -> None:
+        if model_id not in (None, hello.model_id):
+            raise self.wrong_firmware(f"the device holds model {hello.model_id}, not {model_id}")
+        if build_id not in (None, hello.build_id):
+            raise self.wrong_firmware(
+                "the device holds this model, but built for another board, engine, compiler or "
+                "release"
+            )
+
+    def wrong_firmware(self, cause: str) -> HandshakeError:
+        return HandshakeError(f"Wrong firmware: {cause}. {self.remedy}", self.port_name)
 
     def request(self, kind: int, payload: bytes) -> bytes:
         return self.finish(self.start(kind, payload))
 
     def send_data(self, records: bytes) -> bytes:
         """Send as much of `records` as one frame holds. The reply says how much was taken."""
+        return self.request(wire.DATA, self.fitted(wire.DATA, records))
+
+    def fitted(self, kind: int, payload: bytes) -> bytes:
+        """As much of `payload` as the next frame holds, once it is escaped."""
         limit = self.device.frame_bytes
-        payload, number = records[: limit - wire.OVERHEAD_BYTES], (self._number + 1) % (1 << 16)
-        while (excess := len(wire.Frame(wire.DATA, number, payload).encode()) - limit) > 0:
+        payload, number = payload[: limit - wire.OVERHEAD_BYTES], (self._number + 1) % (1 << 16)
+        while (excess := len(wire.Frame(kind, number, payload).encode()) - limit) > 0:
             payload = payload[: -((excess + 1) // 2)]
-        return self.request(wire.DATA, payload)
+        return payload
 
     def start(self, kind: int, payload: bytes) -> wire.Frame:
         """Send a request without waiting. `finish` must follow."""
@@ -85,7 +127,7 @@ class Link:
 
     def finish(self, frame: wire.Frame, busy_s: float = 0.0) -> bytes:
         """The reply's payload. The device is left in peace for the first `busy_s` seconds."""
-        for attempt, wait_s in enumerate((busy_s + _WAITS_S[0], *_WAITS_S[1:])):
+        for attempt, wait_s in enumerate((busy_s + _WAITS_S[0], *self._waits_s[1:])):
             if attempt:
                 self.n_retries += 1
                 self._write(frame)
@@ -100,12 +142,10 @@ class Link:
             raise DeviceError(
                 "The device stopped answering. Check its cable and power, and reset it."
             )
+        finding = "Nothing answers on the port. Check --port and the baud rate."
         if self._has_heard:
-            raise DeviceError(
-                "Wrong firmware or baud rate: the device sends bytes, but not edgespell's. "
-                "Run `edgespell flash`."
-            )
-        raise DeviceError("Nothing answers on the port. Check --port, and run `edgespell flash`.")
+            finding = "Wrong firmware or baud rate: the device sends bytes, but not edgespell's."
+        raise NoAnswer(f"{finding} {self.remedy}", self.port_name)
 
     def _write(self, frame: wire.Frame) -> None:
         try:
@@ -135,4 +175,4 @@ class Link:
 
 
 def _unplugged(error: OSError) -> DeviceError:
-    return DeviceError(f"The device was unplugged, or its port closed ({error}). Reconnect it.")
+    return Unplugged(f"The device was unplugged, or its port closed ({error}). Reconnect it.")

@@ -22,16 +22,38 @@ _TURNAROUND_S = 0.002
 _PSEUDO_TERMINAL, _PLAIN_BAUD = r"/dev/(pts/|ttys)\d+", 9600
 
 
+class CannotOpen(DeviceError):
+    """The port is missing, busy or forbidden."""
+
+
+def usb_ports() -> list[ListPortInfo]:
+    return [port for port in list_ports.comports() if port.vid]
+
+
+def usb_port(name: str) -> ListPortInfo | None:
+    path = Path(name).resolve()
+    return next((port for port in usb_ports() if Path(port.device).resolve() == path), None)
+
+
 def find_port(usb_ids: Sequence[str], board_name: str) -> str:
     """The port of the one connected board with any of these `vid:pid`."""
-    found = [p for p in list_ports.comports() if p.vid and f"{p.vid:04x}:{p.pid:04x}" in usb_ids]
-    if not found:
+    if not (found := [port for port in usb_ports() if f"{port.vid:04x}:{port.pid:04x}" in usb_ids]):
         raise DeviceError(f"No {board_name} is connected by USB. Connect it, or give --port.")
-    if len({port.serial_number for port in found}) > 1:
+    return only_board(found)
+
+
+def only_board(found: Sequence[ListPortInfo]) -> str:
+    """The port to use, if all of these belong to one device."""
+    if len({(port.vid, port.serial_number, socket_of(port)) for port in found}) > 1:
         names = ", ".join(sorted(port.device for port in found))
         raise DeviceError(f"Several boards are connected ({names}). Choose one with --port.")
     # A debug probe with two ports bridges its first interface to the chip.
     return str(min(found, key=lambda port: (_interface(port), port)).device)
+
+
+def socket_of(port: ListPortInfo) -> str:
+    """Where the device is plugged in, or nothing if the system does not say."""
+    return str(port.location or "").partition(":")[0]
 
 
 def _interface(port: ListPortInfo) -> int:
@@ -42,13 +64,21 @@ def _interface(port: ListPortInfo) -> int:
 
 def is_hardware(name: str) -> bool:
     """True for a USB serial port. A pseudo-terminal or a socket may lead to an emulator."""
-    path = Path(name).resolve()
-    return any(p.vid and Path(p.device).resolve() == path for p in list_ports.comports())
+    return usb_port(name) is not None
+
+
+def has_baud_rate(name: str) -> bool:
+    """False for a pseudo-terminal and for a socket, which carry bytes at any setting."""
+    return not name.startswith("socket://") and not _is_pseudo_terminal(name)
+
+
+def _is_pseudo_terminal(name: str) -> bool:
+    return bool(re.fullmatch(_PSEUDO_TERMINAL, str(Path(name).resolve())))
 
 
 def open_port(name: str, baud: int) -> serial.Serial:
     """`name` is a device, or a pyserial URL such as `socket://localhost:5000`."""
-    if re.fullmatch(_PSEUDO_TERMINAL, str(Path(name).resolve())):
+    if _is_pseudo_terminal(name):
         baud = _PLAIN_BAUD
     try:
         return serial.serial_for_url(
@@ -57,10 +87,10 @@ def open_port(name: str, baud: int) -> serial.Serial:
     except (OSError, ValueError) as error:
         code = getattr(error, "errno", None)
         if code in (errno.EBUSY, errno.EAGAIN) or "Access is denied" in str(error):
-            raise DeviceError(f"{name} is busy. Close the program that has it open.") from error
+            raise CannotOpen(f"{name} is busy. Close the program that has it open.") from error
         if code == errno.EACCES:
-            raise DeviceError(f"{name}: permission denied. Join the group that owns it.") from error
-        raise DeviceError(f"{name} cannot be opened ({error}). Check --port.") from error
+            raise CannotOpen(f"{name}: permission denied. Join the group that owns it.") from error
+        raise CannotOpen(f"{name} cannot be opened ({error}). Check --port.") from error
 
 
 def realtime_load(n_sensors: int, rate_hz: float, baud: int, frame_bytes: int) -> float:

@@ -47,6 +47,9 @@ class Workload:
     stack_bytes: int
     latency: tuple[int, ...] = ()
 
+    def __bool__(self) -> bool:
+        return bool(self.instructions)
+
     @property
     def cycles_per_flash(self) -> np.ndarray:
         return np.asarray(np.sum(list(self.cycles.values()), axis=0))
@@ -54,6 +57,10 @@ class Workload:
     @property
     def latency_cycles(self) -> np.ndarray:
         return np.asarray(self.latency[1:] or self.cycles_per_flash - self.cycles["filter"])
+
+
+# Of a program that cannot be emulated here. It is false in a condition.
+UNKNOWN = Workload({}, {}, 0)
 
 
 class Tracer:

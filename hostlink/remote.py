@@ -58,7 +58,7 @@ class RemoteSpeller:
             if isinstance(result, wire.Suggestion):
                 self._results.remove(result)
                 return np.isin(np.arange(self._n_cells), result.cells)
-        raise DeviceError("The device suggested no flash. Program the board again.")
+        raise DeviceError(f"The device suggested no flash. {self._link.remedy}")
 
     def cancel(self) -> None:
         self.queue(wire.CANCEL_RECORD)
@@ -91,9 +91,9 @@ class RemoteSpeller:
         try:
             n_consumed, cycles, results = wire.data_reply(reply, self._n_outputs, self._n_cells)
         except (struct.error, KeyError) as error:
-            raise DeviceError("The device's answer makes no sense. Flash it again.") from error
+            raise DeviceError(f"The device's answer makes no sense. {self._link.remedy}") from error
         if self._unsent and not n_consumed and not results:
-            raise DeviceError("The device takes no more samples. Flash it again.")
+            raise DeviceError(f"The device takes no more samples. {self._link.remedy}")
         del self._unsent[:n_consumed]
         self.filter_cycles += cycles
         self._results += results

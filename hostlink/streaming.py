@@ -30,7 +30,8 @@ class Transcript:
 
     Scores and delays are keyed by event, decisions by trial. A delay runs from the moment a
     window's last sample was due to the arrival of its score, and is known only in real time.
-    `filter_cycles` are the counter's ticks that the device spent on `n_samples` samples.
+    `filter_cycles` are the ticks that the device spent on `n_samples` samples. They, and the
+    scores' cycles, are of the `counter` in its handshake.
     `channels_on` are those of the virtual ADS1299, if the samples went through it.
     """
 
@@ -41,6 +42,8 @@ class Transcript:
     n_samples: int = 0
     n_restarts: int = 0
     channels_on: tuple[int, ...] | None = None
+    counter: str | None = None
+    counter_hz: int = 0
 
 
 def stream(
@@ -56,6 +59,7 @@ def stream(
 
     With an `amplifier`, its virtual chip plays the samples, and only the flashes take the link.
     """
+    transcript.counter, transcript.counter_hz = link.device.counter, link.device.counter_hz
     runs = np.unique(data.run).tolist()
     # Version 1 can restart its filter only with a new session.
     key = (lambda run: run) if link.device.version == 1 else (lambda run: data.runs[run].file)
@@ -95,7 +99,7 @@ class _Session:
         self._speller = RemoteSpeller(link, n_outputs, data.cells.shape[1], bool(amplifier))
         self._amplifier, self._faults = amplifier, Samples(0, np.zeros(0))
         self._version, self._data, self._chain = link.device.version, data, chain
-        self._out = transcript
+        self._out, self._remedy = transcript, link.remedy
         # How many samples of its run the device has had when each window closes.
         self._closes = (data.onset // chain.block + chain.span) * chain.block
         self._is_last = np.r_[np.diff(data.trial) != 0, True]
@@ -167,7 +171,7 @@ class _Session:
             for result in self._speller.poll(whole_frames):
                 self._note(result)
         except (KeyError, IndexError) as error:
-            raise DeviceError("The device's answer makes no sense. Flash it again.") from error
+            raise DeviceError(f"The device's answer makes no sense. {self._remedy}") from error
 
     def _note(self, result: wire.Result) -> None:
         if isinstance(result, wire.Decision):

@@ -5,12 +5,17 @@ import select
 import shutil
 import subprocess
 import sys
+import zipfile
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import pytest
+from serial.tools.list_ports_common import ListPortInfo
 
 from edgespell.firmware.toolchain import WARNINGS
 from edgespell.hostlink import wire
+
+ARDUINO = Path(__file__).parent / "arduino/hardware"
 
 
 def needs(*programs):
@@ -20,6 +25,7 @@ def needs(*programs):
 
 
 needs_hostlink = needs("cmake", "cc")
+needs_sketch = needs("arduino-builder", "arm-none-eabi-g++", "qemu-system-arm")
 
 
 def call(*command):
@@ -89,3 +95,43 @@ class HostlinkPort:
             assert received, "the program has ended"
             self._output += received
             n_due -= len(self._replies.feed(received))
+
+
+def build_sketch(out, folder, settings=""):
+    """HostLink, from the library's ZIP file. `settings` go before the sketch's first line."""
+    zipfile.ZipFile(out / "library/edgespell.zip").extractall(folder / "libraries")
+    (build := folder / "build").mkdir()
+    sketch = folder / "libraries/edgespell/examples/HostLink/HostLink.ino"
+    sketch.write_text(settings + sketch.read_text())
+    places = ["-hardware", ARDUINO, "-tools", build, "-libraries", folder / "libraries"]
+    call(
+        "arduino-builder", *places, "-fqbn", "qemu:arm:mps2_terminal", "-build-path", build, sketch
+    )
+    return build / "sketch.elf"
+
+
+@contextmanager
+def on_terminal(*command):
+    """The path of a pseudo-terminal that leads to a program's standard input and output."""
+    import tty
+
+    board, host = os.openpty()
+    tty.setraw(host)
+    with subprocess.Popen(command, stdin=board, stdout=board) as process:
+        try:
+            yield os.ttyname(host)
+        finally:
+            process.kill()
+            os.close(board)
+            os.close(host)
+
+
+def sketch_in_qemu(image):
+    command = ["qemu-system-arm", "-M", "mps2-an386", "-display", "none", "-monitor", "none"]
+    return on_terminal(*command, "-serial", "none", "-semihosting", "-kernel", image)
+
+
+def usb_info(device, serial_number="a", location="1-2:1.0", usb_id=(0x2E8A, 0x000A)):
+    info = ListPortInfo(str(device), skip_link_detection=True)
+    (info.vid, info.pid), info.serial_number, info.location = usb_id, serial_number, location
+    return info

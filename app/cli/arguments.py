@@ -5,11 +5,12 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from edgespell.base.errors import InputError
-from edgespell.cli import benching, commands, comparing, inspecting, live
+from edgespell.cli import benching, checking, commands, comparing, inspecting, live
 
 COMMANDS = {
     "inspect": inspecting.COMMAND,
     **commands.COMMANDS,
+    "check": checking.COMMAND,
     "live": live.COMMAND,
     "compare": comparing.COMMAND,
     "bench": benching.COMMAND,

@@ -12,8 +12,8 @@ from typing import Any
 from edgespell.base.errors import DeviceError, InputError, look_up
 from edgespell.base.search import smallest_passing
 from edgespell.eeg import sensors as sensor_names
-from edgespell.firmware import building, flashing, tflm_library
-from edgespell.firmware.board import VIRTUAL, Board, get_board
+from edgespell.firmware import building, flashing, pio, tflm_library
+from edgespell.firmware.board import EXTERNAL, VIRTUAL, Board, get_board
 from edgespell.firmware.toolchain import ZIG, Toolchain
 from edgespell.hostlink import ads1299, ports
 from edgespell.hostlink.link import Link
@@ -23,12 +23,13 @@ from edgespell.hostlink.meters.base import Supply
 from edgespell.hostlink.power import PowerProfile, load_profile
 from edgespell.hostlink.virtual import VirtualBoard
 from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
+from edgespell.pipeline import other_boards
 
 log = logging.getLogger("edgespell")
 
 _BAUD = (9600, 1_000_000)
 _ALLOCATION_INSTRUCTIONS = 20_000_000
-_REBOOT_S = 10
+_REBOOT_S = 15
 
 
 class _Default(str):
@@ -76,6 +77,11 @@ class Device:
     def has_ads1299(self) -> bool:
         return self.front_end == ads1299.NAME
 
+    @property
+    def has_our_firmware(self) -> bool:
+        """False for `external` and `pio:ID`, which run the link on their makers' drivers."""
+        return get_board(self.board).has_our_firmware
+
     def wiring(self, sensors: Sequence[str]) -> ads1299.Wiring:
         return ads1299.Wiring.of(sensors, self.channels, self.srb or 1)
 
@@ -98,7 +104,7 @@ class Device:
     def get_board(self) -> Board:
         board = get_board(self.board)
         board = replace(board, baud=self.baud or board.baud)
-        return board.with_ads1299() if self.has_ads1299 else board
+        return board.with_ads1299() if self.has_ads1299 and board.has_our_firmware else board
 
     def power_profile(self) -> PowerProfile:
         return load_profile(os.fspath(self.profile), self.get_board().processor)
@@ -132,9 +138,22 @@ class Device:
     def check(self) -> None:
         """Find mistakes before minutes of training, not after."""
         self.check_link()
-        self.toolchain()
-        if self.engine == "tflm":
-            self.library()
+        self.check_build()
+        if self.board == EXTERNAL and not self.has_our_firmware and not self.port:
+            raise InputError(other_boards.NEEDS_PORT)
+
+    def check_build(self) -> None:
+        if self.has_our_firmware:
+            self.toolchain()
+            if self.engine == "tflm":
+                self.library()
+        elif self.cc or self.engine != "native":
+            raise InputError(
+                f"{'--cc' if self.cc else '--engine'}: is for the boards whose firmware edgespell "
+                f"compiles, and not for --board {self.board}. Leave it out."
+            )
+        elif self.board != EXTERNAL:
+            pio.describe(self.board)
 
 
 def _channel_names(given: str | Sequence[str]) -> tuple[str, ...]:
@@ -174,7 +193,11 @@ def build_image(
 
 @contextmanager
 def connect(
-    device: Device, elf: bytes, model_id: str, build_id: int, chip: VirtualAds1299 | None = None
+    device: Device,
+    elf: bytes,
+    model_id: str | None,
+    build_id: int | None,
+    chip: VirtualAds1299 | None = None,
 ) -> Iterator[tuple[Link, bool]]:
     """A link that has passed the handshake, and whether it leads to real hardware.
 
@@ -182,6 +205,9 @@ def connect(
     """
     board = device.get_board()
     with ExitStack() as stack:
+        if not board.has_our_firmware:
+            yield stack.enter_context(other_boards.connect(board, device.port, model_id, build_id))
+            return
         if device.board == VIRTUAL:
             name = stack.enter_context(VirtualBoard(elf, chip=chip)).port
         else:
@@ -214,8 +240,9 @@ def program(device: Device, folder: Path, elf: bytes, model_id: str, build_id: i
 
 
 def warn_if_slow(board: Board, n_sensors: int, rate_hz: float) -> None:
+    """Only of our firmware: another board may have a USB port, which ignores the baud rate."""
     load = ports.realtime_load(n_sensors, rate_hz, board.baud, board.frame_bytes)
-    if load > 1 and board.name != VIRTUAL:
+    if load > 1 and board.name != VIRTUAL and board.has_our_firmware:
         log.warning(
             "%d baud cannot carry %d sensors at %g Hz in real time: the stream takes an estimated "
             "%.1f times as long as the recording. Scores are not affected.",

@@ -84,10 +84,12 @@ def _evaluate(
     try:
         with front_end.for_replay(product) as (link, is_hardware, amplifier):
             outcome.is_hardware, outcome.clock_hz = is_hardware, link.device.clock_hz
+            if meter:
+                metering.check_able(link)
             chain, n_outputs = info.preprocessing, product.graph.output.size
             stream(link, test, chain, n_outputs, outcome.transcript, device.realtime, amplifier)
             if not outcome.transcript.scores:
-                raise DeviceError("The device took the samples but gave no score. Flash it again.")
+                raise DeviceError(f"The device took the samples but gave no score. {link.remedy}")
             outcome.n_retries, is_streamed = link.n_retries, True
             if meter and not outcome.n_mismatches(is_complete=True):
                 outcome.measurement = metering.measure(link, meter, outcome, is_hardware)
@@ -101,7 +103,7 @@ def _evaluate(
     if n_mismatches := summary["device"]["mismatches"]:
         raise DeviceError(
             f"The device disagreed with the reference in {n_mismatches} results; see "
-            f"{folder.path / 'scores.csv'}. Build and flash the firmware again."
+            f"{folder.path / 'scores.csv'}. Build the board's program again, and program the board."
         )
     return summary
 

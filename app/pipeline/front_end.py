@@ -37,6 +37,7 @@ def for_calibration(
         Folder.at(Folder.at(out).path / "amplifier"),
     )
     wiring, chip = device.wiring(sensors), _chip(device, signal)
+    _check_reads_chip(device)
     device.check_link()
     image = building.build_without_model(device.get_board(), device.toolchain())
     for name, content in image.files().items():
@@ -56,6 +57,7 @@ def for_spelling(
     product: Built, signal: Signal | None = None, clock: Clock = time.monotonic
 ) -> Iterator[Amplifier]:
     """The board reads the model's sensors and spells. It must hold the image already."""
+    _check_reads_chip(product.device)
     if not product.device.has_ads1299:
         raise InputError(
             f"{product.folder.path}: its image reads no ADS1299. Train it with --front-end ads1299."
@@ -91,6 +93,14 @@ def for_replay(product: Built) -> Iterator[tuple[Link, bool, Amplifier | None]]:
                     "so the samples go over the serial link."
                 )
         yield link, is_hardware, amplifier if chip else None
+
+
+def _check_reads_chip(device: Device) -> None:
+    if not device.has_our_firmware:
+        raise InputError(
+            f"--board {device.board}: takes its samples from the computer, and reads no ADS1299. "
+            "Give another --source, or a board of docs/ads1299.md."
+        )
 
 
 def _chip(device: Device, signal: Signal | None) -> VirtualAds1299 | None:

@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from edgespell.base.errors import InputError
+from edgespell.base.errors import DeviceError, InputError
 from edgespell.base.storage import together
 from edgespell.eeg.event_set import EventSet
 from edgespell.hostlink import profiler
@@ -33,9 +33,25 @@ def opened(device: Device) -> AbstractContextManager[Meter | None]:
     return open_meter(device.meter, device.supply()) if device.meter else nullcontext()
 
 
+def check_able(link: Link) -> None:
+    if not (link.device.has_marker and link.device.has_ticks):
+        raise DeviceError(
+            "The board's program cannot run a meter's windows: it gives the link no marker pin, "
+            "or no way to sleep. Add them as docs/boards.md describes."
+        )
+
+
 def _plan(link: Link, profile: profiler.Workload, test: EventSet) -> procedure.Plan:
-    flash_s = float(profile.cycles_per_flash[1]) / link.device.clock_hz
-    return procedure.warm_up(link, flash_s, test.timing.interval_s, test.rate_hz)
+    interval_s = test.timing.interval_s
+    if profile:
+        flash_s = float(profile.cycles_per_flash[1]) / link.device.clock_hz
+    else:
+        log.warning(
+            "The meter also sees whatever the board's own program leaves on, such as its serial "
+            "port, USB and timers. Sleep power may be far above the chip's best."
+        )
+        flash_s = procedure.time_flashes(link, interval_s, test.rate_hz)
+    return procedure.warm_up(link, flash_s, interval_s, test.rate_hz)
 
 
 def measure(link: Link, meter: Meter, outcome: Outcome, is_hardware: bool) -> procedure.Measurement:
@@ -47,6 +63,7 @@ def run_for_recording(product: Built, test: EventSet) -> None:
     product.folder.read_record("results", "stream")
     test = for_model(test, product.info)
     with product.connect() as (link, is_hardware):
+        check_able(link)
         chain, n_outputs = product.info.preprocessing, product.graph.output.size
         stream(link, profiler.excerpt(test, 1), chain, n_outputs, Transcript())
         plan = _plan(link, product.profile(test), test)

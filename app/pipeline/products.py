@@ -1,5 +1,6 @@
 """What the export and build stages left in a folder, checked to be of one model."""
 
+import logging
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,17 +12,23 @@ from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.readers.clock import RATE_TOLERANCE
 from edgespell.export.graph import Graph, parse
 from edgespell.export.reference import read_onnx
+from edgespell.firmware.board import EXTERNAL
 from edgespell.hostlink import ads1299, profiler
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
-from edgespell.pipeline import adapting, records
+from edgespell.pipeline import adapting, other_boards, records
 from edgespell.pipeline.device import Device, connect
 from edgespell.pipeline.folder import Folder
+
+log = logging.getLogger("edgespell")
 
 
 @dataclass(frozen=True)
 class Built:
-    """`record` is `build.json`, and `device` has the board, engine and baud rate of the image."""
+    """`record` is `build.json`, and `device` has the board, engine and baud rate of the image.
+
+    `elf` is empty for a board that does not run our firmware.
+    """
 
     folder: Folder
     device: Device
@@ -42,6 +49,8 @@ class Built:
         return connect(self.device, self.elf, self.model_id, self.record["build_id"], chip)
 
     def profile(self, test: EventSet) -> profiler.Workload:
+        if not self.device.has_our_firmware:
+            return profiler.UNKNOWN
         core, chain = self.device.get_board().core, self.info.preprocessing
         return profiler.profile(self.elf, core, self.model_id, test, chain, self.graph.output.size)
 
@@ -52,15 +61,31 @@ def exported(folder: Folder) -> tuple[bytes, dict[str, Any]]:
     return folder.read("model.tflite", "export"), record
 
 
+def _build_record(folder: Folder, export_record: dict[str, Any], device: Device) -> dict[str, Any]:
+    """An external board needs no `build`, and takes the place of whatever was built."""
+    if device.board == EXTERNAL and not device.has_our_firmware:
+        return other_boards.external_record(device.get_board(), export_record)
+    record = records.build(folder, export_record)
+    if device.baud and record["board"] == EXTERNAL:
+        return record | {"baud": device.baud}
+    if device.baud not in (None, record["baud"]):
+        log.warning(
+            "--baud has no effect: the image was built for %d. Give it to `build`.", record["baud"]
+        )
+    return record
+
+
 def built(folder: Folder, device: Device | None) -> Built:
     tflite, export_record = exported(folder)
-    record = records.build(folder, export_record)
+    device = device or Device()
+    record = _build_record(folder, export_record, device)
     fixed = {name: record[name] for name in ("board", "engine", "baud")}
-    device = replace(device or Device(), **fixed, front_end=record.get("front_end", "serial"))
+    device = replace(device, **fixed, front_end=record.get("front_end", "serial"))
     device = device.completed(record.get("wiring", {})).completed(folder.remembered("device"))
     device.check_link()
-    onnx, elf = folder.read("model.onnx", "train"), folder.read("firmware.elf", "build")
-    if not elf.startswith(b"\x7fELF"):
+    onnx = folder.read("model.onnx", "train")
+    elf = folder.read("firmware.elf", "build") if device.has_our_firmware else b""
+    if device.has_our_firmware and not elf.startswith(b"\x7fELF"):
         raise InputError(f"{folder.path / 'firmware.elf'}: is damaged. Run `edgespell build`.")
     info = read_onnx(onnx, str(folder.path / "model.onnx"))[1]
     return Built(folder, device, onnx, info, parse(tflite), export_record["model_id"], elf, record)

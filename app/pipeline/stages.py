@@ -21,9 +21,17 @@ from edgespell.eeg.loading import Data, load, load_test
 from edgespell.export import exporting, graph, judge
 from edgespell.export.reference import read_onnx
 from edgespell.firmware import building
-from edgespell.firmware.board import VIRTUAL
+from edgespell.firmware.board import EXTERNAL, VIRTUAL
 from edgespell.hostlink import wire
-from edgespell.pipeline import adapting, evaluation, exports, metering, records, unused_options
+from edgespell.pipeline import (
+    adapting,
+    evaluation,
+    exports,
+    metering,
+    other_boards,
+    records,
+    unused_options,
+)
 from edgespell.pipeline import device as devices
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
@@ -157,6 +165,9 @@ def build_in(folder: Folder, device: Device) -> dict[str, Any]:
     device.check_wiring()
     tflite, record = exports.current(folder, device)
     adapting.check_model(read_onnx(folder.read("model.onnx", "train"))[1], device)
+    if not device.has_our_firmware:
+        device.check_build()
+        return other_boards.build(folder, device.get_board(), record, device.has_ads1299)
     names = [name for name in record["files"] if not records.may_be_edited(name)]
     model = building.library_sources() | {name: folder.read(name, "export") for name in names}
     ample_bytes = judge.ample_arena_bytes(graph.parse(tflite))
@@ -199,7 +210,15 @@ def flash_built(product: Built) -> str:
     if device.board == VIRTUAL:
         raise InputError("The virtual board needs no flashing. Build with --board for a real one.")
     identity = (product.elf, product.model_id, product.record["build_id"])
-    return devices.program(device, product.folder.path, *identity)
+    if device.has_our_firmware:
+        return devices.program(device, product.folder.path, *identity)
+    if device.board == EXTERNAL:
+        with product.connect():
+            return "your own tools"
+    drive = os.fspath(device.drive) if device.drive else None
+    other_boards.upload(product.folder, device.get_board(), identity[2], device.port, drive)
+    devices.confirm(device, *identity)
+    return "PlatformIO"
 
 
 def stream(out: PathLike, data: Data | None = None, device: Device | None = None) -> dict[str, Any]:

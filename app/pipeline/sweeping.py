@@ -9,6 +9,7 @@ from edgespell.base.errors import InputError
 from edgespell.base.noting import noting
 from edgespell.base.storage import digest, together, write_json
 from edgespell.eeg.loading import Data
+from edgespell.firmware.board import EXTERNAL
 from edgespell.hostlink import ads1299
 from edgespell.pipeline import adapting, unused_options
 from edgespell.pipeline.device import Device
@@ -38,6 +39,11 @@ def sweep(
     and edgespell itself are all unchanged.
     """
     folder, device = Folder.at(out), device or Device()
+    if device.board == EXTERNAL and not device.has_our_firmware:
+        raise InputError(
+            "--board external: a sweep programs the board anew for each sensor count. Give "
+            "--board pio:ID, or use `run` and `stream` for one count at a time."
+        )
     unused_options.of_sweep(training or Training())
     training = replace(
         training or Training(), sensors="auto", goal=Training.goal, accuracy=Training.accuracy

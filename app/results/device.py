@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from edgespell.hostlink import ads1299, reading_cost
+from edgespell.hostlink import ads1299, reading_cost, wire
 from edgespell.results.outcome import Outcome
 
 log = logging.getLogger("edgespell")
+
+_UNKNOWN = "unknown"
+_FEW_TICKS = 20
 
 
 @dataclass(frozen=True)
@@ -27,21 +30,25 @@ class FrontEndCosts:
 
 @dataclass(frozen=True)
 class Costs:
+    """Of a program that edgespell did not compile, what the board and its build do not tell is
+    None. `seconds_per_flash` is the processor's busy time, and shares `cycles_source`."""
+
     board: str
     engine: str
-    compiler: str
+    compiler: str | None
     mismatches: int
-    flash_bytes: int
-    ram_bytes: int
-    stack_bytes: int
-    weight_bits: int
+    flash_bytes: int | None
+    ram_bytes: int | None
+    stack_bytes: int | None
+    weight_bits: int | None
     arena_bytes: int | None
-    clock_hz: int
-    instructions_per_inference: int
-    instructions_per_flash: int
+    clock_hz: int | None
+    instructions_per_inference: int | None
+    instructions_per_flash: int | None
     instructions_by_stage: dict[str, int]
     instructions_source: str
-    cycles_per_flash: int
+    cycles_per_flash: int | None
+    seconds_per_flash: float | None
     cycles_source: str
     retries: int
     restarts: int
@@ -50,9 +57,22 @@ class Costs:
 
 @dataclass(frozen=True)
 class Latency:
-    value: float
+    """`counter` is what the board timed it with, or None if it comes from our cycle model."""
+
+    value: float | None
     range: list[float]
     source: str
+    counter: str | None
+
+
+@dataclass(frozen=True)
+class _Times:
+    """Seconds: the lowest, typical and highest latency, and the work of one flash interval."""
+
+    latency_s: list[float]
+    per_flash_s: float | None
+    source: str
+    counter: str | None = None
 
 
 @dataclass(frozen=True)
@@ -67,43 +87,82 @@ class Delays:
 
 
 def costs(outcome: Outcome, is_complete: bool) -> tuple[Costs, Latency]:
-    record, profile, transcript = outcome.product.record, outcome.profile, outcome.transcript
-    test, to_ms = outcome.test, 1000 / outcome.clock_hz
-    counted = [score.cycles for score in transcript.scores.values()]
-    latency, per_flash, source = profile.latency_cycles, profile.cycles_per_flash, "estimated"
-    if outcome.is_hardware and min(counted) > 0:
-        latency, source = np.quantile(counted, [0, 0.5, 1]), "measured"
-        per_sample = transcript.filter_cycles / max(1, transcript.n_samples)
-        per_flash = latency + per_sample * test.timing.interval_s * test.rate_hz
-    elif outcome.is_hardware:
-        log.warning(
-            "The board counted no cycles, so its latency is estimated. If its core has a counter, "
-            "disconnect the debugger and reset the board; see es_board_cycles in docs/boards.md."
-        )
+    record, profile, times = outcome.product.record, outcome.profile, _times(outcome)
+    clock_hz, ram_bytes, per_flash_s = (
+        outcome.clock_hz,
+        record["static_ram_bytes"],
+        times.per_flash_s,
+    )
     device = Costs(
         board=outcome.product.device.get_board().name,
         engine=record["engine"],
         compiler=record["compiler"],
         mismatches=outcome.n_mismatches(is_complete),
         flash_bytes=record["flash_bytes"],
-        ram_bytes=record["static_ram_bytes"] + profile.stack_bytes,
-        stack_bytes=profile.stack_bytes,
+        ram_bytes=ram_bytes + profile.stack_bytes if profile else ram_bytes,
+        stack_bytes=profile.stack_bytes if profile else None,
         weight_bits=record["weight_bits"],
         arena_bytes=record["arena_bytes"],
-        clock_hz=outcome.clock_hz,
-        instructions_per_inference=profile.instructions["inference"],
-        instructions_per_flash=sum(profile.instructions.values()),
-        instructions_by_stage=profile.instructions,
-        instructions_source="estimated",
-        cycles_per_flash=round(per_flash[1]),
-        cycles_source=source,
+        clock_hz=clock_hz or None,
+        instructions_per_inference=profile.instructions["inference"] if profile else None,
+        instructions_per_flash=sum(profile.instructions.values()) if profile else None,
+        instructions_by_stage=profile.instructions if profile else {},
+        instructions_source="estimated" if profile else _UNKNOWN,
+        cycles_per_flash=round(per_flash_s * clock_hz) if per_flash_s and clock_hz else None,
+        seconds_per_flash=per_flash_s,
+        cycles_source=times.source,
         retries=outcome.n_retries,
-        restarts=transcript.n_restarts,
+        restarts=outcome.transcript.n_restarts,
     )
     if outcome.product.device.has_ads1299:
         device = _with_front_end(device, _front_end(outcome))
-    low, value, high = (float(cycles * to_ms) for cycles in latency)
-    return device, Latency(value, [low, high], source)
+    if not profile:
+        outcome.warnings.append(
+            "The processor's power is modelled from the currents in the power profile, which are "
+            "an nRF52840's unless --profile gives this board's."
+        )
+    if not times.latency_s:
+        return device, Latency(None, [], times.source, None)
+    low, value, high = (1000 * seconds for seconds in times.latency_s)
+    return device, Latency(value, [low, high], times.source, times.counter)
+
+
+def _times(outcome: Outcome) -> _Times:
+    """Our cycle model knows our firmware better than an emulator's counter does. Of any other
+    program it knows nothing, so there the board's counter is all there is."""
+    profile, clock_hz = outcome.profile, outcome.clock_hz
+    if (outcome.is_hardware or not profile) and (counted := _counted_times(outcome)):
+        return counted
+    if not profile:
+        log.warning(
+            "The board's program has no running counter, so its latency is not known, and its "
+            "processor counts as asleep. Give the link a counter; see docs/boards.md."
+        )
+        return _Times([], None, _UNKNOWN)
+    if outcome.is_hardware:
+        log.warning(
+            "The board counted no cycles, so its latency is estimated. If its core has a counter, "
+            "disconnect the debugger and reset the board; see es_board_cycles in docs/boards.md."
+        )
+    latency_s = (profile.latency_cycles / clock_hz).tolist()
+    return _Times(latency_s, float(profile.cycles_per_flash[1] / clock_hz), "estimated")
+
+
+def _counted_times(outcome: Outcome) -> _Times | None:
+    transcript, test = outcome.transcript, outcome.test
+    counter, counter_hz = transcript.counter, transcript.counter_hz
+    ticks = np.array([score.cycles for score in transcript.scores.values()])
+    # A timer may not tick at all during a score, but a cycle counter that runs always does.
+    is_running = ticks.any() if counter == wire.TIMER else ticks.all()
+    if not (counter and counter_hz and is_running):
+        return None
+    # A slow timer rounds each score up or down by chance. The mean undoes that; the median cannot.
+    typical = ticks.mean() if np.median(ticks) < _FEW_TICKS else np.median(ticks)
+    per_sample = transcript.filter_cycles / max(1, transcript.n_samples)
+    per_flash = typical + per_sample * test.timing.interval_s * test.rate_hz
+    latency_s = [float(count / counter_hz) for count in (ticks.min(), typical, ticks.max())]
+    source = "measured" if outcome.is_hardware else "estimated"
+    return _Times(latency_s, float(per_flash / counter_hz), source, counter)
 
 
 def _front_end(outcome: Outcome) -> FrontEndCosts:
@@ -125,13 +184,16 @@ def _front_end(outcome: Outcome) -> FrontEndCosts:
 
 def _with_front_end(device: Costs, front_end: FrontEndCosts) -> Costs:
     stages = {reading_cost.STAGE: front_end.instructions_per_flash} | device.instructions_by_stage
+    assert device.ram_bytes and device.stack_bytes and device.cycles_per_flash and device.clock_hz
+    cycles_per_flash = device.cycles_per_flash + front_end.cycles_per_flash
     return replace(
         device,
         ram_bytes=device.ram_bytes + front_end.stack_bytes,
         stack_bytes=device.stack_bytes + front_end.stack_bytes,
         instructions_per_flash=sum(stages.values()),
         instructions_by_stage=stages,
-        cycles_per_flash=device.cycles_per_flash + front_end.cycles_per_flash,
+        cycles_per_flash=cycles_per_flash,
+        seconds_per_flash=cycles_per_flash / device.clock_hz,
         cycles_source="estimated",
         front_end=front_end,
     )

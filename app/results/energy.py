@@ -73,8 +73,8 @@ def _power(
     front_end, processor, radio = profile.front_end, profile.processor, profile.radio
     interval_s = results["flash_interval_s"]
     busy_share, reading_share = (
-        costs["cycles_per_flash"] / device["clock_hz"] / interval_s if costs else 0.0
-        for costs in (device, device.get("front_end"))
+        _busy_s(costs, device["clock_hz"]) / interval_s
+        for costs in (device, device.get("front_end") or {})
     )
     # A meter's windows do not read the chip, and a board that only streamed would have to.
     reading_mw = processor.power_mw(reading_share)
@@ -99,6 +99,13 @@ def _power(
         radio_streaming=reading_mw + radio.streaming_mw(n_sensors, results["rate_hz"]),
         profile=profile,
     )
+
+
+def _busy_s(costs: dict[str, Any], clock_hz: int | None) -> float:
+    """For one flash. A board that knows its time but not its clock gives no cycles."""
+    if clock_hz and (cycles := costs.get("cycles_per_flash")):
+        return float(cycles / clock_hz)
+    return costs.get("seconds_per_flash") or 0.0
 
 
 def _joules(spelling: dict[str, Any], power_mw: float) -> Joules:

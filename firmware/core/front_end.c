@@ -17,7 +17,7 @@
 #endif
 
 enum { CHIP = 4, SAMPLES };
-enum { STANDBY, START, SELF_TEST };
+enum { STANDBY, START, SELF_TEST, MEASURE_NOISE };
 enum { N_QUEUED = 16, N_KEPT = 256, MOST_UNHEARD = 5 * EDGESPELL_ADS1299_RATE_HZ };
 enum { COMMAND_BYTES = 2, FLAG_BYTES = 2 };
 
@@ -92,13 +92,16 @@ static edgespell_ads1299_status set_up(const uint8_t *payload) {
 static edgespell_refusal command(const uint8_t *payload, size_t length, uint8_t **out) {
     bool has_wiring =
         length >= COMMAND_BYTES + FEWEST_SENSORS && length <= COMMAND_BYTES + MOST_SENSORS;
-    if (!has_wiring || payload[0] > SELF_TEST) return EDGESPELL_REFUSED_MALFORMED;
+    if (!has_wiring || payload[0] > MEASURE_NOISE) return EDGESPELL_REFUSED_MALFORMED;
     es_front_end_standby();
     n_queued = n_served = n_sent = 0;
     n_sensors = (uint32_t)length - COMMAND_BYTES;
     edgespell_ads1299_status status =
         payload[0] == STANDBY ? EDGESPELL_ADS1299_OK : set_up(payload);
     if (!status && payload[0] == SELF_TEST) status = edgespell_ads1299_self_test(&chip);
+    int32_t spans[MOST_SENSORS] = {0};
+    if (!status && payload[0] == MEASURE_NOISE)
+        status = edgespell_ads1299_measure_noise(&chip, spans);
     if (!status && payload[0] == START) {
 #ifndef EDGESPELL_NO_MODEL
         edgespell_link_restart(&es_link);
@@ -107,6 +110,8 @@ static edgespell_refusal command(const uint8_t *payload, size_t length, uint8_t 
         edgespell_ads1299_start(&chip);
     }
     *out = edgespell_put(edgespell_put(edgespell_put(*out, status, 1), chip.id, 1), chip.failed, 1);
+    for (uint32_t s = 0; payload[0] == MEASURE_NOISE && s < n_sensors; s++)
+        *out = edgespell_put(*out, (uint32_t)spans[s], 4);
     return EDGESPELL_ACCEPTED;
 }
 

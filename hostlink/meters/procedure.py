@@ -27,6 +27,7 @@ _SETTLING_S = 0.3
 # Before the marker rises, a paced window fills one EEG window at the real rate.
 _SLACK_S = 3.0
 _N_TRIES = 3
+_MOST_TIMED_FLASHES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,24 @@ class Measurement:
     mean_mw: float
     spread: float
     source: str
+
+
+def time_flashes(link: Link, interval_s: float, rate_hz: float) -> float:
+    """Roughly the seconds that a flash takes on a board of which nothing is known.
+
+    Ever more flashes are run, until they take long enough to be timed from here.
+    """
+    samples_per_flash, count = max(1, round(interval_s * rate_hz)), 4
+    while True:
+        request = Plan((count,), samples_per_flash, round(rate_hz)).request(BUSY)
+        n_retries, start_s = link.n_retries, time.monotonic()
+        link.finish(link.start(wire.METER, request), busy_s=3 * WINDOW_S)
+        elapsed_s = time.monotonic() - start_s - _SETTLING_S
+        if link.n_retries > n_retries:
+            raise DeviceError("The link lost a frame in the warm-up. Check the board's cable.")
+        if elapsed_s > _SETTLING_S or count > _MOST_TIMED_FLASHES:
+            return max(elapsed_s, _SETTLING_S) / count
+        count *= 8
 
 
 def warm_up(

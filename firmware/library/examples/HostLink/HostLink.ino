@@ -37,6 +37,8 @@ uint32_t readMicros(void *) { return micros(); }
 
 void setMarker(void *, bool isHigh) { digitalWrite(EDGESPELL_MARKER_PIN, isHigh ? HIGH : LOW); }
 
+bool readMarker(void *) { return digitalRead(EDGESPELL_MARKER_PIN) == HIGH; }
+
 void startTicks(void *, uint32_t tickHz) {
     tickMicros = 1000000 / tickHz;
     lastTickMicros = micros();
@@ -78,6 +80,7 @@ void setup() {
         pinMode(EDGESPELL_MARKER_PIN, OUTPUT);
         setMarker(nullptr, false);
         settings.set_marker = setMarker;
+        settings.read_marker = readMarker;
         settings.start_ticks = startTicks;
         settings.wait_tick = waitTick;
     }

@@ -1,0 +1,135 @@
+"""Boards that run the link on their makers' drivers: `--board external` and `--board pio:ID`."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any
+
+from edgespell.base.errors import DeviceError, InputError
+from edgespell.base.progress import waiting
+from edgespell.firmware import pio
+from edgespell.firmware.board import EXTERNAL, Board
+from edgespell.hostlink import ports, wire
+from edgespell.hostlink.link import FLASH_REMEDY, Link, Port, Unplugged
+from edgespell.hostlink.usb_board import UsbBoard
+from edgespell.pipeline import records
+from edgespell.pipeline.folder import Folder
+
+log = logging.getLogger("edgespell")
+
+NEEDS_PORT = "--board external: give the board's serial port with --port."
+_EXTERNAL_REMEDY = (
+    "Program the board with the folder's library/ and one of its link examples, such as the sketch "
+    "HostLink; see docs/boards.md."
+)
+_FIRST_WIRE_FORMAT = 3
+# How long a port may be gone, if opening it restarted the board.
+_RESTART_S = 8.0
+
+
+@cache
+def _tracked(board_name: str, port: str | None) -> UsbBoard:
+    """One for the whole process, since a sweep uploads again and again with the same --port."""
+    return UsbBoard(port)
+
+
+def external_record(board: Board, exported: records.Record) -> dict[str, Any]:
+    """What `build.json` holds for a program that the user builds."""
+    unknown = ("compiler", "build_id", "flash_bytes", "static_ram_bytes", "weight_bits")
+    return dict.fromkeys((*unknown, "arena_bytes")) | {
+        "made_from": exported["model_id"],
+        "board": board.name,
+        "engine": "native",
+        "baud": board.baud,
+        "front_end": "serial",
+        "wire_format": wire.VERSION,
+    }
+
+
+def build(
+    folder: Folder, board: Board, exported: records.Record, has_ads1299: bool
+) -> dict[str, Any]:
+    """Write `build.json` and return it. For a PlatformIO board, build its program first."""
+    summary = external_record(board, exported)
+    if has_ads1299:
+        log.warning(
+            "The model is made for an ADS1299, but --board %s does not read one: its samples will "
+            "go over the serial link.",
+            board.name,
+        )
+    if board.name != EXTERNAL:
+        project = _project(folder, board, exported)
+        with waiting("compiling"):
+            sizes = project.build()
+        summary |= {
+            "compiler": "platformio",
+            "build_id": project.build_id,
+            "flash_bytes": sizes.flash,
+            "static_ram_bytes": sizes.static_ram,
+            "weight_bits": 16,
+        }
+    folder.write_record("build", summary | {"after": records.sources_stamp(exported)})
+    return summary
+
+
+def upload(
+    folder: Folder, board: Board, build_id: int, port: str | None, drive: str | None
+) -> None:
+    project = _project(folder, board, records.export(folder))
+    if project.build_id != build_id:
+        raise folder.outdated("build", "build", "the sketch HostLink has been edited since")
+    usb = _tracked(board.name, port)
+    name = usb.before_upload()
+    with waiting("uploading"):
+        project.upload(drive or name)
+    usb.after_upload()
+
+
+def _project(folder: Folder, board: Board, exported: records.Record) -> pio.Project:
+    names = [name for name in exported["files"] if name.startswith("library/src/")]
+    files = {name: folder.read(name, "export") for name in (*names, pio.SKETCH)}
+    return pio.Project(folder.path / "platformio", board, files)
+
+
+def _remedy(board: Board) -> str:
+    return _EXTERNAL_REMEDY if board.name == EXTERNAL else FLASH_REMEDY
+
+
+@contextmanager
+def connect(
+    board: Board, given: str | None, model_id: str | None, build_id: int | None
+) -> Iterator[tuple[Link, bool]]:
+    """Opening the port restarts many boards, and some take their port away as they do."""
+    if board.name == EXTERNAL and not given:
+        raise InputError(NEEDS_PORT)
+    usb, deadline = _tracked(board.name, given), None
+    while True:
+        with ExitStack() as stack:
+            try:
+                name = usb.port()
+                if name == given:
+                    usb.remember(name)
+                port = stack.enter_context(ports.open_port(name, board.baud))
+                link = _handshake(port, board, model_id, build_id)
+            except DeviceError as error:
+                if deadline is None and isinstance(error, Unplugged):
+                    deadline = time.monotonic() + _RESTART_S
+                is_gone = isinstance(error, Unplugged | ports.CannotOpen)
+                if deadline is None or not is_gone or time.monotonic() > deadline:
+                    raise
+            else:
+                usb.remember(name)
+                if given and name != given:
+                    log.info("The board's port is now %s", name)
+                yield link, ports.is_hardware(name)
+                return
+        time.sleep(0.25)
+
+
+def _handshake(port: Port, board: Board, model_id: str | None, build_id: int | None) -> Link:
+    link = Link(port, model_id, build_id, _remedy(board))
+    if link.device.version < _FIRST_WIRE_FORMAT:
+        raise link.wrong_firmware("the board holds an image that an earlier edgespell built")
+    return link

@@ -1,0 +1,158 @@
+"""Building and uploading the sketch HostLink with PlatformIO, for `--board pio:ID`."""
+
+import json
+import logging
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from edgespell.base.errors import DeviceError, InputError
+from edgespell.base.storage import digest
+from edgespell.firmware.board import PIO_PREFIX, Board
+
+log = logging.getLogger("edgespell")
+
+SKETCH = "library/examples/HostLink/HostLink.ino"
+_SOURCES = "library/src/"
+_N_LINES_SHOWN = 25
+_SETTINGS = """\
+; edgespell writes this project anew each time. Make your changes in ../{sketch}
+[env:board]
+platform = {platform}
+board = {board}
+framework = arduino
+build_flags = -DEDGESPELL_BAUD={baud} -DEDGESPELL_BUILD_ID={build_id}u
+"""
+
+
+@dataclass(frozen=True)
+class Sizes:
+    """In bytes, of the whole program. Each is None if the platform does not state it."""
+
+    flash: int | None
+    static_ram: int | None
+
+
+class Project:
+    """A PlatformIO project in `folder`. `files` are the export's, by their paths from `library/`
+    on. The program reports `build_id` in its handshake."""
+
+    def __init__(self, folder: Path, board: Board, files: Mapping[str, bytes]) -> None:
+        self._folder, self._board = folder, board
+        self._files = {"src/HostLink.ino": files[SKETCH]} | {
+            f"lib/edgespell/src/{name.removeprefix(_SOURCES)}": files[name]
+            for name in sorted(files)
+            if name.startswith(_SOURCES)
+        }
+        described = repr((board.name, board.baud)).encode()
+        self.build_id = int(digest(described, *self._files.values())[:8], 16)
+
+    def build(self) -> Sizes:
+        log.info("Building with PlatformIO, which first downloads any tools that it lacks")
+        printed = self._run("build", [], InputError)
+        flash, ram = (
+            re.search(rf"^{name}: .*\(used (\d+) bytes", printed, re.M) for name in ("Flash", "RAM")
+        )
+        return Sizes(int(flash[1]) if flash else None, int(ram[1]) if ram else None)
+
+    def upload(self, port: str | None) -> None:
+        """Without a `port`, PlatformIO looks for the board itself."""
+        options = ["--target", "upload", *([f"--upload-port={port}"] if port else [])]
+        self._run("upload", options, DeviceError)
+
+    def _run(self, what: str, options: Sequence[str], failure: type[Exception]) -> str:
+        path = self._folder / f"{what}.log"
+        try:
+            self._write()
+            # To a file, since an uploader may leave a program running that would hold a pipe open.
+            with path.open("wb") as file:
+                done = _pio(["run", *options], cwd=self._folder, stdout=file, stderr=file)
+            printed = path.read_text("utf-8", errors="replace")
+        except OSError as error:
+            raise InputError(f"{self._folder}: cannot be written ({error.strerror}).") from error
+        if done.returncode:
+            raise failure(
+                f"PlatformIO could not {what} the program for {self._board.name}:\n"
+                f"{_telling_lines(printed)}\nAll that it printed is in {path}."
+            )
+        return printed
+
+    def _write(self) -> None:
+        settings = _SETTINGS.format(
+            sketch=SKETCH,
+            platform=describe(self._board.name)["platform"],
+            board=self._board.name.removeprefix(PIO_PREFIX),
+            baud=self._board.baud,
+            build_id=self.build_id,
+        )
+        # PlatformIO compiles all that it finds, so no source of an earlier export may stay.
+        shutil.rmtree(self._folder / "lib/edgespell", ignore_errors=True)
+        for name, content in (self._files | {"platformio.ini": settings.encode()}).items():
+            (self._folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (self._folder / name).write_bytes(content)
+
+
+@cache
+def describe(name: str) -> dict[str, Any]:
+    """PlatformIO's entry for `pio:ID`. Its registry is asked only if no installed platform has
+    that board."""
+    if not find_spec("platformio"):
+        raise InputError(f"--board {name}: needs PlatformIO. Run pip install 'edgespell[pio]'.")
+    board_id = name.removeprefix(PIO_PREFIX)
+    for options in (["--installed"], []):
+        if not options:
+            log.info("Looking for %s in PlatformIO's registry", board_id)
+        done = _pio(["boards", "--json-output", *options, board_id], capture_output=True, text=True)
+        try:
+            entries = json.loads(done.stdout.strip().rpartition("\n")[2])
+        except ValueError as error:
+            printed = _telling_lines(done.stdout + done.stderr)
+            raise InputError(f"PlatformIO could not list its boards:\n{printed}") from error
+        if found := [entry for entry in entries if entry["id"] == board_id]:
+            break
+    else:
+        similar = ", ".join(sorted({entry["id"] for entry in entries})[:8])
+        advice = f"Similar ones: {similar}." if similar else "`pio boards` lists the IDs."
+        raise InputError(
+            f"--board {name}: PlatformIO knows no such board, or cannot reach its registry. "
+            + advice
+        )
+    for entry in found:
+        if "arduino" in (entry["frameworks"] or ()):
+            return dict(entry)
+    raise InputError(
+        f"--board {name}: has no Arduino core in PlatformIO. Program it yourself with the Zephyr "
+        "sample or edgespell_link.h, and use --board external; see docs/boards.md."
+    )
+
+
+def _pio(arguments: Sequence[str], **options: Any) -> "subprocess.CompletedProcess[Any]":
+    quiet = {
+        "PLATFORMIO_SETTING_ENABLE_TELEMETRY": "No",
+        "PLATFORMIO_DISABLE_UPGRADE_CHECK": "true",
+    }
+    plain = {"PLATFORMIO_NO_ANSI": "true", "PYTHONIOENCODING": "utf-8"}
+    environment = quiet | dict(os.environ) | plain
+    return subprocess.run(
+        [*command(), *arguments], stdin=subprocess.DEVNULL, env=environment, **options
+    )
+
+
+def command() -> list[str]:
+    return [sys.executable, "-m", "platformio"]
+
+
+def _telling_lines(printed: str) -> str:
+    """From just before the first error on, or else the end."""
+    lines = [line for line in printed.splitlines() if line.strip()]
+    errors = (n for n, line in enumerate(lines) if re.search(r"(?i)error\b|overflow", line))
+    start = max(0, next(errors, len(lines) - _N_LINES_SHOWN + 5) - 5)
+    return "\n".join(lines[start : start + _N_LINES_SHOWN])

@@ -1,0 +1,96 @@
+"""Keeping track of a USB board, whose port vanishes when it restarts and may get another name."""
+
+import time
+from pathlib import Path
+
+from serial.tools.list_ports_common import ListPortInfo
+
+from edgespell.base.errors import DeviceError
+from edgespell.hostlink import ports
+
+# A Power Profiler Kit II has a serial port too.
+_METER_ID = (0x1915, 0xC00A)
+# For this long after an upload, a port that was there before is not taken for the board's.
+_RETURN_S = 3.0
+
+
+class UsbBoard:
+    """`given` is the port that the user named, if any."""
+
+    def __init__(self, given: str | None) -> None:
+        self._given = given
+        self._known: ListPortInfo | None = None
+        self._before_upload: set[str] | None = None
+        self._uploaded_s = 0.0
+
+    def before_upload(self) -> str | None:
+        """The port to upload through, or None to leave that to the uploader."""
+        present = _present()
+        self._before_upload = {port.device for port in present}
+        name = self._recognised(present) or self._given
+        if not name or "://" in name:
+            return None
+        self.remember(name)
+        return name
+
+    def after_upload(self) -> None:
+        self._uploaded_s = time.monotonic()
+
+    def remember(self, name: str) -> None:
+        """From now on, the USB device behind this port is the board, whatever its port is named."""
+        self._known = ports.usb_port(name) or self._known
+
+    def port(self) -> str:
+        """The port's name now. No other device's port is tried, if that can be helped."""
+        present, given = _present(), self._given
+        if name := self._recognised(present):
+            return name
+        before = self._before_upload
+        if given and (before is None or "://" in given):
+            return given
+        # If the board is known and not recognised, its old name may be another device's by now.
+        if given and not self._known and _exists(given):
+            return given
+        if before is None:
+            candidates = present
+        else:
+            candidates = [port for port in present if port.device not in before]
+            has_waited = time.monotonic() >= self._uploaded_s + _RETURN_S
+            if not candidates and has_waited and not (given or self._known):
+                candidates = present
+        if candidates:
+            return ports.only_board(candidates)
+        if before is not None:
+            raise DeviceError(
+                "The board's port did not come back after the upload. Press its reset button, and "
+                "give its port with --port."
+            )
+        raise DeviceError("No board is connected by USB. Connect it, or give --port.")
+
+    def _recognised(self, present: list[ListPortInfo]) -> str | None:
+        """By its serial number, or else by the socket: a boot loader may have another number."""
+        if not (known := self._known):
+            return None
+        numbered = [
+            p for p in present if p.serial_number and p.serial_number == known.serial_number
+        ]
+        plugged = [
+            p
+            for p in present
+            if ports.socket_of(p) and ports.socket_of(p) == ports.socket_of(known)
+        ]
+        # Cheap serial bridges all have the same number.
+        same = [port for port in numbered if port in plugged] or plugged or numbered
+        if not (known.serial_number or ports.socket_of(known)):
+            same = [port for port in present if port.device == known.device]
+        if any(port.device == known.device for port in same):
+            return str(known.device)
+        return ports.only_board(same) if same else None
+
+
+def _present() -> list[ListPortInfo]:
+    return [port for port in ports.usb_ports() if (port.vid, port.pid) != _METER_ID]
+
+
+def _exists(name: str) -> bool:
+    return Path(name).exists() or bool(ports.usb_port(name))

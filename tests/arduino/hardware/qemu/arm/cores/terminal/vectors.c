@@ -1,0 +1,1 @@
+#include "../semihosted/vectors.c"
