@@ -1,5 +1,6 @@
 /* The filter that a user would otherwise write, on CMSIS-DSP's biquads: the same sums, band and
- * scaling, a flash's samples at a time. It is spared the ring's end and any odd sample. */
+ * scaling, a flash's samples at a time. In its favour, it need not handle the ring's end or a
+ * block of samples that is incomplete. */
 #include <arm_acle.h>
 
 #include "dsp/filtering_functions.h"
@@ -12,7 +13,7 @@
 #define GUARD_BITS 4
 #define INLINE static inline __attribute__((always_inline))
 
-/* app/pipeline/usual_chain.py lists the same, and defines the coefficients. */
+/* app/benching/usual_chain.py lists the same kernels, and defines the coefficients. */
 typedef enum { DF2T_F32, STEREO_DF2T_F32, DF1_F32, DF1_FAST_Q31, DF1_Q31, DF1_32X64_Q31 } kernel;
 
 static const float32_t floats[] = ES_FLOAT_SECTIONS;

@@ -72,7 +72,7 @@ static int by_size(const void *a, const void *b) {
     return (*(const size_t *)a > *(const size_t *)b) - (*(const size_t *)a < *(const size_t *)b);
 }
 
-/* Frees the values. */
+/* Sorts `values`, and frees them. */
 static size_t median(size_t *values, size_t count) {
     qsort(values, count, sizeof *values, by_size);
     size_t middle = values[count / 2];
@@ -86,7 +86,7 @@ static size_t usual_wait(const event *events, size_t n_events) {
     return median(waits, n_events);
 }
 
-/* Values in another unit would spell nonsense without a word. */
+/* Refuses values in another unit, which would spell nonsense with no warning. */
 static void check_size(const char *path, const recording *file) {
     const size_t lag = EDGESPELL_RATE_HZ / 10, count = file->n_rows * EDGESPELL_N_SENSORS;
     size_t *steps = resized(NULL, count * sizeof *steps);
