@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
+from edgespell.base import disk
 from edgespell.base.errors import InputError
 
 FORMAT = 2
@@ -66,7 +67,7 @@ def _commit(files: dict[Path, bytes | None]) -> None:
                 _write_draft(path, drafts[path], content)
         for path in files:
             if path in drafts:
-                drafts[path].replace(path)
+                disk.rename(drafts[path], path)
             else:
                 path.unlink(missing_ok=True)
     except OSError as error:
@@ -86,7 +87,7 @@ def _write_draft(path: Path, draft: Path, content: bytes) -> None:
     with draft.open("xb") as file:
         file.write(content)
         file.flush()
-        os.fsync(file.fileno())
+        disk.force_to_disk(file.fileno())
 
 
 def exists(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """`edgespell compare`: models and selectors side by side, in floating point on the host."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -94,6 +95,8 @@ def compare(
     for name, table in made.items():
         write_csv(folder.path / f"{name}.csv", table.header, table.rows)
     simulated = [name for name, pair in sets.items() if pair[0].simulated or pair[1].simulated]
+    if simulated:
+        logging.getLogger("edgespell").info("Simulated EEG: %s", ", ".join(simulated))
     folder.write(
         "report.html", pages.compare_page(made, rank_rows, montage_rows, plan.recipe, simulated)
     )

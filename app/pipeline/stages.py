@@ -15,7 +15,7 @@ from edgespell.base.noting import noting
 from edgespell.base.progress import waiting
 from edgespell.base.storage import digest, together
 from edgespell.eeg.averages import responses
-from edgespell.eeg.checks import overlap
+from edgespell.eeg.checks import eyes, overlap
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load, load_test
 from edgespell.export import exporting, graph, judge
@@ -119,6 +119,7 @@ def train_on(
     chosen = data.pick(selection["sensors"])
     unused_options.of_training(training, data)
     with noting() as warnings:
+        eyes.check(chosen)
         trained = trainer.train(data, training, Selection.from_json(selection))
     for note in trained.notes:
         log.warning("%s", note)
