@@ -21,14 +21,15 @@ from edgespell.eeg.spelling import COMPETITION_MATRIX
 
 
 def measure(*arguments: str | Path, status: int = 0) -> list[float]:
-    """Seconds and peak MB of one edgespell command, which must end with `status`."""
+    """Seconds, CPU seconds and peak MB of one edgespell command, which must end with `status`."""
     start_s = time.perf_counter()
     command = [sys.executable, "-m", "edgespell", *arguments]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, preexec_fn=_forget_peak)
     _, ending, usage = os.wait4(process.pid, 0)
     if os.waitstatus_to_exitcode(ending) != status:
         sys.exit(f"edgespell {arguments[0]} failed")
-    return [round(time.perf_counter() - start_s, 1), usage.ru_maxrss // 1000]
+    seconds = time.perf_counter() - start_s, usage.ru_utime + usage.ru_stime
+    return [*(round(value, 1) for value in seconds), usage.ru_maxrss // 1000]
 
 
 def _forget_peak() -> None:
@@ -53,7 +54,7 @@ def pipeline(folder: Path, flags: list[str]) -> None:
         rows.append(
             [f"{n_train} + {n_test}", *measure("run", *data, *flags, "--out", folder / "out")]
         )
-    print(table(["characters", "seconds", "peak MB"], rows))
+    print(table(["characters", "seconds", "CPU seconds", "peak MB"], rows))
 
 
 def write_formats(folder: Path, factor: int) -> list[Path]:
@@ -97,7 +98,7 @@ def refusals(folder: Path) -> None:
         size = (3 if path.suffix in (".edf", ".bdf") else 5) << 30
         os.truncate(path, size)
         rows.append([path.suffix, size >> 30, *measure("inspect", path, status=2)])
-    print(table(["refused", "file GiB", "seconds", "peak MB"], rows))
+    print(table(["refused", "file GiB", "seconds", "CPU seconds", "peak MB"], rows))
 
 
 def readers(folder: Path) -> None:
@@ -107,7 +108,7 @@ def readers(folder: Path) -> None:
             rows.append(
                 [path.suffix, round(path.stat().st_size / 1e6, 1), *measure("inspect", path)]
             )
-    print(table(["format", "file MB", "seconds", "peak MB"], sorted(rows)))
+    print(table(["format", "file MB", "seconds", "CPU seconds", "peak MB"], sorted(rows)))
     refusals(folder)
 
 

@@ -8,7 +8,7 @@ import pytest
 import pyxdf
 
 from edgespell import Data, InputError
-from edgespell.eeg.loading import load
+from edgespell.eeg.loading import load, load_train
 from edgespell.eeg.readers import read
 from edgespell.eeg.spelling import NOBODY
 
@@ -107,6 +107,11 @@ def test_bigp3bci_keeps_the_characters_that_were_cut_short(shared):
     train, test = load(Data(*(sorted(shared.glob(f"bigp3bci/*{p}*")) for p in ("Train", "Test"))))
     assert test.task.matrix.text(test.trial_truths()) == "PULLEDFAILEDTRAVELFORMERINSIDE"
     assert (len(train), len(test), test.task.matrix.symbols[26]) == (2160, 577, " ")
+
+
+def test_an_edf_file_has_the_digest_that_earlier_releases_stored(shared):
+    train = load_train(Data(shared / "bigp3bci/J_01_SE001_RC_Train01.edf"))
+    assert train.fingerprint().startswith("dc512a6d25262b19")
 
 
 def test_seven_keys_need_their_rate_and_keep_idle_blocks_out_of_training(shared):

@@ -129,7 +129,7 @@ def _eeg(path: Path, named: dict[str, Signal], hints: Hints, format_name: str) -
     factors = [units.microvolts(_unit(named[name])) for name in kept]
     signal = np.empty((len(kept), len(named[kept[0]].digital)))
     for row, name, factor in zip(signal, kept, factors, strict=True):
-        np.multiply(named[name].data, factor or 1, out=row)
+        row[:] = _scaled(named[name], factor or 1)
     return Recording(
         str(path),
         format_name,
@@ -140,6 +140,17 @@ def _eeg(path: Path, named: dict[str, Signal], hints: Hints, format_name: str) -
         other_channels=tuple(name for name in named if name not in eeg),
         left_out={sensors.tidy(name): why for name, why in left_out.items()},
     )
+
+
+def _scaled(signal: Signal, factor: float) -> np.ndarray:
+    """Physical values times `factor`, by way of volts and in MNE's order of operations.
+
+    An output folder knows its training data by a digest, and those of earlier releases were made
+    through MNE. edfio's own `data` differs from that in the last bit.
+    """
+    (low, high), (first, last) = signal.physical_range, signal.digital_range
+    step = (high - low) / (last - first) if high != low and last != first else 1.0
+    return np.asarray((signal.digital * step + (low - first * step)) * (factor * 1e-6) * 1e6)
 
 
 def _channel(name: str, signal: Signal, hints: Hints) -> Channel | None:
