@@ -1,6 +1,7 @@
 """The build stage: from the exported C files to an image that fits the board."""
 
 import io
+import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ ENGINES = ("native", "tflm")
 # Left free for the stack. The tests check that the deepest use stays below these.
 STACK_BYTES = {"native": 1024, "tflm": 3072}
 _FRONT_END_STACK_BYTES = 512
+_USUAL_CELLS, _STACK_BYTES_PER_CELL = 36, 10
 _SAMPLES_REPLY_BYTES = 256
 _COMMON_FLAGS = (
     "-O2",
@@ -68,7 +70,7 @@ def build_native(model: Mapping[str, bytes], board: Board, toolchain: Toolchain)
     image = compile_native(model, board, toolchain, 16)
     if len(image.binary) > board.flash_kb * 1024:
         image = compile_native(model, board, toolchain, 8)
-    return check_fit(image, board, "native")
+    return check_fit(image, board, "native", model)
 
 
 def compile_native(
@@ -95,16 +97,25 @@ def build_without_model(board: Board, toolchain: Toolchain) -> Image:
     return _compile({}, board, toolchain, [], ["-DEDGESPELL_NO_MODEL"], [], 0)
 
 
-def check_fit(image: Image, board: Board, engine: str) -> Image:
-    flash_bytes, ram_bytes = len(image.binary), image.ram_bytes + STACK_BYTES[engine]
+def check_fit(
+    image: Image, board: Board, engine: str, model: Mapping[str, bytes] | None = None
+) -> Image:
+    flash_bytes, ram_bytes = len(image.binary), image.ram_bytes + stack_room(engine, model or {})
     ram_bytes += _FRONT_END_STACK_BYTES * ("ES_ADS1299" in board.defines)
     if flash_bytes > board.flash_kb * 1024 or ram_bytes > board.ram_kb * 1024:
         raise InputError(
-            f"The model does not fit {board.name}: it needs {flash_bytes:,} bytes of flash and "
-            f"{ram_bytes:,} of RAM, and the board has {board.flash_kb * 1024:,} and "
+            f"The model does not fit {board.name}: it needs {flash_bytes:,} bytes of flash "
+            f"memory and {ram_bytes:,} of RAM, and the board has {board.flash_kb * 1024:,} and "
             f"{board.ram_kb * 1024:,}. Use fewer sensors, --recipe edge or a larger board."
         )
     return image
+
+
+def stack_room(engine: str, model: Mapping[str, bytes]) -> int:
+    """The bytes to leave free. Suggesting a flash takes more of them with a larger matrix."""
+    header = model.get("library/src/edgespell_model.h", b"")
+    n_cells = int(found[1]) if (found := re.search(rb"EDGESPELL_N_CELLS (\d+)", header)) else 0
+    return STACK_BYTES[engine] + _STACK_BYTES_PER_CELL * max(0, n_cells - _USUAL_CELLS)
 
 
 def core_sources() -> list[Path]:

@@ -31,7 +31,7 @@ def find_drive(board: Board) -> Path | None:
 
 
 def flash(board: Board, folder: Path, drive: Path | None = None) -> str:
-    """Write the image in `folder` to the board, and say by which way."""
+    """Write the image in `folder` to the board, and return the tool or drive used."""
     failure = "pyOCD is not installed (pip install 'edgespell[flash]')"
     if not drive and board.pyocd_target and find_spec("pyocd"):
         failure = _load_with_pyocd(board.pyocd_target, folder / "firmware.hex")
@@ -41,7 +41,7 @@ def flash(board: Board, folder: Path, drive: Path | None = None) -> str:
             log.warning("%s. Copying the image to %s instead.", failure, drive)
     if not (drive := drive or find_drive(board)):
         raise DeviceError(
-            f"{board.name} could not be flashed: {failure}, and its USB drive is not mounted. "
+            f"{board.name} could not be programmed: {failure}, and its USB drive is not mounted. "
             "Connect the board, or give the drive with --drive."
         )
     if not drive.is_dir():
@@ -72,7 +72,7 @@ def drive_complaint(board: Board, drive: Path | None = None) -> str:
 
 
 def _load_with_pyocd(target: str, image: Path) -> str:
-    """The reason it failed, or nothing."""
+    """Program the board. Returns why that failed, or an empty text."""
     command = [sys.executable, "-m", "pyocd", "load", "--no-wait", "--target", target]
     try:
         done = subprocess.run(

@@ -128,7 +128,7 @@ class Amplifier:
         return [float(span * MICROVOLTS_PER_COUNT) for span in spans]
 
     def read(self) -> Samples:
-        """All that is new. The board keeps a second's worth."""
+        """The samples since the last call. The board keeps only a second's worth."""
         if self._started_s is None:
             return self._joined([])
         now_s = self._clock()
@@ -179,7 +179,7 @@ class Amplifier:
                 return replies
 
     def _joined(self, replies: list[tuple[int, np.ndarray]]) -> Samples:
-        """What follows the last gap, if there is one."""
+        """The replies as one stretch. If samples were lost, only those after the last gap."""
         end, kept = self._n_read, [np.zeros((0, _FLAG_BYTES + 3 * len(self.sensors)), np.uint8)]
         for first, rows in replies:
             kept, end = [*kept[: None if first == end else 1], rows], first + len(rows)

@@ -11,8 +11,8 @@ from edgespell.hostlink import wire
 
 # The wait for each try. The first ones mend lost bytes quickly; the last ones outlast a slow model.
 _WAITS_S = (0.25, 0.25, 0.25, 0.25, 0.5, 0.5, 1.0, 1.0, 2.0, 4.0)
-# Each change of a port's timeout sets the port up anew, and a DAPLink bridge then drops what it
-# holds. So there is one timeout, and a longer wait is several reads.
+# Changing a port's timeout reconfigures the port, and a DAPLink bridge then drops the bytes that it
+# holds. So the timeout is set once, and a longer wait is several reads.
 READ_TIMEOUT_S = 0.25
 _BRIEF_TRIES = 7
 FLASH_REMEDY = "Run `edgespell flash`."
@@ -30,7 +30,7 @@ class Port(Protocol):
 
 
 class SessionLost(DeviceError):
-    """The device forgot the stream. Sending the run again from its start mends that."""
+    """The device forgot the stream. The file can be sent again from its start."""
 
 
 class Unplugged(DeviceError):
@@ -126,7 +126,7 @@ class Link:
         return frame
 
     def finish(self, frame: wire.Frame, busy_s: float = 0.0) -> bytes:
-        """The reply's payload. The device is left in peace for the first `busy_s` seconds."""
+        """The reply's payload. The request is not repeated in the first `busy_s` seconds."""
         for attempt, wait_s in enumerate((busy_s + _WAITS_S[0], *self._waits_s[1:])):
             if attempt:
                 self.n_retries += 1
@@ -168,7 +168,7 @@ class Link:
                 if time.monotonic() > deadline and not self._port.in_waiting:
                     break
                 if time.monotonic() > deadline + wait_s:
-                    break  # Noise without end.
+                    break  # The device sends noise and never pauses.
         except OSError as error:
             raise _unplugged(error) from error
         return None

@@ -22,7 +22,7 @@ _DATA = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE
 
 
 class Machine:
-    """Flash and RAM. Unused RAM is painted, which shows how deep the stack has been."""
+    """A core with its memories. Unused RAM holds a pattern that shows how deep the stack got."""
 
     def __init__(self, elf: bytes) -> None:
         file = ELFFile(io.BytesIO(elf))
@@ -89,7 +89,7 @@ class Machine:
 
 
 class DirectPort:
-    """A port that hands bytes straight to any board's image, passing by its UART driver.
+    """A port that hands bytes straight to any board's image, bypassing its UART driver.
 
     It needs no thread and no clock, so the profiler's counts are repeatable.
     """

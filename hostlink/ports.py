@@ -57,7 +57,7 @@ def socket_of(port: ListPortInfo) -> str:
 
 
 def _interface(port: ListPortInfo) -> int:
-    """Linux and Windows end the location with it. macOS does not, but names ports in its order."""
+    """The USB interface's number. macOS does not give it, but its port names sort in that order."""
     match = re.search(r":\w+\.(\d+)$", port.location or "")
     return int(match[1]) if match else 0
 

@@ -13,7 +13,7 @@ from edgespell.hostlink.meters.base import Meter
 
 COUNTER_TOLERANCE = 0.03
 _N_FRAMES, _LONGEST_S = 200, 3.0
-_COUNTING_S, _MOST_COUNTS = 0.4, 8
+_COUNTING_S, _MOST_COUNTS, _MOST_TICKS = 0.4, 12, 1 << 31
 _PULSE_TENTHS, _CAPTURE_S = 3, 2.0
 
 
@@ -43,20 +43,23 @@ def traffic(link: Link) -> Traffic:
 def counter_ratio(link: Link) -> float:
     """The counter's true rate, by this computer's clock, over the rate that the device states.
 
-    The device counts for a while and then answers. Any delay makes its counter look slower, never
-    faster, so a slow result is tried again and the best one stands.
+    The device counts up to a number and then answers. The number grows until that takes long
+    enough to time, since the stated rate may be far off. Any delay makes the counter look slower,
+    never faster, so a slow result is tried again and the best one stands.
     """
-    hz, best = link.device.counter_hz, 0.0
+    hz, ratios = link.device.counter_hz, list[float]()
     round_trip_s = min(_probe(link, False, 0)[2] for _ in range(20))
-    for attempt in range(_MOST_COUNTS):
-        wanted = min(math.ceil(_COUNTING_S * hz), 1 << 31)
+    wanted = math.ceil(hz / 1000)
+    while len(ratios) < (2 if max(ratios, default=0) > 1 - COUNTER_TOLERANCE else _MOST_COUNTS):
         n_ticks, _, elapsed_s = _probe(link, False, wanted)
         if n_ticks < wanted:
             return 0.0
-        best = max(best, n_ticks / hz / max(elapsed_s - round_trip_s, elapsed_s / 2))
-        if attempt and best > 1 - COUNTER_TOLERANCE:
-            break
-    return best
+        counting_s = max(elapsed_s - round_trip_s, elapsed_s / 2)
+        if counting_s < _COUNTING_S * 0.75 and wanted < _MOST_TICKS:
+            wanted = min(math.ceil(wanted * min(20, _COUNTING_S / counting_s)), _MOST_TICKS)
+        else:
+            ratios.append(n_ticks / hz / counting_s)
+    return max(ratios)
 
 
 def marker_levels(link: Link) -> tuple[bool, bool]:

@@ -28,7 +28,7 @@ STAGES = {
 }
 _SCORING = ("window", "inference", "decision")
 _N_FLASHES = 5
-# The main loop's frame and one interrupt's, with the FPU's registers. The profile passes them by.
+# The main loop's frame and one interrupt's, with the FPU's registers. No trace includes them.
 _UNSEEN_STACK_BYTES = 144
 
 # A block's stage, address and size, and whether it ended in a jump.
@@ -119,7 +119,7 @@ class Tracer:
         return self.total(stage) / max(1, self.n_calls[stage])
 
     def scoring_total(self) -> np.ndarray:
-        """The same for the whole of each call that scored a flash."""
+        """Instructions and cycles of all the calls in which a flash was scored."""
         return self._price(self._scoring_blocks)
 
     def _price(self, blocks: Mapping[_Block, int]) -> np.ndarray:
@@ -135,8 +135,8 @@ def profile(
 ) -> Workload:
     """A hook on every block is slow, so only the first flashes of `data` are traced.
 
-    A flash costs what it adds to a stream. So a stream of one flash, which holds the start and the
-    wait for the first window, is taken from a longer one.
+    The cost of a stream of one flash is subtracted from that of a longer one. That removes the
+    start-up and the wait for the first window, and leaves what each further flash adds.
     """
     port = DirectPort(elf)
     link, tracer = Link(port, model_id), Tracer(port, core, STAGES)

@@ -42,16 +42,16 @@ class RemoteSpeller:
             self.queue(records.tobytes())
 
     def announce(self, onset: int, cells: np.ndarray, trial: int, is_last: bool = False) -> int:
-        """A flash of the (n_cells,) set, ahead of its onset or up to a window after it.
+        """Announce a flash, ahead of its onset or up to a window after it, and return its number.
 
-        Returns its number.
+        `cells` is (n_cells,), and true for those that are lit.
         """
         self.queue(wire.cells_record(onset, cells, trial, is_last))
         self._n_flashes += 1
         return (self._n_flashes - 1) % (1 << 16)
 
     def suggest(self, trial: int, n_rest: int) -> np.ndarray:
-        """The (n_cells,) set to flash next. Other results that arrive wait for `poll`."""
+        """(n_cells,) booleans: the cells to flash next. Other results wait for `poll`."""
         self.queue(wire.suggest_record(trial, n_rest))
         self.flush()
         for result in self._results:
@@ -77,7 +77,8 @@ class RemoteSpeller:
         self._results = self.poll()
 
     def poll(self, whole_frames: bool = False) -> list[wire.Result]:
-        """Send what is queued, and return the results. `whole_frames` keeps back a part frame."""
+        """Send what is queued, and return the results. With `whole_frames`, bytes that do
+        not fill a frame wait for the next call."""
         has_more = self._has_front_end
         while has_more or len(self._unsent) > self._link.device.frame_bytes * whole_frames:
             # The last results may not have fitted the last reply.

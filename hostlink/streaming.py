@@ -26,7 +26,7 @@ _FAST_PIECE_S = 0.25
 
 @dataclass
 class Transcript:
-    """Filled as results arrive, so that it outlives a failure.
+    """What the device answered. It is filled as results arrive, so a failure loses none.
 
     Scores and delays are keyed by event, decisions by trial. A delay runs from the moment a
     window's last sample was due to the arrival of its score, and is known only in real time.
@@ -57,7 +57,7 @@ def stream(
 ) -> None:
     """Each file is one session. If the device is reset, the file is sent again from its start.
 
-    With an `amplifier`, its virtual chip plays the samples, and only the flashes take the link.
+    With an `amplifier`, its virtual chip plays the samples, and only the flashes are sent.
     """
     transcript.counter, transcript.counter_hz = link.device.counter, link.device.counter_hz
     runs = np.unique(data.run).tolist()
@@ -183,7 +183,7 @@ class _Session:
             return
         if not isinstance(result, wire.Score):
             raise KeyError(result)
-        # The device counts flashes in 16 bits, and passes over those of decided trials.
+        # The device counts flashes in 16 bits, and skips those of decided trials.
         self._n_passed += (result.number - self._n_passed) % (1 << 16) + 1
         event = self._sent[self._n_passed - 1]
         self._out.scores[event] = result

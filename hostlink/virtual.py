@@ -147,7 +147,7 @@ class VirtualBoard:
             cpu.mem_write(description + 4, struct.pack("<I", len(received)))
 
     def _sleep(self, capacity: int) -> bytes:
-        """Until the chip has a sample, or else the host's bytes."""
+        """Wait for the host's bytes. While the chip has samples to convert, return none yet."""
         while not self._received:
             if self._is_stopping.is_set():
                 self._machine.cpu.emu_stop()

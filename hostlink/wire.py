@@ -46,7 +46,7 @@ class Frame:
 
 
 class Parser:
-    """Finds the sound frames in a byte stream and drops all else."""
+    """Finds the intact frames in a byte stream, and drops all other bytes."""
 
     def __init__(self) -> None:
         self._rest = b""
@@ -56,10 +56,10 @@ class Parser:
         self._rest, frames = rest[:_LONGEST_KEPT], []
         for escaped in whole:
             body = escaped.replace(b"\xdb\xdc", _END).replace(b"\xdb\xdd", _ESCAPE)
-            is_sound = len(body) >= 7 and zlib.crc32(body[:-4]) == int.from_bytes(
+            is_intact = len(body) >= 7 and zlib.crc32(body[:-4]) == int.from_bytes(
                 body[-4:], "little"
             )
-            if is_sound and not _BAD_ESCAPE.search(escaped):
+            if is_intact and not _BAD_ESCAPE.search(escaped):
                 frames.append(Frame(body[0], body[1] | body[2] << 8, body[3:-4]))
         return frames
 
@@ -93,6 +93,8 @@ class Hello:
 
 @dataclass(frozen=True)
 class Score:
+    """`cycles` are ticks of the device's counter, which may be a timer."""
+
     number: int
     cycles: int
     outputs: tuple[int, ...]
@@ -140,7 +142,7 @@ def flash_record(line: int, trial: int, ends_trial: bool) -> bytes:
 
 
 def cells_record(onset: int, cells: np.ndarray, trial: int, is_last: bool) -> bytes:
-    """A flash of the (n_cells,) set."""
+    """A flash. `cells` is (n_cells,), and true for those that are lit."""
     head = struct.pack("<BIHB", _FLASH, onset % (1 << 32), trial % (1 << 16), is_last)
     return head + np.packbits(cells, bitorder="little").tobytes()
 
@@ -168,7 +170,7 @@ def probe_reply(payload: bytes) -> tuple[int, bool]:
 
 
 def data_reply(payload: bytes, n_outputs: int, n_cells: int = 0) -> tuple[int, int, list[Result]]:
-    """The bytes consumed, the cycles spent on samples, and the results."""
+    """The bytes consumed, the counter's ticks spent on samples, and the results."""
     n_consumed, filter_cycles = struct.unpack_from("<HI", payload)
     return n_consumed, filter_cycles, list(_results(payload[6:], n_outputs, n_cells))
 

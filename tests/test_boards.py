@@ -23,11 +23,14 @@ from edgespell import Device
 from edgespell.eeg.loading import load
 from edgespell.firmware import flashing
 from edgespell.firmware.board import SOURCES, built_in_boards, get_board
-from edgespell.firmware.building import STACK_BYTES
+from edgespell.firmware.building import STACK_BYTES, stack_room
 from edgespell.hostlink import ports, profiler, wire
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
+from edgespell.hostlink.remote import RemoteSpeller
 from edgespell.pipeline import device, stages
+from edgespell.pipeline.folder import Folder
+from edgespell.pipeline.products import built
 
 needs_gcc = pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="no arm-none-eabi-gcc")
 needs_qemu = pytest.mark.skipif(not shutil.which("qemu-system-arm"), reason="no qemu-system-arm")
@@ -77,6 +80,16 @@ def test_every_board_builds_and_computes(folder, sets, board, cc):
     rig.check(rig.stream(port))
     assert not {"malloc", "_sbrk"} & port.machine.symbols.keys()
     assert rig.product.profile(rig.test).stack_bytes < STACK_BYTES["native"]
+
+
+def test_suggestions_fit_the_stack_and_a_larger_matrix_gets_more(finished):
+    product = built(Folder.at(finished), None)
+    port = DirectPort(product.elf)
+    RemoteSpeller(Link(port, product.model_id), product.graph.output.size, 36).suggest(0, 2)
+    name = "library/src/edgespell_model.h"
+    header = (finished / name).read_bytes()
+    assert port.machine.stack_bytes() + 144 < stack_room("native", {name: header}) == 1024
+    assert stack_room("native", {name: header.replace(b"N_CELLS 36", b"N_CELLS 72")}) == 1384
 
 
 def test_a_board_with_only_the_nine_functions_works(folder, sets, tmp_path):

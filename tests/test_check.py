@@ -20,7 +20,7 @@ from test_boards import needs_qemu, qemu
 import edgespell
 from edgespell import Data, Device, Training, stages
 from edgespell.firmware.board import SOURCES
-from edgespell.hostlink import link, ports, wire
+from edgespell.hostlink import link, ports, probing, wire
 from edgespell.hostlink.meters.trace import Window
 from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
 from edgespell.pipeline import checking, metering
@@ -159,6 +159,20 @@ def test_a_counter_that_is_a_tenth_off(folder, tmp_path, clock_hz, finding):
         found = lines(folder, Device(port=url))
     assert finding in found["Counter"]
     assert found["Marker"] == "pass: the pin reads back high and low"
+
+
+@needs_hostlink
+@pytest.mark.parametrize(
+    ("divisor", "finding"), [("1000000", "runs 100% slow"), ("INT64_MAX", "stands still")]
+)
+def test_a_timer_that_counts_milliseconds_or_nothing(
+    folder, tmp_path, monkeypatch, divisor, finding
+):
+    monkeypatch.setattr(probing, "_MOST_COUNTS", 2)
+    source = folder / "library/examples/pc_link/hostlink.c"
+    source.write_text(source.read_text().replace("now_ns() / 1000)", f"now_ns() / {divisor})"))
+    with running(build_hostlink(folder, tmp_path / "b")) as port:
+        assert finding in lines(folder, Device("external", port=port))["Counter"]
 
 
 @needs_sketch

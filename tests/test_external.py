@@ -3,6 +3,7 @@
 import json
 import subprocess
 from functools import partial
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -17,30 +18,29 @@ from clients import (
     sketch_in_qemu,
     usb_info,
 )
+from headless_sessions import calibrated, headless, spell
 
 import edgespell
 from edgespell import Device, DeviceError, InputError, stages
 from edgespell.hostlink import ports
 from edgespell.hostlink.meters import procedure
-from edgespell.live import preparing
-from edgespell.live.options import Live
 from edgespell.pipeline import metering
-from edgespell.pipeline.folder import Folder
 
 OF_THE_EMULATOR = ("flash_bytes", "ram_bytes", "stack_bytes", "instructions_per_flash")
-BAREST = """#include <unistd.h>
+# What the example in docs/boards.md calls. Reading first makes sure that misuse is refused.
+UART = """#include <stdlib.h>
+#include <unistd.h>
 #include "edgespell_link.h"
-static void send(void *context, const uint8_t *bytes, size_t n) { (void)!write(1, bytes, n); }
-int main(void) {
-    static edgespell_link host;
-    static const edgespell_link_config config = {.write = send, .frame_bytes = 256};
-    edgespell_link_config wrong = config;
-    wrong.frame_bytes++;
-    if (edgespell_link_init(&host, &wrong) || edgespell_link_init(&host, NULL)) return 1;
-    edgespell_link_receive(&host, (const uint8_t *)"\\xc0", 1);
-    if (!edgespell_link_init(&host, &config)) return 1;
-    uint8_t bytes[99];
-    for (ssize_t n; (n = read(0, bytes, 99)) > 0;) edgespell_link_receive(&host, bytes, n);
+static void uart_write(const uint8_t *bytes, size_t count) { (void)!write(1, bytes, count); }
+static void send(void *context, const uint8_t *bytes, size_t count);
+static size_t uart_read(uint8_t *bytes, size_t capacity) {
+    static edgespell_link other;
+    const edgespell_link_config too_long = {.write = send, .frame_bytes = 257};
+    if (edgespell_link_init(&other, &too_long) || edgespell_link_init(&other, NULL)) abort();
+    ssize_t count = read(0, bytes, capacity);
+    if (count <= 0) exit(0);
+    edgespell_link_receive(&other, bytes, count);
+    return count;
 }
 """
 
@@ -121,8 +121,9 @@ def test_another_model_is_refused_with_advice_that_fits(network, data, port):
 
 
 @needs_hostlink
-def test_a_program_that_gives_only_its_bytes(folder, data, tmp_path):
-    (tmp_path / "main.c").write_text(BAREST)
+def test_the_manuals_program_which_gives_only_its_bytes(folder, data, tmp_path):
+    manual = (Path(__file__).parents[1] / "docs/boards.md").read_text("utf-8")
+    (tmp_path / "main.c").write_text(UART + manual.split("```c\n")[1].split("```")[0])
     source = folder / "library/src"
     call("cc", f"-I{source}", tmp_path / "main.c", *source.glob("*.c"), "-o", tmp_path / "main")
     with on_terminal(tmp_path / "main") as port:
@@ -152,11 +153,16 @@ def test_meter_runs_marked_windows(folder, data, program, tmp_path, monkeypatch)
 
 
 @needs_hostlink
-def test_live_reaches_it(folder, port):
-    options = Live("simulated", rebuilds=True)
-    product = preparing.earlier_product(Folder.at(folder), Device("external", port=port), options)
-    with product.connect() as (link, is_hardware):
-        assert (link.device.model_id, is_hardware) == (product.model_id, False)
+def test_live_spells_on_it_and_names_the_library_of_a_new_model(tmp_path_factory, port, tmp_path):
+    out = calibrated(tmp_path_factory)[0]
+    with pytest.raises(DeviceError, match=f"holds model .* The library is {out}.library"):
+        headless(out, device=Device("external", port=port), rebuilds=True)
+    with (
+        running(build_hostlink(out, tmp_path)) as port,
+        headless(out, device=Device("external", port=port), rebuilds=True) as session,
+    ):
+        assert session.session.stages.product.device.board == "external"
+        spell(session, "HI")
 
 
 @needs_hostlink
@@ -196,6 +202,7 @@ def test_a_board_that_takes_its_port_away_when_it_is_opened(folder, program, tmp
     [
         (Device("external"), "with --port"),
         (Device("external", port="x", cc="gcc"), "--cc: is for the boards"),
+        (Device("external", port="x", drive="d"), "--drive: edgespell does not"),
         (Device("pio:pico", engine="tflm"), "--engine: is for the boards"),
         (Device("pio:a\nextra_scripts = b"), "PlatformIO board's ID"),
         (Device("pio:"), "PlatformIO board's ID"),

@@ -1,4 +1,4 @@
-"""`--board pio:ID`, with the real `pio` on the small platform of tests/platformio."""
+"""`--board pio:ID`, with the real `pio` on the small platform of tests/pio_platforms."""
 
 import json
 import shutil
@@ -32,7 +32,7 @@ def installed(tmp_path_factory):
     from platformio.dependencies import get_core_dependencies
 
     home = tmp_path_factory.mktemp("platformio")
-    shutil.copytree(Path(__file__).parent / "platformio", home / "platforms")
+    shutil.copytree(Path(__file__).parent / "pio_platforms", home / "platforms")
     (scons := home / "packages/tool-scons").mkdir(parents=True)
     (scons / "scons.py").write_text("import SCons.Script\nSCons.Script.main()\n")
     package = {"name": "tool-scons", "version": get_core_dependencies()["tool-scons"].lstrip("~")}

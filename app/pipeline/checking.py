@@ -203,11 +203,6 @@ class _Contact:
         hello = self._link.hello()
         if not hello.has_marker:
             return "skip", "the program has no marker pin. Only a power meter needs one."
-        if hello.reads_marker and (levels := probing.marker_levels(self._link)) != (True, False):
-            return "fail", (
-                f"The pin reads {'high when driven low' if levels[1] else 'low when driven high'}. "
-                "Check that it exists on this board, and that nothing else drives it."
-            )
         if self._meter and hello.has_ticks:
             if (n_seen := probing.pulses_seen(self._link, self._meter)) != 1:
                 return "fail", (
@@ -217,6 +212,12 @@ class _Contact:
             return "pass", "the meter sees its pulse"
         if not hello.reads_marker:
             return "skip", "the program cannot read its pin back. With --meter, the meter looks."
+        if (levels := probing.marker_levels(self._link)) != (True, False):
+            return "fail", (
+                f"The pin reads {'high when driven low' if levels[1] else 'low when driven high'}. "
+                "Check that it exists on this board, and that nothing else drives it. If the "
+                "board cannot read an output back, give --meter to let the meter look."
+            )
         return "pass", "the pin reads back high and low"
 
     def _front_end(self) -> Iterator[Line]:

@@ -86,7 +86,7 @@ class Device:
         return ads1299.Wiring.of(sensors, self.channels, self.srb or 1)
 
     def to_remember(self) -> dict[str, Any]:
-        """The flags that hold from `select` on."""
+        """The flags that the folder remembers from `select`, for the stages after it."""
         profile = os.fspath(self.profile)
         profile = str(Path(profile).resolve()) if Path(profile).is_file() else profile
         wiring = {"front_end": str(self.front_end), "channels": self.channels, "srb": self.srb}
@@ -127,6 +127,8 @@ class Device:
         if self.board == VIRTUAL and (self.port or self.meter):
             flag = "--port" if self.port else "--meter"
             raise InputError(f"{flag}: the virtual board has none. Name a real one with --board.")
+        if self.board == EXTERNAL and self.drive and not self.has_our_firmware:
+            raise InputError("--drive: edgespell does not program an external board. Leave it out.")
         self.power_profile()
         check_supply(self.meter, self.supply())
         self.check_wiring()
@@ -170,6 +172,8 @@ def build_image(
     model: Mapping[str, bytes], ample_arena_bytes: int, device: Device
 ) -> tuple[building.Image, int | None]:
     """The image, and for TFLM the smallest arena that allocates on the target."""
+    if not device.has_our_firmware:
+        raise InputError(f"--board {device.board}: edgespell has no firmware of its own for it.")
     board, toolchain = device.get_board(), device.toolchain()
     if device.engine == "native":
         return building.build_native(model, board, toolchain), None
@@ -188,7 +192,7 @@ def build_image(
         raise InputError(f"--tflm: {library.archive} cannot load this model. Build a newer TFLM.")
     arena_bytes = smallest_passing(allocates, ample_arena_bytes, step=16)
     image = building.compile_tflm(model, board, toolchain, library, arena_bytes)
-    return building.check_fit(image, board, "tflm"), arena_bytes
+    return building.check_fit(image, board, "tflm", model), arena_bytes
 
 
 @contextmanager
@@ -217,7 +221,7 @@ def connect(
 
 
 def confirm(device: Device, elf: bytes, model_id: str, build_id: int) -> None:
-    """Shake hands with a board that was just flashed, and may still be restarting."""
+    """Check by handshake a board that was just programmed, and may still be restarting."""
     deadline = time.monotonic() + _REBOOT_S
     while True:
         try:
@@ -233,7 +237,7 @@ def confirm(device: Device, elf: bytes, model_id: str, build_id: int) -> None:
 
 
 def program(device: Device, folder: Path, elf: bytes, model_id: str, build_id: int) -> str:
-    """Put the image in `folder` on the board, confirm it, and say which way it went."""
+    """Put the image in `folder` on the board, confirm it, and return the tool or drive used."""
     way = flashing.flash(device.get_board(), folder, Path(device.drive) if device.drive else None)
     confirm(device, elf, model_id, build_id)
     return way

@@ -44,7 +44,7 @@ def _check_image(product: Built, test: EventSet) -> None:
 
 
 def _trained_on(product: Built) -> list[overlap.Stretch] | None:
-    """A folder of format 1 has no record of it, but may know its recordings."""
+    """The training signal's fingerprints. A folder of format 1 has none, so they are made anew."""
     folder = product.folder
     if folder.has_record("trained_on"):
         return [overlap.Stretch(**run) for run in folder.read_record("trained_on", "train")["runs"]]
@@ -110,7 +110,7 @@ def _evaluate(
 
 @storage.together()
 def _save(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
-    """A broken stream gets names of its own, so that it never replaces a whole result."""
+    """An unfinished stream is saved under other names, so it never replaces a whole result."""
     folder, suffix = outcome.product.folder, "" if is_complete else ".partial"
     summary = summarise(outcome, is_complete)
     storage.write_csv(folder.path / f"scores{suffix}.csv", SCORE_COLUMNS, outcome.score_rows())

@@ -55,7 +55,7 @@ def _plan(link: Link, profile: profiler.Workload, test: EventSet) -> procedure.P
 
 
 def measure(link: Link, meter: Meter, outcome: Outcome, is_hardware: bool) -> procedure.Measurement:
-    """After a stream, whose last samples the device still holds."""
+    """Call this after a stream: the device replays the last samples that it was sent."""
     return procedure.measure(link, meter, _plan(link, outcome.profile, outcome.test), is_hardware)
 
 

@@ -12,7 +12,7 @@ from edgespell.base.progress import waiting
 from edgespell.firmware import pio
 from edgespell.firmware.board import EXTERNAL, Board
 from edgespell.hostlink import ports, wire
-from edgespell.hostlink.link import FLASH_REMEDY, Link, Port, Unplugged
+from edgespell.hostlink.link import FLASH_REMEDY, HandshakeError, Link, Port, Unplugged
 from edgespell.hostlink.usb_board import UsbBoard
 from edgespell.pipeline import records
 from edgespell.pipeline.folder import Folder
@@ -91,6 +91,15 @@ def _project(folder: Folder, board: Board, exported: records.Record) -> pio.Proj
     names = [name for name in exported["files"] if name.startswith("library/src/")]
     files = {name: folder.read(name, "export") for name in (*names, pio.SKETCH)}
     return pio.Project(folder.path / "platformio", board, files)
+
+
+@contextmanager
+def naming_library(folder: Folder) -> Iterator[None]:
+    """Tell where the library is, if the board turns out not to hold its model."""
+    try:
+        yield
+    except HandshakeError as error:
+        raise DeviceError(f"{error} The library is {folder.path / 'library'}.") from error
 
 
 def _remedy(board: Board) -> str:

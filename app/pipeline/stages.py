@@ -155,7 +155,10 @@ def export(out: PathLike) -> tuple[str, ...]:
 
 @together()
 def build(out: PathLike, device: Device | None = None) -> dict[str, Any]:
-    """Write `firmware.elf`, `.hex` and `.bin`, and return their sizes and settings."""
+    """Write `firmware.elf`, `.hex` and `.bin`, and return their sizes and settings.
+
+    For `pio:ID` PlatformIO builds the program instead, and for `external` nothing is compiled.
+    """
     device = device or Device()
     unused_options.of_device(device)
     return build_in(Folder.at(out), device)
@@ -199,7 +202,7 @@ def build_in(folder: Folder, device: Device) -> dict[str, Any]:
 
 
 def flash(out: PathLike, device: Device | None = None) -> str:
-    """Put the image on its board, confirm it by handshake, and say which way it went."""
+    """Put the image on its board, confirm it by handshake, and return the tool or drive used."""
     product = built(Folder.at(out), device)
     unused_options.of_device(product.device)
     with metering.opened(product.device):
@@ -209,12 +212,12 @@ def flash(out: PathLike, device: Device | None = None) -> str:
 def flash_built(product: Built) -> str:
     device = product.device
     if device.board == VIRTUAL:
-        raise InputError("The virtual board needs no flashing. Build with --board for a real one.")
+        raise InputError("The virtual board needs no programming. Build for a real --board.")
     identity = (product.elf, product.model_id, product.record["build_id"])
     if device.has_our_firmware:
         return devices.program(device, product.folder.path, *identity)
     if device.board == EXTERNAL:
-        with product.connect():
+        with other_boards.naming_library(product.folder), product.connect():
             return "your own tools"
     drive = os.fspath(device.drive) if device.drive else None
     other_boards.upload(product.folder, device.get_board(), identity[2], device.port, drive)

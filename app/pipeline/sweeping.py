@@ -114,7 +114,7 @@ def _is_whole(folder: Folder, results: dict[str, Any]) -> bool:
 
 
 def _describe(device: Device) -> tuple[object, ...]:
-    """The device, with the contents of the files that it only names."""
+    """The device's settings, and the contents of the files that those settings name."""
     board = device.get_board()
     files = [
         *board.source_files(),

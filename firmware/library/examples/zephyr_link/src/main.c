@@ -31,10 +31,9 @@ K_MSGQ_DEFINE(received, 1, 4 * FRAME_BYTES, 1);
 static void on_uart(const struct device *device, void *unused) {
     ARG_UNUSED(unused);
     uint8_t byte;
-    while (uart_irq_update(device) && uart_irq_rx_ready(device) &&
-           uart_fifo_read(device, &byte, 1) == 1) {
-        k_msgq_put(&received, &byte, K_NO_WAIT);
-    }
+    uart_irq_update(device);
+    if (!uart_irq_rx_ready(device)) return;
+    while (uart_fifo_read(device, &byte, 1) == 1) k_msgq_put(&received, &byte, K_NO_WAIT);
 }
 
 static void write_reply(void *context, const uint8_t *bytes, size_t count) {
@@ -94,9 +93,14 @@ int main(void) {
     add_marker(&config);
     edgespell_link_init(&host, &config);
     uart_irq_callback_user_data_set(uart, on_uart, NULL);
+    /* On some UARTs, a byte that came before this raises no interrupt and blocks all later ones. */
+    uint8_t byte;
+    unsigned int key = irq_lock();
     uart_irq_rx_enable(uart);
+    while (!uart_poll_in(uart, &byte)) {
+    }
+    irq_unlock(key);
     for (;;) {
-        uint8_t byte;
         k_msgq_get(&received, &byte, K_FOREVER);
         edgespell_link_receive(&host, &byte, 1);
     }
