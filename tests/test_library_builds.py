@@ -241,7 +241,12 @@ def test_the_tflm_example_gives_the_same_scores(network, sets, tmp_path):
     tflm = tflm_library.find(Path(os.environ["EDGESPELL_TFLM"]), tools)
     flags = [*WARNINGS, "-O2", "-DEDGESPELL_NO_ENGINE", f"-I{library}/src", *tflm.flags, "-c"]
     compile_c = [*tools.command(), *flags]
-    call(*compile_c, *library.glob("src/*.[cS]"), *HARDWARE.rglob("vectors.c"), cwd=tmp_path)
+    call(
+        *compile_c,
+        *library.glob("src/*.[cS]"),
+        *HARDWARE.rglob("semihosted/vectors.c"),
+        cwd=tmp_path,
+    )
     call(
         *compile_c,
         "-Dedgespell_init=init_on_tflm",

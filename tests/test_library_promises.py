@@ -62,7 +62,7 @@ def test_the_readmes_stack_is_enough_and_not_far_more(
     sources = [
         TESTS / "c/stack_use.c",
         *out.glob("library/src/*.[cS]"),
-        *HARDWARE.rglob("vectors.c"),
+        *HARDWARE.rglob("semihosted/vectors.c"),
     ]
     linking = ["--specs=rdimon.specs", "-Wl,--section-start=.vectors=0", "-o", tmp_path / "a.elf"]
     flags = ["-mthumb", f"-mcpu={core}", level, f"-I{out}/library/src"]
