@@ -16,7 +16,7 @@ from typing import Any
 from edgespell.base import disk
 from edgespell.base.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 
 
 # The files that the open `together` block will write, or remove if their content is None.

@@ -35,7 +35,7 @@ _SETS: dict[str, tuple[str, str | None, dict[str, Any]]] = {
         for s in ("A_day1", "A_day2", "C_day1", "D_day1", "H_day1")
     },
 }
-_PEOPLE, _SEVEN_KEYS = list(_SETS)[:6], list(_SETS)[7:]
+PEOPLE, _SEVEN_KEYS = list(_SETS)[:6], list(_SETS)[7:]
 _DEFAULTS = edgespell.Training()
 _PAPERS = edgespell.Training("all", model="oclnn", recipe="paper")
 _PAPERS_SELECTED = replace(_PAPERS, sensors=8, select="sles")
@@ -95,8 +95,8 @@ def _figures(results: Sequence[dict[str, Any]]) -> list[str]:
 def _by_person(bench: Bench, settings: dict[str, edgespell.Training]) -> Rows:
     yield "Setting", "Person", *_COLUMNS
     for setting, training in settings.items():
-        results = [bench.run(name, training)[0] for name in _PEOPLE]
-        for name, result in zip(_PEOPLE, results, strict=True):
+        results = [bench.run(name, training)[0] for name in PEOPLE]
+        for name, result in zip(PEOPLE, results, strict=True):
             yield setting, name, *_figures([result])
         yield setting, "pooled", *_figures(results)
 
@@ -133,7 +133,7 @@ def headline(bench: Bench) -> Rows:
         "--language en": edgespell.Training(language="en"),
     }
     for setting, training in settings.items():
-        yield setting, *headline_row([bench.run(name, training)[0] for name in _PEOPLE])
+        yield setting, *headline_row([bench.run(name, training)[0] for name in PEOPLE])
 
 
 def people(bench: Bench) -> Rows:
@@ -191,7 +191,7 @@ def prior(bench: Bench) -> Rows:
     for kind, text in (("English", ENGLISH), ("random", random)):
         settings = (_DEFAULTS, edgespell.Training(language="en"))
         typed = {
-            n: np.array([_retyped(bench, n, t, text).mean(1) for t in settings]) for n in _PEOPLE
+            n: np.array([_retyped(bench, n, t, text).mean(1) for t in settings]) for n in PEOPLE
         }
         typed["pooled"] = np.mean(list(typed.values()), 0)
         for name, (right, flashes) in ((name, values.T) for name, values in typed.items()):

@@ -80,7 +80,19 @@ class Stopping:
 
 
 @dataclass(frozen=True)
+class Spare:
+    """A linear model for when one sensor has failed. `weights` is a flattened (n_times, n_sensors)
+    window, with zeros for that sensor."""
+
+    weights: tuple[float, ...]
+    bias: float
+    stopping: Stopping
+
+
+@dataclass(frozen=True)
 class ModelInfo:
+    """`spares` is empty, or has one for each sensor."""
+
     model: str
     n_parameters: int
     sensors: tuple[str, ...]
@@ -90,6 +102,7 @@ class ModelInfo:
     simulated: bool = False
     in_microvolts: bool = False
     language: Language | None = None
+    spares: tuple[Spare, ...] = ()
 
     def to_json(self) -> str:
         return json.dumps({"format": FORMAT, **asdict(self)})
@@ -111,4 +124,8 @@ class ModelInfo:
             fields["simulated"],
             fields.get("in_microvolts", False),
             language and Language(**language | {"letters": tuple(language["letters"])}),
+            tuple(
+                Spare(tuple(spare["weights"]), spare["bias"], Stopping.from_json(spare["stopping"]))
+                for spare in fields.get("spares", ())
+            ),
         )

@@ -56,7 +56,8 @@ class Preprocessing:
     `block` raw samples make one filtered sample, and a window takes every `step`th of those.
     Each of the filter's `sections` is a biquad (b0, sign, a1, a2) with numerator b0 (1 + sign/z)²
     and 30 fractional bits. `sigmas` are the sensors' standard deviations after the filter,
-    estimated from medians so that blinks do not count.
+    estimated from medians so that blinks do not count. To follow a delay, the device also scores
+    the windows that lie up to `reach` steps earlier and later.
     """
 
     recipe: str
@@ -70,6 +71,7 @@ class Preprocessing:
     clip: float
     counts_per_unit: float = 1.0
     sigmas: tuple[float, ...] = ()
+    reach: int = 0
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Preprocessing":
@@ -83,8 +85,17 @@ class Preprocessing:
         return (self.n_times - 1) * self.step + 1
 
     @property
+    def wait(self) -> int:
+        """Filtered samples from a flash's onset until the device can score it."""
+        return self.span + self.reach * self.step
+
+    @property
     def window_s(self) -> float:
-        return self.span * self.block / self.rate_hz
+        return self.wait * self.block / self.rate_hz
+
+    def following(self, delay_s: float) -> "Preprocessing":
+        """With a `reach` that comes within half a step of this delay."""
+        return replace(self, reach=math.ceil(delay_s * self.rate_hz / self.step / self.block - 0.5))
 
     @property
     def block_shift(self) -> int:

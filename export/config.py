@@ -5,7 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from edgespell.eeg.model_info import ModelInfo
-from edgespell.export import c_text, decision, native, signal
+from edgespell.export import (
+    c_text,
+    decision,
+    delay_search,
+    linear_models,
+    native,
+    sensor_watch,
+    signal,
+)
 from edgespell.export.graph import Graph
 
 _FIRST_RELEASE_NAMES = (
@@ -19,7 +27,7 @@ def unit(info: ModelInfo) -> str:
 
 def max_late_samples(info: ModelInfo) -> int:
     """Wherever its onset falls in a block, a window is still open after this many samples."""
-    return (info.preprocessing.span - 1) * info.preprocessing.block
+    return (info.preprocessing.wait - 1) * info.preprocessing.block
 
 
 def header(info: ModelInfo, graph: Graph, model_id: bytes) -> str:
@@ -38,8 +46,12 @@ def header(info: ModelInfo, graph: Graph, model_id: bytes) -> str:
             "TRAINING_COUNTS_PER_UNIT": f"{chain.counts_per_unit:.17e}",
         },
         "A window's length, and how many of its samples may be pushed before its flash is known": {
-            "WINDOW_SAMPLES": chain.span * chain.block,
+            "WINDOW_SAMPLES": chain.wait * chain.block,
             "MAX_LATE_SAMPLES": f"{max_late_samples(info)}u",
+        },
+        "Whether it leaves out failed sensors and follows a delay, and how far either way": {
+            "ADAPTS": int(chain.reach > 0),
+            "MAX_DELAY_MS": delay_search.longest_ms(chain),
         },
         "The matrix in reading order, and whether the recordings' low codes were its rows": {
             "N_ROWS": matrix.n_rows if matrix else 0,
@@ -57,6 +69,8 @@ def header(info: ModelInfo, graph: Graph, model_id: bytes) -> str:
         },
         "Private: the signal chain": signal.IntegerChain(chain, graph.input).constants(),
         "Private: the engine": native.constants(graph),
+        "Private: failed sensors": sensor_watch.constants(chain)
+        | linear_models.constants(info, graph),
         "Private: the decision": decision.Decider.of(info, graph.output).constants(),
     }
     body = (f"\n/* {what}. */\n{c_text.defines('EDGESPELL_', d)}" for what, d in sections.items())

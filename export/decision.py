@@ -1,7 +1,7 @@
 """The firmware's decision (`firmware/library/src/decision.c`), bit for bit."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from edgespell.eeg import model_info
 from edgespell.eeg.metrics import target_score
 from edgespell.eeg.model_info import MAX_SPREAD, SPREAD_SHIFT, ModelInfo
 from edgespell.eeg.spelling import NOBODY
-from edgespell.export import c_text
+from edgespell.export import c_text, delay_search, sensor_watch
+from edgespell.export.delay_search import DelaySearch
 from edgespell.export.graph import Tensor
 
 EVIDENCE_BITS = 12
@@ -29,11 +30,13 @@ _N_POWER_VALUES = 48
 _WEIGHT_BITS = 8
 _MASS_SHIFT = 9
 _MAX_REST = 16
+# The fields of `IntegerCaution` that each spare has for itself, in the order of `edgespell_rule`.
+_OF_EACH_RULE = ("nobody_start", "nobody_share", "nobody_offset", "spread_gain", "spread_offset")
 
 
 @dataclass(frozen=True)
 class IntegerCaution:
-    """`Caution` in the device's units. Each field is a macro of the same name."""
+    """`Caution` in the device's units. The C has each field under the same name."""
 
     is_cautious: int = 0
     least_evidence: int = 0
@@ -57,7 +60,10 @@ class IntegerCaution:
         while math.gcd(stride, len(info.sensors)) > 1:  # So that no sensor is always passed over.
             stride += 1
         input_scale = info.preprocessing.clip / 127.5
-        sum_limit = caution.power_limit * len(range(0, size, stride)) / input_scale**2
+        n_values = len(range(0, size, stride))
+        if info.preprocessing.reach:
+            n_values = sensor_watch.n_rows(info.preprocessing) * len(info.sensors)
+        sum_limit = caution.power_limit * n_values / input_scale**2
         spread_gain = min(_UNITY * scale / caution.spread_limit, _MAX_SPREAD_GAIN)
         usual = np.clip(caution.usual_score / scale + zero, -256, 256)
         return cls(
@@ -79,6 +85,7 @@ class Decider:
     """A flash's evidence is `gain` score + `offset`: its log2 likelihood ratio, in Q12.
 
     A cell's posterior is 1 over a sum of odds against it. It is sure when that is at most `limit`.
+    `spares` holds the same for each spare model.
     """
 
     info: ModelInfo
@@ -86,6 +93,7 @@ class Decider:
     offset: int = 0
     limit: int = 0
     caution: IntegerCaution = IntegerCaution()
+    spares: tuple["Decider", ...] = ()
 
     @classmethod
     def of(cls, info: ModelInfo, output: Tensor) -> "Decider":
@@ -99,7 +107,11 @@ class Decider:
         kept = min(1, _MAX_GAIN / gain)
         limit = int((1 << ODDS_BITS) / (1 - rule.doubt)) if rule.doubt else 0
         caution = IntegerCaution.of(info, output.scale, zero)
-        return cls(info, max(1, round(gain * kept)), round(offset * kept), limit, caution)
+        spares = tuple(
+            cls.of(replace(info, stopping=spare.stopping, spares=()), output)
+            for spare in info.spares
+        )
+        return cls(info, max(1, round(gain * kept)), round(offset * kept), limit, caution, spares)
 
     @property
     def idle(self) -> bool:
@@ -111,11 +123,10 @@ class Decider:
         return {
             "DECIDES": int(self.info.task.kind != "oddball"),
             "EVIDENCE_BITS": EVIDENCE_BITS,
-            "EVIDENCE_GAIN": self.gain,
-            "EVIDENCE_OFFSET": self.offset,
+            "RULES": c_text.braces(*(rule._initializer() for rule in (self, *self.spares))),
+            "N_SPARES": len(self.spares),
             "ODDS_TABLE": c_text.braces(*ODDS_TABLE),
-            "ODDS_LIMIT": f"{self.limit}u",
-            **{name.upper(): value for name, value in asdict(self.caution).items()},
+            **{k.upper(): v for k, v in asdict(self.caution).items() if k not in _OF_EACH_RULE},
             "MAX_SPREAD": MAX_SPREAD,
             "SPREAD_SHIFT": SPREAD_SHIFT,
             "IDLE": int(self.idle),
@@ -124,7 +135,13 @@ class Decider:
             "N_LETTERS": max(letters, default=-1) + 1,
             "LIKELY_LIMIT": f"{_LIKELY_LIMIT}u",
             "N_REMEMBERED": prior.N_REMEMBERED,
+            **delay_search.constants(self.info.preprocessing),
         }
+
+    def _initializer(self) -> str:
+        """An `edgespell_rule`."""
+        own = (getattr(self.caution, name) for name in _OF_EACH_RULE)
+        return c_text.braces(self.gain, self.offset, f"{self.limit}u", *own)
 
     def files(self) -> dict[str, str]:
         """Generated files for the library's `src`."""
@@ -152,7 +169,10 @@ class Decider:
     def powers(self, windows: np.ndarray) -> np.ndarray:
         """(n_events, ...) int8 windows to (n_events,) shares of the power limit."""
         values = windows.reshape(len(windows), -1)[:, :: self.caution.power_stride]
-        sums = np.square(values, dtype=np.int64).sum(1)
+        return self.power_share(np.square(values, dtype=np.int64).sum(1))
+
+    def power_share(self, sums: np.ndarray) -> np.ndarray:
+        """Sums of squares as shares of the power limit."""
         return np.asarray((sums >> 6) * self.caution.power_gain >> 6)
 
     def decide(self, outputs: np.ndarray, lines: np.ndarray) -> tuple[int, int]:
@@ -170,11 +190,20 @@ class Text:
         self._decider, self._n_cells = decider, len(matrix.symbols) if matrix else 0
         self._context = prior.Context(language) if language else None
         self._spread, self._random = _UNITY, 0
+        self._main, self._is_blind = decider, False
+        self._follows = bool(decider.info.preprocessing.reach)
+        self.search = DelaySearch(decider.info.preprocessing)
         self.start()
 
     def type(self, cell: int) -> None:
         if self._context:
             self._context.type(cell)
+
+    def use(self, spare: int | None, is_blind: bool) -> None:
+        """Take scores to be a spare model's. With `is_blind`, they count for nothing."""
+        before, self._is_blind = self._decider, is_blind
+        self._decider = self._main if spare is None else self._main.spares[spare]
+        self._nobody += self._decider.caution.nobody_start - before.caution.nobody_start
 
     def start(self) -> None:
         self._totals, self._lit = np.zeros((2, self._n_cells), np.int64)
@@ -182,6 +211,9 @@ class Text:
         if self._context:
             costs = self._context.prior() - prior.uniform_cost(self._n_cells)
             self._totals -= costs * (_UNITY // prior.COSTS_PER_BIT)
+        if self._follows:
+            totals = self.search.start(self._totals)
+            self._totals, self._nobody = totals[:-1], self._nobody + int(totals[-1])
 
     def decide(self, outputs: np.ndarray, cells: np.ndarray, powers: np.ndarray) -> tuple[int, int]:
         """The choice of a whole trial, and how many of its events the device scores."""
@@ -195,21 +227,49 @@ class Text:
             n_scored += 1
         return choice, n_scored
 
-    def add(self, score: int, power: int, cells: np.ndarray, is_last: bool) -> int | None:
-        """One flash of the (n_cells,) set. Returns the trial's choice if this ends it."""
-        caution, evidence = self._decider.caution, score * self._decider.gain + self._decider.offset
-        if caution.is_cautious:
-            kept = self._weight(score, power)
-            evidence = min(max(evidence, caution.least_evidence), caution.most_evidence)
-            gain = (evidence * caution.nobody_share >> EVIDENCE_BITS) + caution.nobody_offset
-            self._nobody += gain * kept >> _WEIGHT_BITS
-            evidence = evidence * kept >> _WEIGHT_BITS
-        self._totals[cells] += evidence
+    def add(
+        self, score: int | np.ndarray, power: int, cells: np.ndarray, is_last: bool
+    ) -> int | None:
+        """One flash of the (n_cells,) set. Returns the trial's choice if this ends it.
+
+        `score` is one for each offset, or the same for all.
+        """
         self._n_unscored = max(0, self._n_unscored - 1)
-        choice = self._choice(is_last)
-        if self._context and choice is not None and choice != NOBODY:
+        if self._is_blind:
+            return NOBODY if is_last else None
+        scores = np.broadcast_to(score, 2 * self._decider.info.preprocessing.reach + 1)
+        for_cells, for_nobody = self._evidence(scores, power)
+        if self._follows:
+            self._totals[cells] = self.search.add(np.flatnonzero(cells), for_cells)
+            self._nobody = self._decider.caution.nobody_start + int(self.search.add(-1, for_nobody))
+        else:
+            self._totals[cells] += for_cells[0]
+            self._nobody += int(for_nobody[0])
+        return self.conclude(is_last)
+
+    def conclude(self, is_last: bool) -> int | None:
+        """The choice that the evidence so far makes, if any, which is then typed."""
+        choice = NOBODY if self._is_blind else self._choice(is_last)
+        if choice is None or choice == NOBODY:
+            return choice
+        if self._follows and self._totals[choice] > self._nobody:
+            self.search.learn()
+        if self._context:
             self._context.type(choice, not self._is_sure(_LIKELY_LIMIT))
         return choice
+
+    def _evidence(self, scores: np.ndarray, power: int) -> tuple[np.ndarray, np.ndarray]:
+        """(n_offsets,) each: for the cells that the flash lit, and for nobody."""
+        caution, evidence = (
+            self._decider.caution,
+            scores * self._decider.gain + self._decider.offset,
+        )
+        if not caution.is_cautious:
+            return evidence, 0 * evidence
+        kept = self._weight(int(scores[self.search.offset]), power)
+        evidence = np.minimum(np.maximum(evidence, caution.least_evidence), caution.most_evidence)
+        gain = (evidence * caution.nobody_share >> EVIDENCE_BITS) + caution.nobody_offset
+        return evidence * kept >> _WEIGHT_BITS, gain * kept >> _WEIGHT_BITS
 
     def _weight(self, score: int, power: int) -> int:
         below = self._decider.caution.spread_offset - score * self._decider.caution.spread_gain

@@ -7,7 +7,7 @@ import numpy as np
 from edgespell.base.errors import DeviceError
 from edgespell.base.storage import digest
 from edgespell.eeg.model_info import ModelInfo
-from edgespell.export import config, judge, lowering, native, tflm_arrays
+from edgespell.export import config, judge, linear_models, lowering, native, tflm_arrays
 from edgespell.export.decision import Decider
 from edgespell.export.graph import Graph, parse
 from edgespell.export.reference import read_onnx
@@ -49,6 +49,7 @@ def generate(info: ModelInfo, tflite: bytes, calibration: np.ndarray) -> Exporte
         "edgespell_model.h": config.header(info, graph, bytes.fromhex(identity)),
         "edgespell_tiles.h": native.tiles(graph),
         "model_weights.c": native.source(graph),
+        "edgespell_linear_models.h": linear_models.header(info, graph),
         **Decider.of(info, graph.output).files(),
     }
     texts = {

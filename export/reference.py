@@ -1,6 +1,7 @@
 """What the device must answer, and what the float model says, for a whole test set."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,7 +10,9 @@ import onnx
 from edgespell.base.errors import InputError
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.model_info import METADATA_KEY, ModelInfo
+from edgespell.eeg.preprocessing import MAX_COUNT
 from edgespell.export import decision_v1
+from edgespell.export.adaptive_speller import AdaptiveSpeller, at_all_offsets
 from edgespell.export.decision import Decider, Text
 from edgespell.export.graph import Graph
 from edgespell.export.signal import IntegerChain
@@ -22,12 +25,18 @@ _FLOAT_BATCH = 64
 class Expected:
     """`outputs` is (n_events, n_outputs) int8, also for events that stopping leaves unscored.
     `decisions` maps a trial to its cell or class and its number of scored events. `powers` is
-    (n_events,): what the decision makes of each window's size."""
+    (n_events,): what the decision makes of each window's size.
+
+    Where the device adapts, `delays_ms` maps a trial to the delay as estimated at its end, and
+    `sensor_states` maps each event at which a sensor failed or recovered to the state of all.
+    """
 
     outputs: np.ndarray
     is_scored: np.ndarray
     decisions: dict[int, tuple[int, int]]
     powers: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    delays_ms: dict[int, int] = field(default_factory=dict)
+    sensor_states: dict[int, tuple[int, ...]] = field(default_factory=dict)
 
 
 def read_onnx(content: bytes, name: str = "model.onnx") -> tuple[onnx.ModelProto, ModelInfo]:
@@ -41,17 +50,18 @@ def read_onnx(content: bytes, name: str = "model.onnx") -> tuple[onnx.ModelProto
     return model, ModelInfo.from_json(text, name)
 
 
-def expect(info: ModelInfo, graph: Graph, data: EventSet, wire_format: int = 2) -> Expected:
+def expect(
+    info: ModelInfo, graph: Graph, data: EventSet, wire_format: int = 2, through_chip: bool = False
+) -> Expected:
+    """With `through_chip`, the samples come from a front end on the board, which reports a sensor
+    as loose while it is at the converter's limit."""
     chain = IntegerChain(info.preprocessing, graph.input)
-    n_at_once = max(1, _VALUES_AT_ONCE // max(run.signal.size for run in data.runs))
-    decider = Decider.of(info, graph.output)
-    numbers, pieces = np.unique(data.run), []
-    for start in range(0, len(numbers), n_at_once):
-        runs = numbers[start : start + n_at_once]
-        counts = [info.preprocessing.counts(data.runs[run].signal) for run in runs]
-        for run, filtered in zip(runs, chain.filtered(counts), strict=True):
-            windows = chain.windows(filtered, data.onset[data.run == run])
-            pieces.append((graph.run(windows), decider.powers(windows)))
+    if info.preprocessing.reach:
+        return _adapted(info, graph, data, chain, through_chip)
+    decider, pieces = Decider.of(info, graph.output), []
+    for run, filtered in _filtered_runs(chain, data):
+        windows = chain.windows(filtered, data.onset[data.run == run])
+        pieces.append((graph.run(windows), decider.powers(windows)))
     outputs, powers = map(np.concatenate, zip(*pieces, strict=True))
     if wire_format == 1 and info.task.matrix:
         decisions = decision_v1.decisions(info, graph.output, data, outputs)
@@ -61,6 +71,52 @@ def expect(info: ModelInfo, graph: Graph, data: EventSet, wire_format: int = 2) 
     for trial, (_, n_scored) in decisions.items():
         is_scored[np.flatnonzero(data.trial == trial)[n_scored:]] = False
     return Expected(outputs, is_scored, decisions, powers)
+
+
+def _filtered_runs(chain: IntegerChain, data: EventSet) -> Iterator[tuple[int, np.ndarray]]:
+    numbers = np.unique(data.run).tolist()
+    n_at_once = max(1, _VALUES_AT_ONCE // max(run.signal.size for run in data.runs))
+    for start in range(0, len(numbers), n_at_once):
+        runs = numbers[start : start + n_at_once]
+        counts = [chain.chain.counts(data.runs[run].signal) for run in runs]
+        yield from zip(runs, chain.filtered(counts), strict=True)
+
+
+def _adapted(
+    info: ModelInfo, graph: Graph, data: EventSet, chain: IntegerChain, through_chip: bool
+) -> Expected:
+    """Flash by flash, as each depends on what came before. Each file has a speller of its own."""
+    spellers = defaultdict[int, AdaptiveSpeller](lambda: AdaptiveSpeller(info, graph))
+    outputs, powers = np.zeros((len(data), graph.output.size), np.int8), np.zeros(len(data), int)
+    expected = Expected(outputs, np.zeros(len(data), bool), {}, powers)
+    is_last, n_scored = np.r_[np.diff(data.trial) != 0, True], 0
+    for run, filtered in _filtered_runs(chain, data):
+        speller, events = spellers[data.runs[run].file], np.flatnonzero(data.run == run)
+        all_rows = chain.rows(filtered, data.onset[events])
+        all_outputs = at_all_offsets(graph, all_rows, info.preprocessing.n_times)
+        is_loose = np.zeros((len(events), len(data.sensors)), bool)
+        if through_chip:
+            block, counts = chain.chain.block, chain.chain.counts(data.runs[run].signal)
+            last = (data.onset[events] // block + chain.chain.wait) * block - 1
+            is_loose = np.abs(counts[last]) == MAX_COUNT
+        for event, rows, intact, loose in zip(
+            events.tolist(), all_rows, all_outputs, is_loose, strict=True
+        ):
+            speller.watch.is_loose = loose
+            if (trial := int(data.trial[event])) in expected.decisions:
+                answer = speller.unscored(rows, intact)
+            else:
+                if not n_scored:
+                    speller.text.start()
+                answer = speller.score(rows, data.cells[event], bool(is_last[event]), intact)
+                expected.is_scored[event], n_scored = True, n_scored + 1
+            outputs[event], powers[event] = answer.outputs, answer.power
+            if answer.states is not None:
+                expected.sensor_states[event] = answer.states
+            if answer.choice is not None:
+                expected.decisions[trial], n_scored = (answer.choice, n_scored), 0
+                expected.delays_ms[trial] = speller.text.search.delay_ms
+    return expected
 
 
 def _decisions(

@@ -39,7 +39,10 @@ class IntegerChain:
     def constants(self) -> dict[str, object]:
         chain, (fraction, exponent) = self.chain, math.frexp(self.chain.counts_per_unit)
         (b0, _, a1, a2), *low_passes = chain.sections
-        is_fixed, ring_times = chain.scaling == "fixed", chain.n_times * chain.step
+        is_fixed, ring_times = (
+            chain.scaling == "fixed",
+            (chain.n_times + 2 * chain.reach) * chain.step,
+        )
         # The C runs the high-pass as a level y1 and a slope y1 - y2, whose factors are near whole.
         slope_whole, slope_factor = _whole_and_q32(a2)
         level_whole, level_factor = _whole_and_q32(-(1 << COEFFICIENT_BITS) - a1 - a2)
@@ -92,6 +95,14 @@ class IntegerChain:
             return np.asarray(self.fixed_steps(filtered)[indices])
         limited = np.clip(filtered, -WINDOW_LIMIT, WINDOW_LIMIT - 1)
         return np.array([self._standardised(limited[window]) for window in indices])
+
+    def rows(self, filtered: np.ndarray, onsets: np.ndarray) -> np.ndarray:
+        """(n_events, n_times + 2 reach, n_sensors) int8: the windows of all offsets in one. Before
+        the first sample the device's memory holds zeros."""
+        chain = self.chain
+        padded = np.pad(self.fixed_steps(filtered), ((chain.reach * chain.step, 0), (0, 0)))
+        times = chain.step * np.arange(chain.n_times + 2 * chain.reach)
+        return np.asarray(padded[onsets[:, None] // chain.block + times])
 
     def fixed_steps(self, filtered: np.ndarray) -> np.ndarray:
         """(n_samples, n_sensors) filtered values under fixed scaling, as int8."""

@@ -18,9 +18,15 @@ from edgespell.hostlink.streaming import Transcript, stream
 # The functions of each stage. Those that start with `es_` are in images of the first release.
 STAGES = {
     "filter": ("edgespell_signal_push", "edgespell_run_filters", "es_signal_push"),
-    "window": ("edgespell_signal_window", "es_signal_window"),
-    "inference": ("edgespell_engine_invoke", "es_engine_invoke"),
-    "decision": ("edgespell_decider_weigh", "edgespell_decider_add", "es_decision_add"),
+    "window": (
+        *("edgespell_signal_window", "edgespell_signal_settle", "edgespell_signal_window_at"),
+        *("edgespell_widen_rows", "es_signal_window"),
+    ),
+    "inference": ("edgespell_engine_invoke", "edgespell_run_linear", "es_engine_invoke"),
+    "decision": (
+        *("edgespell_decider_weigh", "edgespell_watch_sensors", "edgespell_decider_add"),
+        "es_decision_add",
+    ),
     "bookkeeping": (
         *("edgespell_announce", "edgespell_push", "edgespell_poll"),
         "edgespell_samples_to_result",
@@ -85,7 +91,7 @@ class Tracer:
         self._stack: list[tuple[str, int]] = []  # each open stage, and where it returns to
         self._start = self._size = 0
         self._is_scoring = False
-        self.n_calls = Counter[str]()
+        self.n_calls, self.n_scoring_calls = Counter[str](), 0
         self._cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._on_block)
         self._cpu.ctl_flush_tb()  # type: ignore[attr-defined]
 
@@ -109,6 +115,7 @@ class Tracer:
     def _end_call(self) -> None:
         if self._is_scoring:
             self._scoring_blocks.update(self._call)
+            self.n_scoring_calls += 1
         self._call, self._is_scoring = [], False
 
     def total(self, stage: str) -> np.ndarray:
@@ -144,7 +151,7 @@ def profile(
     def trace(n_flashes: int) -> dict[str, np.ndarray]:
         """Running totals."""
         stream(link, excerpt(data, n_flashes), chain, n_outputs, transcript)
-        counts = np.array([tracer.n_calls["inference"], transcript.n_samples])
+        counts = np.array([tracer.n_scoring_calls, transcript.n_samples])
         totals = {stage: tracer.total(stage) for stage in STAGES}
         return totals | {"latency": tracer.scoring_total(), "counts": counts}
 

@@ -13,14 +13,15 @@ class RemoteSpeller:
     """One session. Calls are queued in order, and reach the device at the next `poll`.
 
     A score's `number`, and a late flash's, counts this session's flashes in 16 bits. A device
-    that `has_front_end` may have results at any time, so each `poll` asks it.
+    that `has_front_end` may have results at any time, so each `poll` asks it. What a device
+    reports of the delay and the sensors is added to `statuses`, which the caller may empty.
     """
 
     def __init__(
         self, link: Link, n_outputs: int, n_cells: int, has_front_end: bool = False
     ) -> None:
         link.hello()
-        self.filter_cycles = 0
+        self.filter_cycles, self.statuses = 0, list[wire.Status]()
         self._link, self._n_outputs, self._n_cells = link, n_outputs, n_cells
         self._unsent, self._results = bytearray(), list[wire.Result]()
         self._n_flashes, self._has_front_end = 0, has_front_end
@@ -72,6 +73,13 @@ class RemoteSpeller:
     def type(self, cell: int) -> None:
         self.queue(wire.type_record(cell))
 
+    def set_delay_ms(self, delay_ms: int) -> None:
+        """Only for a model that adapts, as is `set_loose`. It cancels the trial."""
+        self.queue(wire.delay_record(delay_ms))
+
+    def set_loose(self, sensor: int, is_loose: bool) -> None:
+        self.queue(wire.loose_record(sensor, is_loose))
+
     def flush(self) -> None:
         """Send what is queued. The results wait for `poll`."""
         self._results = self.poll()
@@ -97,5 +105,6 @@ class RemoteSpeller:
             raise DeviceError(f"The device takes no more samples. {self._link.remedy}")
         del self._unsent[:n_consumed]
         self.filter_cycles += cycles
-        self._results += results
+        self.statuses += [result for result in results if isinstance(result, wire.Status)]
+        self._results += [result for result in results if not isinstance(result, wire.Status)]
         return bool(results)

@@ -28,8 +28,8 @@ _FAST_PIECE_S = 0.25
 class Transcript:
     """What the device answered. It is filled as results arrive, so a failure loses none.
 
-    Scores and delays are keyed by event, decisions by trial. A delay runs from the moment a
-    window's last sample was due to the arrival of its score, and is known only in real time.
+    Scores, statuses and delays are keyed by event, decisions by trial. A delay runs from the moment
+    a window's last sample was due to the arrival of its score, and is known only in real time.
     `filter_cycles` are the ticks that the device spent on `n_samples` samples. They, and the
     scores' cycles, are of the `counter` in its handshake.
     `channels_on` are those of the virtual ADS1299, if the samples went through it.
@@ -44,6 +44,7 @@ class Transcript:
     channels_on: tuple[int, ...] | None = None
     counter: str | None = None
     counter_hz: int = 0
+    statuses: dict[int, wire.Status] = field(default_factory=dict)
 
 
 def stream(
@@ -101,7 +102,7 @@ class _Session:
         self._version, self._data, self._chain = link.device.version, data, chain
         self._out, self._remedy = transcript, link.remedy
         # How many samples of its run the device has had when each window closes.
-        self._closes = (data.onset // chain.block + chain.span) * chain.block
+        self._closes = (data.onset // chain.block + chain.wait) * chain.block
         self._is_last = np.r_[np.diff(data.trial) != 0, True]
         self._decided: set[int] = set()
         self._sent: list[int] = []
@@ -170,6 +171,10 @@ class _Session:
         try:
             for result in self._speller.poll(whole_frames):
                 self._note(result)
+            while self._speller.statuses:
+                status = self._speller.statuses.pop()
+                n_since = (self._n_passed - 1 - status.number) % (1 << 16)
+                self._out.statuses[self._sent[self._n_passed - 1 - n_since]] = status
         except (KeyError, IndexError) as error:
             raise DeviceError(f"The device's answer makes no sense. {self._remedy}") from error
 

@@ -28,9 +28,9 @@ OVERHEAD_BYTES = 9
 _END, _ESCAPE = b"\xc0", b"\xdb"
 _BAD_ESCAPE = re.compile(rb"\xdb(?![\xdc\xdd])")
 _LONGEST_KEPT = 4096
-_SAMPLE, _LINE_FLASH, _FLASH, _TYPE, _SUGGEST = 1, 2, 3, 6, 7
+_SAMPLE, _LINE_FLASH, _FLASH, _TYPE, _SUGGEST, _DELAY, _LOOSE = 1, 2, 3, 6, 7, 9, 10
 RESTART_RECORD, CANCEL_RECORD, NEW_TEXT_RECORD = b"\x04", b"\x05", b"\x08"
-_SCORE, _DECISION, _SUGGESTION, _LATE = 1, 2, 3, 4
+_SCORE, _DECISION, _SUGGESTION, _LATE, _STATUS = 1, 2, 3, 4, 5
 
 
 @dataclass(frozen=True)
@@ -121,6 +121,16 @@ class Late:
     number: int
 
 
+@dataclass(frozen=True)
+class Status:
+    """Follows each decision of a device that adapts, and each flash at which a sensor fails or
+    recovers. `states` has an `edgespell_sensor_state` for each sensor, and may end in padding."""
+
+    number: int
+    delay_ms: int
+    states: tuple[int, ...]
+
+
 Result = Score | Decision | Suggestion | Late
 
 
@@ -155,6 +165,14 @@ def suggest_record(trial: int, n_rest: int) -> bytes:
     return struct.pack("<BHB", _SUGGEST, trial % (1 << 16), n_rest)
 
 
+def delay_record(delay_ms: int) -> bytes:
+    return struct.pack("<Bb", _DELAY, delay_ms)
+
+
+def loose_record(sensor: int, is_loose: bool) -> bytes:
+    return struct.pack("<BH?", _LOOSE, sensor, is_loose)
+
+
 def meter_request(kind: int, count: int, samples_per_flash: int, rate_hz: int) -> bytes:
     return struct.pack("<BIHH", kind, count, samples_per_flash, rate_hz)
 
@@ -169,23 +187,32 @@ def probe_reply(payload: bytes) -> tuple[int, bool]:
     return n_ticks, is_marker_high
 
 
-def data_reply(payload: bytes, n_outputs: int, n_cells: int = 0) -> tuple[int, int, list[Result]]:
+def data_reply(
+    payload: bytes, n_outputs: int, n_cells: int = 0
+) -> tuple[int, int, list[Result | Status]]:
     """The bytes consumed, the counter's ticks spent on samples, and the results."""
     n_consumed, filter_cycles = struct.unpack_from("<HI", payload)
     return n_consumed, filter_cycles, list(_results(payload[6:], n_outputs, n_cells))
 
 
-def _results(records: bytes, n_outputs: int, n_cells: int) -> Iterator[Result]:
-    kinds: dict[int, tuple[str, Callable[..., Result]]] = {
+def _results(records: bytes, n_outputs: int, n_cells: int) -> Iterator[Result | Status]:
+    kinds: dict[int, tuple[str, Callable[..., Result | Status]]] = {
         _SCORE: (f"<HI{n_outputs}b", lambda number, cycles, *rest: Score(number, cycles, rest)),
         _DECISION: ("<BhH", Decision),
         _SUGGESTION: (f"<{-(-n_cells // 8)}s", _suggestion),
         _LATE: ("<H", Late),
     }
     while records:
+        if records[0] == _STATUS:
+            kinds[_STATUS] = (f"<Hbx{struct.unpack_from('B', records, 4)[0]}s", _status)
         layout, make = kinds[records[0]]
         yield make(*struct.unpack_from(layout, records, 1))
         records = records[1 + struct.calcsize(layout) :]
+
+
+def _status(number: int, delay_ms: int, packed: bytes) -> Status:
+    states = (byte >> shift & 3 for byte in packed for shift in (0, 2, 4, 6))
+    return Status(number, delay_ms, tuple(states))
 
 
 def _suggestion(packed: bytes) -> Suggestion:

@@ -158,3 +158,32 @@ def test_a_cancelled_trial_types_nothing(scripts):
     lines.insert(next(i for i, line in enumerate(lines) if line[0] == "a") + 1, "c 0")
     typed = [line[6:] for line in scripts.run(lines)[0] if line.startswith("typed")]
     assert typed == ["E", "S"]
+
+
+def test_a_gap_in_a_trials_last_window_still_ends_that_trial(scripts):
+    """A caller that changes the trial's number at each decision would merge two characters."""
+    test, lines = scripts.rig.test, [scripts.start()]
+    for run in np.unique(test.run):
+        # One repetition, so that no cell is sure before the last flash.
+        events = np.flatnonzero(test.run == run)[:12]
+        flashes = [scripts.flash(event).split() for event in events]
+        flashes[-1][5] = "1"
+        counts = scripts.chain.counts(test.runs[run].signal)[: test.onset[events[-1]] + 150]
+        lines += [*map(" ".join, flashes), push(counts), "g 0", "r 0"]
+    lines += [scripts.flash(len(test) - 1).replace(" 2 ", " 9 ", 1), "g 0", "r 0"]
+    printed = scripts.run(lines)[0]
+    typed = [line[6:] for line in printed if line.startswith("typed")]
+    assert [len(symbol) for symbol in typed] == [1, 1, 1, 0]
+    assert not any(line.startswith("score 11 ") for line in printed)
+
+
+def test_the_caller_sets_the_delay_and_tells_of_a_loose_lead(scripts):
+    lines = scripts.whole(np.random.default_rng(0))
+    printed = scripts.run([lines[0], "d 0 -50", "d 0 200", "l 0 99", "e 0", "l 0 1", *lines[1:]])[0]
+    n_errors = sum("out of range" in line for line in printed)
+    states = [line for line in printed if line.startswith("sensor")]
+    if scripts.chain.reach:
+        assert (n_errors, printed[2]) == (2, "delay -50")
+        assert states == ["sensor 0 0", "sensor 1 3", "sensor 2 0", "sensor 3 0"]
+    else:
+        assert (n_errors, printed[3], states) == (3, "delay 0", [])

@@ -33,6 +33,7 @@ TRAINING = {
     "goal": "energy",
     "language": "en",
     "idle": True,
+    "adapt": "never",
 }
 # What else is given, and the options whose effect that might take away.
 BESIDE = [

@@ -10,7 +10,7 @@ from edgespell.base.errors import InputError
 from edgespell.base.progress import progress
 from edgespell.eeg import sensors
 from edgespell.eeg.event_set import EventSet
-from edgespell.train import goals, stopping, validation
+from edgespell.train import alignment, goals, stopping, validation
 from edgespell.train.goals import Candidate as Candidate
 from edgespell.train.options import Training
 from edgespell.train.selectors import default_selector, rank_parts
@@ -165,6 +165,7 @@ def select(train: EventSet, options: Training, power_mw: Callable[[int], float])
         check_count(wanted, train, options)
         if wanted == len(train.sensors):
             return from_ranking(train, options, rank_sensors(train, options), wanted)
+    train = alignment.aligned(train)[0] if options.aligns else train
     ranking, by_fold = rank_nested(train, options)
     most = max(len(options.require), len(train.sensors[: options.most_sensors]))
     # A selector's own count stands unless the user says what to aim at.

@@ -40,6 +40,7 @@ class Training:
     language: str = "none"
     idle: bool = False
     most_sensors: int | None = None
+    adapt: str = "auto"
 
     def __post_init__(self) -> None:
         if isinstance(self.sensors, str) and self.sensors.lstrip("-").isdecimal():
@@ -51,6 +52,7 @@ class Training:
         look_up(RECIPES, self.recipe, "--recipe")
         look_up(dict.fromkeys(("auto", *MODELS)), self.model, "--model")
         look_up(dict.fromkeys(("auto", "never")), self.stop, "--stop")
+        look_up(dict.fromkeys(("auto", "never")), self.adapt, "--adapt")
         look_up(GOALS, self.goal, "--goal")
         if not (isinstance(self.language, str) and is_code(self.language)):
             # Later stages may run from another folder.
@@ -80,6 +82,16 @@ class Training:
         value = getattr(self, name)
         return list(value) if isinstance(value, tuple) else value
 
+    @property
+    def aligns(self) -> bool:
+        """Whether training brings its files to one delay."""
+        return self.adapt == "auto" and self.recipe != "paper"
+
+    def adapts(self, data: EventSet) -> bool:
+        """Whether the device follows the delay and watches its sensors. It needs held-out
+        characters to weigh evidence by."""
+        return self.aligns and bool(data.task.matrix) and len(data.trial_truths()) > 1
+
     def weighs_evidence(self, data: EventSet) -> bool:
         """Whether the device must know what a score is worth, and not only which is larger."""
         wishes = {"--language": self.language != "none", "--idle": self.idle}
@@ -88,7 +100,8 @@ class Training:
                 raise InputError(
                     f"{flag}: these recordings have no matrix. Drop it, or add --matrix."
                 )
-        return bool(data.task.matrix) and (self.stop == "auto" or any(wishes.values()))
+        is_needed = self.stop == "auto" or any(wishes.values()) or self.adapts(data)
+        return bool(data.task.matrix) and is_needed
 
     def cross_validates(self, data: EventSet) -> bool:
         """Whether training needs held-out scores."""

@@ -1,7 +1,7 @@
 """The train stage: from a training set and its selection to `model.onnx`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,13 +9,13 @@ from edgespell.base.errors import InputError
 from edgespell.base.progress import waiting
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.metrics import standard_error, target_score
-from edgespell.eeg.model_info import Expectation, ModelInfo, Stopping
+from edgespell.eeg.model_info import Expectation, ModelInfo, Spare, Stopping
 from edgespell.eeg.spelling import accuracy_interval
-from edgespell.train import montage, stopping, validation, vocabulary
+from edgespell.train import alignment, montage, spares, stopping, validation, vocabulary
 from edgespell.train.evidence import Scored, window_powers
 from edgespell.train.examples import Examples
 from edgespell.train.language import build
-from edgespell.train.models.base import Fitted, Model
+from edgespell.train.models.base import Fitted, Model, Montages
 from edgespell.train.montage import Selection
 from edgespell.train.onnx_file import to_onnx
 from edgespell.train.options import Training
@@ -23,11 +23,16 @@ from edgespell.train.stopping import Forecast
 
 _N_CALIBRATION_WINDOWS = 400
 _NOTABLE_UNTYPED = 0.05
+# How much earlier or later than in training the device looks for the responses.
+_LONGEST_DELAY_S = 0.075
 
 
 @dataclass(frozen=True)
 class Trained:
-    """`calibration` is (n_events, n_times, n_sensors) training windows for the quantizer."""
+    """`calibration` is (n_events, n_times, n_sensors) training windows for the quantizer.
+
+    `file_delays_ms` says how late the responses came in each file that training moved.
+    """
 
     model: str
     onnx: bytes
@@ -35,6 +40,7 @@ class Trained:
     auc_by_model: dict[str, float]
     notes: tuple[str, ...]
     n_passes_kept: int | None = None
+    file_delays_ms: dict[str, float] = field(default_factory=dict)
 
 
 def deployable_model(data: EventSet, options: Training) -> tuple[str, Model]:
@@ -60,6 +66,10 @@ def train(data: EventSet, options: Training, selection: Selection | None = None)
     """With a `selection`, `data` has all the sensors that it was made from. Without one, it has
     the final sensors, and they are taken to owe nothing to these events."""
     name, model = deployable_model(data, options)
+    delays_ms: dict[str, float] = {}
+    if options.aligns:
+        data = data.pick(selection.available) if selection else data
+        data, delays_ms = alignment.aligned(data)
     final = data.pick(selection.sensors) if selection else data
     examples = validation.cut(final, model, options.recipe)
     language = rehearsal = None
@@ -68,56 +78,66 @@ def train(data: EventSet, options: Training, selection: Selection | None = None)
     held, auc_by_model = None, dict[str, float]()
     if options.cross_validates(data):
         by_fold = montage.fold_sensors(data, options, selection) if selection else ()
-        name, held, auc_by_model = _cross_validate(data, examples, by_fold, options)
+        used = list(dict.fromkeys(sensor for names in by_fold for sensor in names))
+        montages = [[used.index(sensor) for sensor in names] for names in by_fold]
+        for_folds = validation.cut(data.pick(used), model, options.recipe) if used else examples
+        name, held, auc_by_model = _cross_validate(name, for_folds, montages, options)
     with waiting("training"):
         fitted = validation.suitable_model(name, data).fit(examples, options.seed)
     assert fitted.network and examples.chain
-    forecast = None
-    if held and options.weighs_evidence(data):
-        idle = _idle(held, examples, fitted) if options.idle else None
+
+    def forecast_for(held: Scored, fitted: Fitted, sensors: Sequence[int]) -> Forecast:
+        idle = _idle(held, examples, fitted, sensors) if options.idle else None
         stops_early = options.stop == "auto"
-        forecast = stopping.calibrate_on(held, options.error_rate, rehearsal, idle, stops_early)
+        return stopping.calibrate_on(held, options.error_rate, rehearsal, idle, stops_early)
+
+    forecast, chain, spare_models = None, examples.chain, tuple[Spare, ...]()
+    if held and options.weighs_evidence(data):
+        forecast = forecast_for(held, fitted, range(len(final.sensors)))
+    if options.adapts(data) and chain.scaling == "fixed":
+        chain = chain.following(_LONGEST_DELAY_S)
+    if chain.reach and name == spares.MODEL:
+        spare_models = spares.train(examples, for_folds, montages, forecast_for, options.seed)
     info = ModelInfo(
         name,
         fitted.n_parameters,
         final.sensors,
         data.task,
-        examples.chain,
+        chain,
         _with_expectation(forecast) if forecast else None,
         data.simulated,
         data.in_microvolts,
         language,
+        spare_models,
     )
     drawn = np.random.default_rng(options.seed).permutation(len(data))[:_N_CALIBRATION_WINDOWS]
-    onnx = to_onnx(fitted.network, info)
-    notes = _notes(forecast) if forecast else ()
-    return Trained(name, onnx, examples.windows[drawn], auc_by_model, notes, fitted.n_passes_kept)
+    onnx, notes = to_onnx(fitted.network, info), _notes(forecast) if forecast else ()
+    return Trained(
+        name, onnx, examples.windows[drawn], auc_by_model, notes, fitted.n_passes_kept, delays_ms
+    )
 
 
 def _cross_validate(
-    data: EventSet, examples: Examples, by_fold: Sequence[Sequence[str]], options: Training
+    name: str, examples: Examples, montages: Montages, options: Training
 ) -> tuple[str, Scored, dict[str, float]]:
     """The model's name, its held-out scores, and the AUC of each model tried."""
-    (name, model), folds = deployable_model(data, options), validation.checked_folds(data)
-    used = list(dict.fromkeys(sensor for names in by_fold for sensor in names))
-    montages = [[used.index(sensor) for sensor in names] for names in by_fold]
-    if used:
-        examples = validation.cut(data.pick(used), model, options.recipe)
+    data, folds = examples.data, validation.checked_folds(examples.data)
     if options.model == "auto":
         name, outputs, areas = validation.choose_model(examples, options.seed, montages)
     else:
+        model = validation.suitable_model(name, data)
         outputs = validation.out_of_fold(model, examples, folds, options.seed, montages)
         areas = {name: validation.quality(data, outputs)}
     return name, validation.scored(examples, outputs, folds, montages), areas
 
 
-def _idle(held: Scored, examples: Examples, fitted: Fitted) -> Scored:
+def _idle(held: Scored, examples: Examples, fitted: Fitted, sensors: Sequence[int]) -> Scored:
     """The recorded idle trials, on which no model was fitted, or else an imitation of some."""
     recorded = examples.data.idle
     if not recorded:
         return held.without_response()
     assert examples.chain
-    windows = examples.chain.windows(recorded)
+    windows = examples.chain.windows(recorded)[:, :, list(sensors)]
     return Scored(recorded, target_score(fitted.outputs(windows)), window_powers(windows))
 
 

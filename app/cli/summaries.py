@@ -3,11 +3,14 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from edgespell.moved import forward
 
 Result = dict[str, Any]
+
+_NOTABLE_DELAY_MS = 15
 
 __getattr__ = forward(recordings="cli.inspecting", bench="cli.benching")
 
@@ -106,6 +109,10 @@ def results(r: Result, out: str) -> str:
             lines["Spelled"] = f"{trials['text']}: {right}, {seconds} s a character"
         else:
             lines["Trials"] = right
+    delays_ms = (r.get("adaptation") or {}).get("delay_ms_by_trial") or [0]
+    if abs(delay_ms := round(median(delays_ms))) >= _NOTABLE_DELAY_MS:
+        way = "later" if delay_ms > 0 else "earlier"
+        lines["Delay"] = f"about {abs(delay_ms)} ms {way} than in training; the device followed it"
     if expected := (r["model"]["stopping"] or {}).get("expected"):
         untyped = f" and {share:.0%} not typed" if (share := expected.get("untyped")) else ""
         lines["Expect"] = (

@@ -13,12 +13,14 @@ from edgespell.eeg.checks import overlap, quality
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import load
 from edgespell.export import reference
+from edgespell.firmware.board import VIRTUAL
 from edgespell.hostlink.meters.base import Meter
 from edgespell.hostlink.streaming import Transcript, stream
 from edgespell.pipeline import front_end, metering
 from edgespell.pipeline.device import warn_if_slow
 from edgespell.pipeline.products import Built, for_model
 from edgespell.report import pages
+from edgespell.results.adaptation import adaptation
 from edgespell.results.outcome import SCORE_COLUMNS, Outcome
 from edgespell.results.summary import summarise
 
@@ -68,13 +70,17 @@ def _evaluate(
             "The folder cannot tell whether the model was trained on this test data. "
             "Make sure that it was not, or run `edgespell train` again."
         )
-    for name, why in quality.dead_sensors([run.signal for run in test.runs], test.sensors).items():
+    # A device that adapts reports them itself.
+    signals = [run.signal for run in test.runs]
+    dead = {} if info.preprocessing.reach else quality.dead_sensors(signals, test.sensors)
+    for name, why in dead.items():
         log.warning("%s is %s in the test recordings, but the model uses it", name, why)
     warn_if_slow(device.get_board(), len(info.sensors), test.rate_hz)
+    through_chip = device.has_ads1299 and device.board == VIRTUAL
     outcome = Outcome(
         product,
         test,
-        reference.expect(info, product.graph, test, product.wire_format),
+        reference.expect(info, product.graph, test, product.wire_format, through_chip),
         reference.float_outputs(product.onnx, info, test),
         product.profile(test),
         Transcript(),
@@ -99,6 +105,8 @@ def _evaluate(
             saved = folder.path / ("results.json" if is_streamed else "results.partial.json")
             error.add_note(f"The {len(outcome.transcript.scores)} scores so far are in {saved}.")
         raise
+    for text in adapted.warnings() if (adapted := adaptation(outcome)) else ():
+        log.warning("%s", text)
     summary = _save(outcome, is_complete=True)
     if n_mismatches := summary["device"]["mismatches"]:
         raise DeviceError(

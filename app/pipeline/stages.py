@@ -123,6 +123,9 @@ def train_on(
         trained = trainer.train(data, training, Selection.from_json(selection))
     for note in trained.notes:
         log.warning("%s", note)
+    for name, ms in trained.file_delays_ms.items():
+        way = "later" if ms > 0 else "earlier"
+        log.info("%s: its responses come %.0f ms %s than the others'. Aligned.", name, abs(ms), way)
     folder.write("model.onnx", trained.onnx)
     folder.write_array("calibration.npy", trained.calibration)
     folder.write_record("trained_on", {"runs": list(map(asdict, overlap.stretches(chosen)))})
@@ -136,6 +139,7 @@ def train_on(
         "auc_by_model": trained.auc_by_model,
         "passes_kept": trained.n_passes_kept,
         "notes": trained.notes,
+        "file_delays_ms": trained.file_delays_ms,
         "warnings": [*warned, *warnings],
         "responses": None if data.task.kind == "imagery" else asdict(responses(chosen)),
     }

@@ -17,7 +17,7 @@ from edgespell.pipeline.folder import Folder, PathLike, code_digest
 from edgespell.pipeline.products import built
 from edgespell.pipeline.running import checked_sets, deploy
 from edgespell.report import pages
-from edgespell.train import montage, vocabulary
+from edgespell.train import alignment, montage, vocabulary
 from edgespell.train.options import Training
 from edgespell.train.selectors.base import Ranking
 
@@ -65,7 +65,8 @@ def sweep(
         ranking, *by_fold = map(Ranking.from_json, [stored, *stored["by_fold"]])
     else:
         log.info("Ranking %d sensors", n_sensors)
-        ranking, by_fold = montage.rank_nested(train, training)
+        aligned = alignment.aligned(train)[0] if training.aligns else train
+        ranking, by_fold = montage.rank_nested(aligned, training)
         record = asdict(ranking) | {"by_fold": list(map(asdict, by_fold))}
         folder.write_record("ranking", {"made_from": ranking_key, **record})
 

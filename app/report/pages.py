@@ -52,6 +52,7 @@ def _montage(result: Result) -> tuple[str, Sequence[str], Mapping[str, float]]:
 def run_page(result: Result) -> str:
     """The report of one run. Results that an earlier release stored lack some keys."""
     names, evoked = result["sensors"], result.get("responses")
+    adapted = result.get("adaptation")
     return _render(
         "run.html",
         r=result,
@@ -59,6 +60,7 @@ def run_page(result: Result) -> str:
         curves=_image(plots.repetitions(result["spelling"])) if result["spelling"] else None,
         scalp=_image(plots.scalp_maps([_montage(result)])),
         responses=_image(plots.responses(names, evoked)) if evoked else None,
+        delays=_image(plots.delays(adapted)) if adapted else None,
         trade_off=_image(plots.trade_off(result["selection"]["candidates"], len(names))),
     )
 

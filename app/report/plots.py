@@ -105,6 +105,17 @@ def _series(
 
 
 @_styled
+def delays(adaptation: Result) -> Figure:
+    figure, (axes,) = _grid(1, 1, 1.9)
+    values = adaptation["delay_ms_by_trial"]
+    axes.plot(range(1, len(values) + 1), values, "o-", color=BLUE, markersize=4)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="trial", title="Delay against training, ms", ylim=(-90, 90))
+    axes.set_yticks((-75, 0, 75))
+    return figure
+
+
+@_styled
 def repetitions(spelling: Result) -> Figure:
     figure, (left, right) = _grid(2, 2)
     counts = list(range(1, len(spelling["accuracy_by_repetition"]) + 1))

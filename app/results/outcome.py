@@ -55,12 +55,24 @@ class Outcome:
         is_equal = (outputs == self.expected.outputs[events]).all(1)
         return np.asarray(is_equal & self.expected.is_scored[events])
 
+    def delays_ms(self) -> dict[int, int]:
+        """For each decided trial, the delay that the device reported at its end."""
+        statuses, decided = sorted(self.transcript.statuses.items()), self.transcript.decisions
+        last = {int(self.test.trial[event]): status.delay_ms for event, status in statuses}
+        return {trial: delay_ms for trial, delay_ms in last.items() if trial in decided}
+
     def n_mismatches(self, is_complete: bool) -> int:
-        """Scores and decisions that differ from the reference, are extra, or are missing."""
+        """How many of the device's results differ from the reference, are extra, or are missing."""
         expected, decisions = self.expected, self.transcript.decisions
         count = int((~self.matches()).sum())
         count += sum(
             (d.choice, d.n_scored) != expected.decisions.get(t) for t, d in decisions.items()
+        )
+        n_sensors, statuses = len(self.test.sensors), self.transcript.statuses
+        count += sum(ms != expected.delays_ms.get(trial) for trial, ms in self.delays_ms().items())
+        count += sum(
+            statuses[event].states[:n_sensors] != states if event in statuses else is_complete
+            for event, states in expected.sensor_states.items()
         )
         if is_complete:
             count += len(set(np.flatnonzero(expected.is_scored)) - self.transcript.scores.keys())

@@ -12,6 +12,7 @@ from edgespell.eeg.model_info import Stopping
 from edgespell.results import device as device_results
 from edgespell.results import energy
 from edgespell.results import spelling as spelling_results
+from edgespell.results.adaptation import Adaptation, adaptation
 from edgespell.results.outcome import SCORE_COLUMNS as SCORE_COLUMNS
 from edgespell.results.outcome import Outcome as Outcome
 from edgespell.train.goals import UNCONFIRMED
@@ -83,6 +84,8 @@ class Results:
     latency_ms: device_results.Latency
     realtime: device_results.Delays | None
     responses: dict[str, Any] | None
+    training_delays_ms: dict[str, float]
+    adaptation: Adaptation | None
 
 
 def summarise(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
@@ -122,6 +125,8 @@ def summarise(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
         latency_ms=latency,
         realtime=device_results.delays(outcome) if outcome.transcript.delays_s else None,
         responses=training.get("responses"),
+        training_delays_ms=training.get("file_delays_ms", {}),
+        adaptation=adaptation(outcome),
     )
     summary = asdict(results)
     profile = product.device.power_profile()

@@ -20,8 +20,11 @@ void es_decision_reset(void) {
 bool es_decision_add(const int8_t *outputs, uint32_t line) {
     edgespell_cells cells = {{0}};
     if (!es_is_started) es_decision_reset();
+    /* These programs score one window for each flash, so it stands for every offset. */
+    int8_t same[EDGESPELL_N_OFFSETS * ES_N_OUTPUTS];
+    for (size_t i = 0; i < sizeof same; i++) same[i] = outputs[i % ES_N_OUTPUTS];
     return es_line_cells(line, &cells) &&
-           edgespell_decider_add(&es_decider, outputs, &cells, false) >= 0;
+           edgespell_decider_add(&es_decider, same, &cells, false) >= 0;
 }
 
 uint32_t es_decision_best(void) { return edgespell_decider_best(&es_decider); }

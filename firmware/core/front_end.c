@@ -57,6 +57,11 @@ void es_front_end_serve(void) {
         for (uint32_t s = 0; s < n_sensors; s++)
             out = edgespell_put(out, (uint32_t)sample->counts[s], 3);
 #ifndef EDGESPELL_NO_MODEL
+        static uint8_t was_loose;
+        for (uint32_t s = 0; (sample->loose | was_loose) >> s; s++) {
+            edgespell_set_loose(&es_link.speller, s, sample->loose >> s & 1);
+        }
+        was_loose = sample->loose;
         edgespell_link_push(&es_link, sample->counts);
 #endif
         __asm__ volatile("" ::: "memory");

@@ -13,7 +13,7 @@ extern "C" {
 #define ES_SAMPLE_BYTES (3 * ES_N_SENSORS)
 
 /* Filtered samples from a window's first to its last. */
-#define ES_SPAN (EDGESPELL_WINDOW_SAMPLES / ES_BLOCK)
+#define ES_SPAN EDGESPELL_SPAN
 
 /* The next sample starts a new recording. */
 void es_signal_reset(void);

@@ -47,9 +47,11 @@ static edgespell_error call(char letter, int which, edgespell_speller *speller) 
             return announce(speller);
         case 'r':
             while (edgespell_poll(speller, &result)) {
-                if (!result.is_scored) continue;
-                printf("%d score %d %d\n", which, result.id,
-                       result.outputs[EDGESPELL_N_OUTPUTS - 1]);
+                int output = result.outputs[EDGESPELL_N_OUTPUTS - 1];
+                if (result.is_scored) printf("%d score %d %d\n", which, result.id, output);
+                for (int s = 0; result.have_sensors_changed && s < EDGESPELL_N_SENSORS; s++) {
+                    printf("%d sensor %d %d\n", which, s, result.sensors[s]);
+                }
                 if (result.is_decided) printf("%d typed %s\n", which, result.symbol);
             }
             return EDGESPELL_OK;
@@ -57,6 +59,13 @@ static edgespell_error call(char letter, int which, edgespell_speller *speller) 
             return edgespell_restart(speller);
         case 'c':
             return edgespell_cancel(speller);
+        case 'd':
+            return edgespell_set_delay_ms(speller, (int32_t)number());
+        case 'e':
+            printf("%d delay %d\n", which, (int)edgespell_delay_ms(speller));
+            return EDGESPELL_OK;
+        case 'l':
+            return edgespell_set_loose(speller, (uint32_t)number(), true);
         case 't':
             return edgespell_type(speller, (uint32_t)number());
         default:

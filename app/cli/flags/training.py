@@ -18,5 +18,6 @@ MODEL: Flags = {
     "--error-rate": flag("F", "wrong characters that --stop auto may cause (default: 0.01)", float),
     "--language": flag("WHICH", "a prior for the text: none (default), en, a code, or FILE.txt"),
     "--idle": switch("type nothing when nobody attends"),
+    "--adapt": flag("WHEN", "auto (default) follows a delay and leaves out failed sensors; never"),
     "--seed": flag("N", "for everything random (default: 0)", int),
 }

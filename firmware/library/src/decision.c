@@ -3,8 +3,29 @@
 #include "edgespell_integers.h"
 #include "edgespell_language.h"
 
+#if EDGESPELL_REACH
+#include "edgespell_delay.h"
+#endif
+
 #define EDGESPELL_N_CHOICES (EDGESPELL_N_CELLS ? EDGESPELL_N_CELLS : EDGESPELL_N_OUTPUTS)
 #define EDGESPELL_UNITY (1 << EDGESPELL_EVIDENCE_BITS)
+
+/* One model's way from scores to evidence, and its limit for stopping. */
+typedef struct {
+    int32_t gain, offset;
+    uint32_t odds_limit;
+    int32_t nobody_start, nobody_share, nobody_offset, spread_gain, spread_offset;
+} edgespell_rule;
+
+EDGESPELL_INLINE const edgespell_rule *rule_of(const edgespell_decider *decider) {
+    static const edgespell_rule rules[1 + EDGESPELL_N_SPARES] = EDGESPELL_RULES;
+#if EDGESPELL_N_SPARES
+    return &rules[decider->model];
+#else
+    (void)decider;
+    return rules;
+#endif
+}
 
 #if EDGESPELL_N_LETTERS
 
@@ -83,6 +104,19 @@ void edgespell_decider_reset(edgespell_decider *decider) {
     EDGESPELL_MEMSET(decider, 0, sizeof *decider);
     decider->spread = EDGESPELL_UNITY;
     forget(decider, 0);
+#if EDGESPELL_REACH
+    reset_delay(&decider->delay);
+#endif
+}
+
+void edgespell_decider_new_text(edgespell_decider *decider) {
+#if EDGESPELL_REACH
+    const edgespell_delay delay = decider->delay;
+    edgespell_decider_reset(decider);
+    decider->delay = delay;
+#else
+    edgespell_decider_reset(decider);
+#endif
 }
 
 void edgespell_decider_type(edgespell_decider *decider, uint32_t cell) {
@@ -91,9 +125,16 @@ void edgespell_decider_type(edgespell_decider *decider, uint32_t cell) {
 
 void edgespell_decider_start(edgespell_decider *decider) {
     for (int i = 0; i < EDGESPELL_N_CHOICES; i++) decider->totals[i] = prior(decider, i);
-    decider->nobody = EDGESPELL_NOBODY_START;
+    decider->nobody = rule_of(decider)->nobody_start;
     decider->n_unscored = 0;
     EDGESPELL_MEMSET(decider->lit, 0, sizeof decider->lit);
+#if EDGESPELL_REACH
+    start_search(decider);
+#endif
+}
+
+void edgespell_decider_take_power(edgespell_decider *decider, int32_t sum) {
+    decider->power = (sum >> 6) * EDGESPELL_POWER_GAIN >> 6;
 }
 
 void edgespell_decider_weigh(edgespell_decider *decider, const int8_t *window) {
@@ -103,7 +144,7 @@ void edgespell_decider_weigh(edgespell_decider *decider, const int8_t *window) {
     for (int i = 0; i < EDGESPELL_N_TIMES * EDGESPELL_N_SENSORS; i += EDGESPELL_POWER_STRIDE) {
         sum += window[i] * window[i];
     }
-    decider->power = (sum >> 6) * EDGESPELL_POWER_GAIN >> 6;
+    edgespell_decider_take_power(decider, sum);
 }
 
 uint32_t edgespell_decider_best(const edgespell_decider *decider) {
@@ -145,7 +186,7 @@ static bool is_sure(const edgespell_decider *decider, int best, uint32_t limit) 
 
 /* What is left of a flash's evidence when the signal is larger or noisier than in training. */
 static int32_t weight(edgespell_decider *decider, int32_t score) {
-    int32_t below = EDGESPELL_SPREAD_OFFSET - score * EDGESPELL_SPREAD_GAIN;
+    int32_t below = rule_of(decider)->spread_offset - score * rule_of(decider)->spread_gain;
     if (below > 0) {
         below = edgespell_clamp(below, 0, EDGESPELL_MAX_SPREAD * EDGESPELL_UNITY);
         int32_t square = below * below >> EDGESPELL_EVIDENCE_BITS;
@@ -157,9 +198,10 @@ static int32_t weight(edgespell_decider *decider, int32_t score) {
 }
 
 static int32_t choice(const edgespell_decider *decider, bool is_last) {
-    if (!is_last && !EDGESPELL_ODDS_LIMIT) return EDGESPELL_UNDECIDED;
+    const uint32_t limit = rule_of(decider)->odds_limit;
+    if (!is_last && !limit) return EDGESPELL_UNDECIDED;
     int32_t best = (int32_t)edgespell_decider_best(decider);
-    if (is_sure(decider, best, EDGESPELL_ODDS_LIMIT)) return best;
+    if (is_sure(decider, best, limit)) return best;
     int32_t lead = minus(decider->totals[best], decider->nobody);
     if (EDGESPELL_IDLE && lead < (is_last ? EDGESPELL_LAST_FLASH_LEAD : -EDGESPELL_GIVE_UP_LEAD)) {
         return EDGESPELL_NOBODY;
@@ -167,31 +209,89 @@ static int32_t choice(const edgespell_decider *decider, bool is_last) {
     return is_last ? best : EDGESPELL_UNDECIDED;
 }
 
-int32_t edgespell_decider_add(edgespell_decider *decider, const int8_t *outputs,
-                              const edgespell_cells *cells, bool is_last) {
-    int32_t score = outputs[EDGESPELL_N_OUTPUTS - 1] - (EDGESPELL_N_OUTPUTS > 1 ? outputs[0] : 0);
-    int32_t evidence = score * EDGESPELL_EVIDENCE_GAIN + EDGESPELL_EVIDENCE_OFFSET;
-    if (EDGESPELL_IS_CAUTIOUS) {
-        int32_t kept = weight(decider, score);
-        evidence = edgespell_clamp(evidence, EDGESPELL_LEAST_EVIDENCE, EDGESPELL_MOST_EVIDENCE);
-        int32_t gain = evidence * EDGESPELL_NOBODY_SHARE >> EDGESPELL_EVIDENCE_BITS;
-        gain += EDGESPELL_NOBODY_OFFSET;
-        decider->nobody = plus(decider->nobody, gain * kept >> EDGESPELL_WEIGHT_BITS);
-        evidence = evidence * kept >> EDGESPELL_WEIGHT_BITS;
-    }
-    for (int word = 0; word < EDGESPELL_CELL_WORDS; word++) {
-        int32_t *total = decider->totals + 32 * word;
-        for (uint32_t bits = cells->words[word]; bits; bits >>= 1, total++) {
-            if (bits & 1) *total = plus(*total, evidence);
-        }
-    }
-    if (decider->n_unscored) decider->n_unscored--;
+/* The choice that the evidence so far makes, if any, which is then typed. */
+static int32_t conclude(edgespell_decider *decider, bool is_last) {
+#if EDGESPELL_REACH
+    if (decider->is_blind) return is_last ? EDGESPELL_NOBODY : EDGESPELL_UNDECIDED;
+#endif
     int32_t chosen = choice(decider, is_last);
-    if (EDGESPELL_N_LETTERS && chosen >= 0) {
+    if (chosen < 0) return chosen;
+#if EDGESPELL_REACH
+    /* A trial in which nobody seems to have attended says nothing of the delay. */
+    if (minus(decider->totals[chosen], decider->nobody) > 0) learn_delay(decider);
+#endif
+    if (EDGESPELL_N_LETTERS) {
         remember(decider, (uint32_t)chosen, !is_sure(decider, chosen, EDGESPELL_LIKELY_LIMIT));
     }
     return chosen;
 }
+
+int32_t edgespell_decider_end(edgespell_decider *decider) { return conclude(decider, true); }
+
+EDGESPELL_INLINE int32_t score_at(const int8_t *outputs, uint32_t offset) {
+    outputs += offset * EDGESPELL_N_OUTPUTS;
+    return outputs[EDGESPELL_N_OUTPUTS - 1] - (EDGESPELL_N_OUTPUTS > 1 ? outputs[0] : 0);
+}
+
+/* Each offset's evidence: for the cells that the flash lit, and for nobody. */
+EDGESPELL_INLINE void find_evidence(edgespell_decider *decider, const int8_t *outputs,
+                                    uint32_t likeliest, int32_t *for_cells, int32_t *for_nobody) {
+    const int32_t kept = EDGESPELL_IS_CAUTIOUS ? weight(decider, score_at(outputs, likeliest)) : 0;
+    const edgespell_rule rule = *rule_of(decider);
+    EDGESPELL_UNROLL(9)
+    for (uint32_t k = 0; k < EDGESPELL_N_OFFSETS; k++) {
+        int32_t evidence = score_at(outputs, k) * rule.gain + rule.offset, gain = 0;
+        if (EDGESPELL_IS_CAUTIOUS) {
+            evidence = edgespell_clamp(evidence, EDGESPELL_LEAST_EVIDENCE, EDGESPELL_MOST_EVIDENCE);
+            gain = (evidence * rule.nobody_share >> EDGESPELL_EVIDENCE_BITS) + rule.nobody_offset;
+            gain = gain * kept >> EDGESPELL_WEIGHT_BITS;
+            evidence = evidence * kept >> EDGESPELL_WEIGHT_BITS;
+        }
+        for_cells[k] = evidence, for_nobody[k] = gain;
+    }
+}
+
+int32_t edgespell_decider_add(edgespell_decider *decider, const int8_t *outputs,
+                              const edgespell_cells *cells, bool is_last) {
+    int32_t for_cells[EDGESPELL_N_OFFSETS], for_nobody[EDGESPELL_N_OFFSETS];
+    if (decider->n_unscored) decider->n_unscored--;
+#if EDGESPELL_REACH
+    if (decider->is_blind) return conclude(decider, is_last);
+    find_evidence(decider, outputs, decider->delay.offset, for_cells, for_nobody);
+    decider->nobody =
+        plus(rule_of(decider)->nobody_start, add_by_offset(decider->nobody_by_offset, for_nobody));
+#else
+    find_evidence(decider, outputs, 0, for_cells, for_nobody);
+    decider->nobody = plus(decider->nobody, for_nobody[0]);
+#endif
+    for (int word = 0; word < EDGESPELL_CELL_WORDS; word++) {
+        int cell = 32 * word;
+        for (uint32_t bits = cells->words[word]; bits; bits >>= 1, cell++) {
+#if EDGESPELL_HAS_DSP
+            cell += __builtin_ctz(bits);
+            bits >>= __builtin_ctz(bits);
+#else
+            if (!(bits & 1)) continue;
+#endif
+#if EDGESPELL_REACH
+            decider->totals[cell] =
+                add_by_offset(decider->by_offset + cell * EDGESPELL_N_OFFSETS, for_cells);
+#else
+            decider->totals[cell] = plus(decider->totals[cell], for_cells[0]);
+#endif
+        }
+    }
+    return conclude(decider, is_last);
+}
+
+#if EDGESPELL_REACH
+void edgespell_decider_use(edgespell_decider *decider, uint32_t model, bool is_blind) {
+    const int32_t before = rule_of(decider)->nobody_start;
+    decider->model = (uint8_t)model;
+    decider->is_blind = is_blind;
+    decider->nobody = plus(decider->nobody, rule_of(decider)->nobody_start - before);
+}
+#endif
 
 static uint32_t latest(uint32_t n_suggestions) {
     return (1u << (n_suggestions < EDGESPELL_MAX_REST ? n_suggestions : EDGESPELL_MAX_REST)) - 1;
@@ -269,7 +369,11 @@ int32_t edgespell_decider_add(edgespell_decider *decider, const int8_t *outputs,
     (void)cells;
     if (!EDGESPELL_DECIDES) return EDGESPELL_UNDECIDED;
     for (int i = 0; i < EDGESPELL_N_OUTPUTS; i++) decider->totals[i] += outputs[i];
-    return is_last ? (int32_t)edgespell_decider_best(decider) : EDGESPELL_UNDECIDED;
+    return is_last ? edgespell_decider_end(decider) : EDGESPELL_UNDECIDED;
+}
+
+int32_t edgespell_decider_end(edgespell_decider *decider) {
+    return EDGESPELL_DECIDES ? (int32_t)edgespell_decider_best(decider) : EDGESPELL_UNDECIDED;
 }
 
 void edgespell_decider_suggest(edgespell_decider *decider, uint32_t n_rest,

@@ -29,7 +29,7 @@ extern "C" {
 
 typedef enum {
     EDGESPELL_OK = 0,
-    EDGESPELL_ERROR_ARGUMENT,  /* a null pointer, or a cell that the matrix lacks */
+    EDGESPELL_ERROR_ARGUMENT,  /* a null pointer, or a cell, sensor or delay out of range */
     EDGESPELL_ERROR_NOT_READY, /* edgespell_init() has not succeeded on this speller */
     EDGESPELL_ERROR_RATE,      /* not the model's sampling rate */
     EDGESPELL_ERROR_WORTH,     /* units_per_count is missing, or far too coarse or fine */
@@ -47,7 +47,8 @@ typedef struct {
 
     /* Leave these 0 for the built-in engine. For your own, `input` is where each window is
      * written, as int8_t[EDGESPELL_N_TIMES][EDGESPELL_N_SENSORS], and `invoke` returns its
-     * EDGESPELL_N_OUTPUTS logits, or NULL on failure. */
+     * EDGESPELL_N_OUTPUTS logits, or NULL on failure. If EDGESPELL_ADAPTS, it is called for each
+     * of a flash's EDGESPELL_N_OFFSETS windows, but not while a spare model stands in. */
     int8_t *input;
     const int8_t *(*invoke)(void *context);
     void *context;
@@ -61,6 +62,13 @@ typedef struct {
     bool is_last;   /* the trial ends with this flash, even if no cell is sure */
 } edgespell_flash;
 
+typedef enum {
+    EDGESPELL_SENSOR_GOOD = 0,
+    EDGESPELL_SENSOR_FLAT,  /* no signal: off, shorted, or held at the converter's limit */
+    EDGESPELL_SENSOR_NOISY, /* far larger than in training and than the other sensors */
+    EDGESPELL_SENSOR_LOOSE  /* as told by edgespell_set_loose() */
+} edgespell_sensor_state;
+
 typedef struct {
     uint16_t id, trial;
     bool is_scored; /* false if the trial was already over */
@@ -69,6 +77,12 @@ typedef struct {
     int16_t choice;  /* a cell, a class of motor imagery, or EDGESPELL_NOBODY */
     uint16_t n_scored;
     const char *symbol; /* of the choice, in UTF-8; otherwise "" */
+
+    /* These are 0 unless EDGESPELL_ADAPTS and the flash is scored or decided. */
+    int16_t delay_ms;                     /* edgespell_delay_ms() after this flash */
+    bool have_sensors_changed;            /* a sensor has failed or recovered with this flash */
+    bool has_too_few_sensors;             /* more than half have failed, so nothing can be typed */
+    uint8_t sensors[EDGESPELL_N_SENSORS]; /* each an edgespell_sensor_state */
 } edgespell_result;
 
 typedef struct {
@@ -78,7 +92,30 @@ typedef struct {
     int16_t choice;
     int8_t outputs[EDGESPELL_N_OUTPUTS];
     bool is_last, is_scored;
+#if EDGESPELL_ADAPTS
+    int8_t delay_ms;
+    bool have_sensors_changed;
+    uint8_t sensors[(EDGESPELL_N_SENSORS + 3) / 4]; /* two bits each */
+#endif
 } edgespell_slot;
+
+typedef struct {
+    int32_t levels[EDGESPELL_N_SENSORS];
+    uint8_t states[EDGESPELL_N_SENSORS];
+    uint8_t n_against[EDGESPELL_N_SENSORS]; /* flashes in a row that showed another state */
+    bool is_loose[EDGESPELL_N_SENSORS];
+    bool is_calm; /* no sensor has failed, is loose, or is on its way to another state */
+    uint16_t n_failed, first_failed;
+} edgespell_watch;
+
+/* The windows of all offsets in one, at 16 bits. A row is padded to whole pairs of values, and a
+ * window to whole fours of pairs. */
+#define EDGESPELL_ROW_PAIRS ((EDGESPELL_N_SENSORS + 1) / 2)
+#define EDGESPELL_WINDOW_PAIRS ((EDGESPELL_N_TIMES * EDGESPELL_ROW_PAIRS + 3) / 4 * 4)
+typedef union {
+    int16_t values[2 * (EDGESPELL_WINDOW_PAIRS + 2 * EDGESPELL_REACH * EDGESPELL_ROW_PAIRS)];
+    int32_t pairs[EDGESPELL_WINDOW_PAIRS + 2 * EDGESPELL_REACH * EDGESPELL_ROW_PAIRS];
+} edgespell_rows;
 
 /* You own this memory; its fields are private. If you bring your own engine, defining
  * EDGESPELL_NO_ENGINE for the whole build leaves out the built-in one, its weights and its RAM. */
@@ -92,7 +129,12 @@ typedef struct {
     edgespell_decider decider;
     edgespell_signal signal;
     edgespell_slot slots[EDGESPELL_MAX_FLASHES];
-#ifndef EDGESPELL_NO_ENGINE
+#if EDGESPELL_ADAPTS
+    edgespell_watch watch;
+#endif
+#if EDGESPELL_N_LINEAR_MODELS
+    edgespell_rows rows;
+#elif !defined(EDGESPELL_NO_ENGINE)
     uint32_t workspace[EDGESPELL_WORKSPACE_WORDS];
 #endif
 } edgespell_speller;
@@ -105,7 +147,8 @@ edgespell_error edgespell_init(edgespell_speller *speller, const edgespell_confi
  * scored at once, and its result waits for edgespell_poll(). The results do not depend on how
  * samples are split into blocks; longer blocks take fewer instructions.
  *
- * After EDGESPELL_ERROR_ENGINE all samples were still taken, and that flash has no score. */
+ * After EDGESPELL_ERROR_ENGINE all samples were still taken, and that flash has no score. If
+ * it was its trial's last, the trial is decided as after edgespell_restart(). */
 edgespell_error edgespell_push(edgespell_speller *speller, const int32_t *counts, size_t n_samples);
 
 /* Announces a flash, in any order: ahead of its onset, or until EDGESPELL_MAX_LATE_SAMPLES from
@@ -135,14 +178,28 @@ edgespell_error edgespell_suggest(edgespell_speller *speller, uint16_t trial, ui
 edgespell_error edgespell_cancel(edgespell_speller *speller);
 
 /* For a gap in the signal: restarts the filter, and the next sample has index 0. Open windows get
- * results without scores. The trial and the text go on. */
+ * results without scores. The trial and the text go on, unless one of those windows was its
+ * trial's last: that result then decides the trial on the flashes that were scored, or on
+ * EDGESPELL_NOBODY if none was. */
 edgespell_error edgespell_restart(edgespell_speller *speller);
 
-/* Cancels, and forgets what was typed. */
+/* Cancels, and forgets what was typed. The delay and the sensors' states stay. */
 edgespell_error edgespell_new_text(edgespell_speller *speller);
 
 /* Cancels, and takes `cell` as typed: for resuming a text, or for a key that a carer pressed. */
 edgespell_error edgespell_type(edgespell_speller *speller, uint32_t cell);
+
+/* How much later than in training the responses come, as estimated from the trials so far. It
+ * changes when a trial ends, and is always 0 unless EDGESPELL_ADAPTS. */
+int32_t edgespell_delay_ms(const edgespell_speller *speller);
+
+/* Cancels, and starts the next trial from this delay, such as one that you saved. It may be up to
+ * EDGESPELL_MAX_DELAY_MS either way. The speller still moves on from it if it is wrong. */
+edgespell_error edgespell_set_delay_ms(edgespell_speller *speller, int32_t delay_ms);
+
+/* Tells the speller that a sensor's lead is off, or on again. If EDGESPELL_ADAPTS, the sensor is
+ * left out from the next flash on, and taken back once it has been good for a while. */
+edgespell_error edgespell_set_loose(edgespell_speller *speller, uint32_t sensor, bool is_loose);
 
 /* These add to a set, which starts as all zeros. Rows and columns count from 0. */
 edgespell_error edgespell_add_cell(edgespell_cells *cells, uint32_t cell);

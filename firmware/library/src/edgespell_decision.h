@@ -17,6 +17,16 @@ extern "C" {
 
 #define EDGESPELL_CELL_WORDS (EDGESPELL_N_CELLS ? (EDGESPELL_N_CELLS + 31) / 32 : 1)
 
+/* A flash is scored at this many offsets from its onset. */
+#define EDGESPELL_N_OFFSETS (2 * EDGESPELL_REACH + 1)
+
+/* What is known of the delay: the log2 of each offset's chance, the likeliest, and their mean. */
+typedef struct {
+    int32_t priors[EDGESPELL_N_OFFSETS];
+    uint8_t offset;
+    int8_t ms;
+} edgespell_delay;
+
 /* Cell i is bit i % 32 of word i / 32. */
 typedef struct {
     uint32_t words[EDGESPELL_CELL_WORDS];
@@ -31,6 +41,13 @@ typedef struct {
     /* Bit k is set if the cell was lit k suggestions before the last. */
     uint16_t lit[EDGESPELL_N_CELLS ? EDGESPELL_N_CELLS : 1];
     uint32_t n_unscored, random;
+#if EDGESPELL_REACH
+    edgespell_delay delay;
+    int32_t by_offset[EDGESPELL_N_CELLS * EDGESPELL_N_OFFSETS];
+    int32_t nobody_by_offset[EDGESPELL_N_OFFSETS];
+    uint8_t model; /* 0 for the main one, and otherwise 1 more than the sensor that it lacks */
+    bool is_blind;
+#endif
 #if EDGESPELL_N_LETTERS
     /* Newest first: each letter, and the trust in the language once it was typed. */
     struct {
@@ -44,6 +61,9 @@ typedef struct {
 /* Begins a text. The memory may hold anything before. */
 void edgespell_decider_reset(edgespell_decider *decider);
 
+/* Begins another text on the same screen, so it keeps the delay. */
+void edgespell_decider_new_text(edgespell_decider *decider);
+
 /* Takes a cell as typed. */
 void edgespell_decider_type(edgespell_decider *decider, uint32_t cell);
 
@@ -53,9 +73,24 @@ void edgespell_decider_start(edgespell_decider *decider);
 /* Sees the window whose outputs are added next, before the engine may overwrite it. */
 void edgespell_decider_weigh(edgespell_decider *decider, const int8_t *window);
 
-/* Adds one flash. Returns EDGESPELL_UNDECIDED, or else the trial's choice, which it has typed. */
+/* The same from the window's sum of squares. */
+void edgespell_decider_take_power(edgespell_decider *decider, int32_t sum);
+
+#if EDGESPELL_REACH
+/* Takes the next outputs to be those of `model`. With `is_blind`, they count for nothing. */
+void edgespell_decider_use(edgespell_decider *decider, uint32_t model, bool is_blind);
+
+/* The next trial starts from this delay. */
+void edgespell_decider_set_delay(edgespell_decider *decider, int32_t ms);
+#endif
+
+/* Adds one flash's int8_t[EDGESPELL_N_OFFSETS][EDGESPELL_N_OUTPUTS]. Returns EDGESPELL_UNDECIDED,
+ * or else the trial's choice, which it has typed. */
 int32_t edgespell_decider_add(edgespell_decider *decider, const int8_t *outputs,
                               const edgespell_cells *cells, bool is_last);
+
+/* Ends the trial on the evidence so far, as if its last flash had been added. */
+int32_t edgespell_decider_end(edgespell_decider *decider);
 
 /* The leading cell or class. The first of equals wins. */
 uint32_t edgespell_decider_best(const edgespell_decider *decider);

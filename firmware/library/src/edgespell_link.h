@@ -95,8 +95,12 @@ typedef struct {
 #define EDGESPELL_LINK_CELL_BYTES ((EDGESPELL_N_CELLS + 7) / 8)
 #define EDGESPELL_LINK_SAMPLE_BYTES (3 * EDGESPELL_N_SENSORS)
 #define EDGESPELL_LINK_FLASH_BYTES (7 + EDGESPELL_LINK_CELL_BYTES)
-/* The most that one record can add to a reply: a score and a decision, or a suggestion. */
-#define EDGESPELL_LINK_RESULT_BYTES (7 + EDGESPELL_N_OUTPUTS + 6 + EDGESPELL_LINK_CELL_BYTES)
+/* The most that one record can add to a reply: a score, a decision and a status, or a suggestion.
+ */
+#define EDGESPELL_LINK_STATE_BYTES ((EDGESPELL_N_SENSORS + 3) / 4)
+#define EDGESPELL_LINK_RESULT_BYTES                            \
+    (7 + EDGESPELL_N_OUTPUTS + 6 + EDGESPELL_LINK_CELL_BYTES + \
+     EDGESPELL_ADAPTS * (5 + EDGESPELL_LINK_STATE_BYTES))
 /* Samples are pushed in blocks of up to this many, and are played again for a power meter. */
 #define EDGESPELL_LINK_KEPT_SAMPLES (EDGESPELL_N_SENSORS <= 8 ? 24 : 16)
 #endif

@@ -80,6 +80,24 @@ uint32_t edgespell_signal_wait(const edgespell_signal *signal, int32_t ahead);
 /* Writes the window that ends with the last whole block. */
 void edgespell_signal_window(edgespell_signal *signal, int8_t *input);
 
+#if EDGESPELL_REACH
+/* Filters all that waits. Returns the time in the ring at which the earliest offset's window
+ * starts, which other calls take as `first`. */
+uint32_t edgespell_signal_settle(edgespell_signal *signal);
+
+/* Writes the window at an offset, counted from the earliest. */
+void edgespell_signal_window_at(const edgespell_signal *signal, uint32_t first, uint32_t offset,
+                                int8_t *input);
+
+/* The row of int8_t[EDGESPELL_N_SENSORS] that comes `n_rows` of a window after this one. */
+static inline const int8_t *edgespell_signal_later(const edgespell_signal *signal,
+                                                   const int8_t *row, uint32_t n_rows) {
+    const uint32_t step = n_rows * EDGESPELL_STEP * EDGESPELL_N_SENSORS;
+    const int8_t *turn = signal->ring + (sizeof signal->ring - step);
+    return row < turn ? row + step : row - (sizeof signal->ring - step);
+}
+#endif
+
 #ifdef __cplusplus
 }
 #endif

@@ -15,13 +15,16 @@ enum {
     EDGESPELL_RECORD_TYPE,
     EDGESPELL_RECORD_SUGGEST,
     EDGESPELL_RECORD_NEW_TEXT,
+    EDGESPELL_RECORD_DELAY,
+    EDGESPELL_RECORD_LOOSE,
     EDGESPELL_RECORD_N_KINDS
 };
 enum {
     EDGESPELL_RESULT_SCORE = 1,
     EDGESPELL_RESULT_DECISION,
     EDGESPELL_RESULT_SUGGESTION,
-    EDGESPELL_RESULT_LATE
+    EDGESPELL_RESULT_LATE,
+    EDGESPELL_RESULT_STATUS
 };
 
 edgespell_refusal edgespell_records_reset(edgespell_link *link) {
@@ -54,6 +57,17 @@ static uint8_t *put_result(edgespell_link *link, uint8_t *out, const edgespell_r
         *out++ = EDGESPELL_RESULT_DECISION;
         *out++ = (uint8_t)result->trial;
         out = edgespell_put(edgespell_put(out, (uint16_t)result->choice, 2), result->n_scored, 2);
+    }
+    if (EDGESPELL_ADAPTS && (result->is_decided || result->have_sensors_changed)) {
+        *out++ = EDGESPELL_RESULT_STATUS;
+        out = edgespell_put(out, result->id, 2);
+        *out++ = (uint8_t)result->delay_ms;
+        *out++ = EDGESPELL_LINK_STATE_BYTES;
+        EDGESPELL_MEMSET(out, 0, EDGESPELL_LINK_STATE_BYTES);
+        for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
+            out[s / 4] |= (uint8_t)(result->sensors[s] << s % 4 * 2);
+        }
+        out += EDGESPELL_LINK_STATE_BYTES;
     }
     return out;
 }
@@ -145,6 +159,11 @@ static edgespell_error obey(edgespell_link *link, edgespell_exchange *exchange, 
             return suggest(link, exchange);
         case EDGESPELL_RECORD_NEW_TEXT:
             return edgespell_new_text(&link->speller);
+        case EDGESPELL_RECORD_DELAY:
+            return edgespell_set_delay_ms(&link->speller, (int8_t)link->record[0]);
+        case EDGESPELL_RECORD_LOOSE:
+            return edgespell_set_loose(&link->speller, edgespell_get(link->record, 2),
+                                       link->record[2]);
         default:
             return EDGESPELL_ERROR_ARGUMENT;
     }
@@ -155,7 +174,9 @@ static edgespell_refusal take_record(edgespell_link *link, edgespell_exchange *e
         [EDGESPELL_RECORD_SAMPLE] = EDGESPELL_LINK_SAMPLE_BYTES,
         [EDGESPELL_RECORD_FLASH] = EDGESPELL_LINK_FLASH_BYTES,
         [EDGESPELL_RECORD_TYPE] = 2,
-        [EDGESPELL_RECORD_SUGGEST] = 3};
+        [EDGESPELL_RECORD_SUGGEST] = 3,
+        [EDGESPELL_RECORD_DELAY] = 1,
+        [EDGESPELL_RECORD_LOOSE] = 3};
     if (link->record_kind == EDGESPELL_RECORD_NONE) {
         link->record_kind = *exchange->next++;
         link->n_filled = 0;

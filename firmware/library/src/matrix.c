@@ -40,7 +40,7 @@ const char *edgespell_describe(edgespell_error error) {
         case EDGESPELL_OK:
             return "no error";
         case EDGESPELL_ERROR_ARGUMENT:
-            return "a null pointer, or cells that are not in the matrix";
+            return "a null pointer, cells that are not in the matrix, or a value out of range";
         case EDGESPELL_ERROR_NOT_READY:
             return "the speller is not initialised";
         case EDGESPELL_ERROR_RATE:

@@ -51,7 +51,7 @@ void edgespell_signal_reset(edgespell_signal *signal, int32_t gain) {
 }
 
 uint32_t edgespell_signal_wait(const edgespell_signal *signal, int32_t ahead) {
-    uint32_t end = (uint32_t)ahead + signal->n_in_block + EDGESPELL_SPAN * EDGESPELL_BLOCK;
+    uint32_t end = (uint32_t)ahead + signal->n_in_block + EDGESPELL_WINDOW_SAMPLES;
     return end - end % EDGESPELL_BLOCK - signal->n_in_block;
 }
 
@@ -125,7 +125,8 @@ void edgespell_signal_push(edgespell_signal *signal, const int32_t *counts, uint
     signal->n_waiting = n_waiting;
 }
 
-void edgespell_signal_window(edgespell_signal *signal, int8_t *input) {
+/* Returns the time in the ring of the oldest row that a window takes. */
+EDGESPELL_INLINE uint32_t settle(edgespell_signal *signal) {
     uint32_t n_waiting = signal->n_waiting;
     if (n_waiting) {
         flush(signal, n_waiting);
@@ -138,6 +139,30 @@ void edgespell_signal_window(edgespell_signal *signal, int8_t *input) {
         }
     }
     uint32_t first = signal->position + EDGESPELL_STEP - 1;
+    return first < EDGESPELL_RING_TIMES ? first : first - EDGESPELL_RING_TIMES;
+}
+
+#if EDGESPELL_REACH
+
+uint32_t edgespell_signal_settle(edgespell_signal *signal) { return settle(signal); }
+
+void edgespell_signal_window_at(const edgespell_signal *signal, uint32_t first, uint32_t offset,
+                                int8_t *input) {
+    first += offset * EDGESPELL_STEP;
     if (first >= EDGESPELL_RING_TIMES) first -= EDGESPELL_RING_TIMES;
+    uint32_t n_older = EDGESPELL_RING_TIMES / EDGESPELL_STEP - first / EDGESPELL_STEP;
+    cut(signal, input, first, n_older < EDGESPELL_N_TIMES ? n_older : EDGESPELL_N_TIMES);
+}
+
+void edgespell_signal_window(edgespell_signal *signal, int8_t *input) {
+    edgespell_signal_window_at(signal, edgespell_signal_settle(signal), 2 * EDGESPELL_REACH, input);
+}
+
+#else
+
+void edgespell_signal_window(edgespell_signal *signal, int8_t *input) {
+    uint32_t first = settle(signal);
     cut(signal, input, first, EDGESPELL_N_TIMES - first / EDGESPELL_STEP);
 }
+
+#endif

@@ -5,6 +5,13 @@
 #include "edgespell_engine.h"
 #include "edgespell_integers.h"
 
+#if EDGESPELL_ADAPTS
+#include "edgespell_sensors.h"
+#endif
+#if EDGESPELL_N_LINEAR_MODELS
+#include "edgespell_linear.h"
+#endif
+
 #define EDGESPELL_READY 0x50333030u
 #define EDGESPELL_FURTHEST_AHEAD (1 << 30)
 
@@ -34,6 +41,12 @@ edgespell_error edgespell_init(edgespell_speller *speller, const edgespell_confi
     speller->config = *config;
     edgespell_signal_reset(&speller->signal, gain);
     edgespell_decider_reset(&speller->decider);
+#if EDGESPELL_ADAPTS
+    reset_watch(&speller->watch);
+#endif
+#if EDGESPELL_N_LINEAR_MODELS
+    EDGESPELL_MEMSET(&speller->rows, 0, sizeof speller->rows);
+#endif
     return EDGESPELL_OK;
 }
 
@@ -49,33 +62,147 @@ static bool is_current(const edgespell_speller *speller, uint16_t trial) {
     return speller->has_trial && speller->trial == trial;
 }
 
-static edgespell_error score(edgespell_speller *speller, edgespell_slot *flash) {
+/* Makes the flash's trial the current one. False if that trial is over. */
+static bool enter_trial(edgespell_speller *speller, const edgespell_slot *flash) {
     /* Flashes of a trial that edgespell_suggest() ended may still be on their way. */
-    if (speller->has_ended_trial && flash->trial == speller->ended_trial) return EDGESPELL_OK;
+    if (speller->has_ended_trial && flash->trial == speller->ended_trial) return false;
     speller->has_ended_trial = false;
     if (!is_current(speller, flash->trial)) start_trial(speller, flash->trial);
-    if (speller->is_over) return EDGESPELL_OK;
+    return !speller->is_over;
+}
 
-    const edgespell_config *config = &speller->config;
-    int8_t *window = config->input;
-#ifndef EDGESPELL_NO_ENGINE
-    if (!window) window = edgespell_engine_input(speller->workspace);
+/* Where an engine takes its window. */
+EDGESPELL_INLINE int8_t *engine_input(edgespell_speller *speller) {
+#if !defined(EDGESPELL_NO_ENGINE) && !EDGESPELL_N_LINEAR_MODELS
+    if (!speller->config.input) return edgespell_engine_input(speller->workspace);
 #endif
+    return speller->config.input;
+}
+
+/* Copies the engine's outputs. False if it failed. */
+EDGESPELL_INLINE bool invoke_engine(edgespell_speller *speller, int8_t *outputs) {
+    const edgespell_config *config = &speller->config;
+#if !defined(EDGESPELL_NO_ENGINE) && !EDGESPELL_N_LINEAR_MODELS
+    const int8_t *given = config->invoke ? config->invoke(config->context)
+                                         : edgespell_engine_invoke(speller->workspace);
+#else
+    const int8_t *given = config->invoke(config->context);
+#endif
+    for (int i = 0; given && i < EDGESPELL_N_OUTPUTS; i++) outputs[i] = given[i];
+    return given != NULL;
+}
+
+#if EDGESPELL_ADAPTS
+
+/* Writes the outputs at every offset. False if the engine failed. */
+static bool find_outputs(edgespell_speller *speller, edgespell_slot *flash, int8_t *outputs) {
+    edgespell_watch *watch = &speller->watch;
+    const uint32_t first = edgespell_signal_settle(&speller->signal);
+    edgespell_decider_take_power(
+        &speller->decider,
+        edgespell_watch_sensors(watch, &speller->signal, first, &flash->have_sensors_changed));
+    /* The spare of the first failed sensor stands in. Any other failed one reads as zero. */
+    const uint32_t model = EDGESPELL_N_SPARES && watch->n_failed ? 1u + watch->first_failed : 0;
+    edgespell_decider_use(&speller->decider, model, are_too_few(watch->n_failed));
+#if EDGESPELL_N_LINEAR_MODELS
+    if (model || !speller->config.invoke) {
+        edgespell_widen_rows(&speller->rows, &speller->signal, first, watch);
+        edgespell_run_linear(&edgespell_linear_models[model], &speller->rows, outputs);
+        return true;
+    }
+#endif
+    int8_t *window = engine_input(speller);
+    for (uint32_t k = 0; k < EDGESPELL_N_OFFSETS; k++, outputs += EDGESPELL_N_OUTPUTS) {
+        edgespell_signal_window_at(&speller->signal, first, k, window);
+        for (int s = 0; watch->n_failed && s < EDGESPELL_N_SENSORS; s++) {
+            for (int t = 0; watch->states[s] && t < EDGESPELL_N_TIMES; t++) {
+                window[t * EDGESPELL_N_SENSORS + s] = EDGESPELL_INPUT_ZERO;
+            }
+        }
+        if (!invoke_engine(speller, outputs)) return false;
+    }
+    return true;
+}
+
+static uint32_t likeliest_offset(const edgespell_speller *speller) {
+    return speller->decider.delay.offset;
+}
+
+static void note_adaptation(const edgespell_speller *speller, edgespell_slot *flash) {
+    flash->delay_ms = speller->decider.delay.ms;
+    EDGESPELL_MEMSET(flash->sensors, 0, sizeof flash->sensors);
+    for (int s = 0; speller->watch.n_failed && s < EDGESPELL_N_SENSORS; s++) {
+        flash->sensors[s / 4] |= (uint8_t)(speller->watch.states[s] << s % 4 * 2);
+    }
+}
+
+#else
+
+static bool find_outputs(edgespell_speller *speller, edgespell_slot *flash, int8_t *outputs) {
+    (void)flash;
+    int8_t *window = engine_input(speller);
     edgespell_signal_window(&speller->signal, window);
     edgespell_decider_weigh(&speller->decider, window);
-#ifdef EDGESPELL_NO_ENGINE
-    const int8_t *outputs = config->invoke(config->context);
-#else
-    const int8_t *outputs = config->invoke ? config->invoke(config->context)
-                                           : edgespell_engine_invoke(speller->workspace);
+    return invoke_engine(speller, outputs);
+}
+
+static uint32_t likeliest_offset(const edgespell_speller *speller) { return (void)speller, 0; }
+
+static void note_adaptation(const edgespell_speller *speller, edgespell_slot *flash) {
+    (void)speller, (void)flash;
+}
+
 #endif
-    if (!outputs) return EDGESPELL_ERROR_ENGINE;
-    for (int i = 0; i < EDGESPELL_N_OUTPUTS; i++) flash->outputs[i] = outputs[i];
+
+static void report_adaptation(const edgespell_slot *flash, bool is_known,
+                              edgespell_result *result) {
+    result->delay_ms = 0;
+    result->have_sensors_changed = result->has_too_few_sensors = false;
+    EDGESPELL_MEMSET(result->sensors, 0, sizeof result->sensors);
+#if EDGESPELL_ADAPTS
+    if (!is_known) return;
+    result->delay_ms = flash->delay_ms;
+    result->have_sensors_changed = flash->have_sensors_changed;
+    uint32_t n_failed = 0;
+    for (uint32_t i = 0; i < sizeof flash->sensors; i++) {
+        for (uint32_t bits = flash->sensors[i], s = 4 * i; bits && s < EDGESPELL_N_SENSORS;
+             bits >>= 2, s++) {
+            n_failed += (result->sensors[s] = bits & 3) != 0;
+        }
+    }
+    result->has_too_few_sensors = are_too_few(n_failed);
+#else
+    (void)flash, (void)is_known;
+#endif
+}
+
+static void note_choice(edgespell_speller *speller, edgespell_slot *flash, int32_t choice) {
+    flash->n_scored = speller->n_scored;
+    flash->choice = (int16_t)choice;
+    speller->is_over = choice != EDGESPELL_UNDECIDED;
+    note_adaptation(speller, flash);
+}
+
+/* For a trial's last flash whose window is lost. A caller may be waiting for the trial to end. */
+static void end_without_score(edgespell_speller *speller, edgespell_slot *flash) {
+    if (!EDGESPELL_DECIDES) return;
+    note_choice(speller, flash,
+                speller->n_scored ? edgespell_decider_end(&speller->decider) : EDGESPELL_NOBODY);
+}
+
+static edgespell_error score(edgespell_speller *speller, edgespell_slot *flash) {
+    if (!enter_trial(speller, flash)) return EDGESPELL_OK;
+    int8_t outputs[EDGESPELL_N_OFFSETS * EDGESPELL_N_OUTPUTS];
+    if (!find_outputs(speller, flash, outputs)) {
+        if (flash->is_last) end_without_score(speller, flash);
+        return EDGESPELL_ERROR_ENGINE;
+    }
+    EDGESPELL_MEMCPY(flash->outputs, outputs + likeliest_offset(speller) * EDGESPELL_N_OUTPUTS,
+                     sizeof flash->outputs);
     flash->is_scored = true;
-    flash->n_scored = ++speller->n_scored;
-    flash->choice =
-        (int16_t)edgespell_decider_add(&speller->decider, outputs, &flash->cells, flash->is_last);
-    speller->is_over = flash->choice != EDGESPELL_UNDECIDED;
+    speller->n_scored++;
+    note_choice(speller, flash,
+                edgespell_decider_add(&speller->decider, outputs, &flash->cells, flash->is_last));
     return EDGESPELL_OK;
 }
 
@@ -142,6 +269,10 @@ edgespell_error edgespell_announce(edgespell_speller *speller, const edgespell_f
     new_slot->id = flash->id;
     new_slot->is_last = flash->is_last;
     new_slot->is_scored = false;
+    new_slot->choice = EDGESPELL_UNDECIDED;
+#if EDGESPELL_ADAPTS
+    new_slot->have_sensors_changed = false;
+#endif
     return EDGESPELL_OK;
 }
 
@@ -155,10 +286,11 @@ bool edgespell_poll(edgespell_speller *speller, edgespell_result *result) {
     for (int i = 0; i < EDGESPELL_N_OUTPUTS; i++) {
         result->outputs[i] = is_scored ? flash->outputs[i] : 0;
     }
-    result->is_decided = is_scored && flash->choice != EDGESPELL_UNDECIDED;
+    result->is_decided = flash->choice != EDGESPELL_UNDECIDED;
     result->choice = result->is_decided ? flash->choice : EDGESPELL_NOBODY;
-    result->n_scored = is_scored ? flash->n_scored : 0;
+    result->n_scored = is_scored || result->is_decided ? flash->n_scored : 0;
     result->symbol = result->is_decided ? edgespell_symbol(result->choice) : "";
+    report_adaptation(flash, is_scored || result->is_decided, result);
     return true;
 }
 
@@ -195,7 +327,10 @@ edgespell_error edgespell_cancel(edgespell_speller *speller) {
 edgespell_error edgespell_restart(edgespell_speller *speller) {
     edgespell_error error = check(speller, true);
     if (error) return error;
-    speller->n_closed = speller->n_announced;
+    while (speller->n_closed != speller->n_announced) {
+        edgespell_slot *flash = slot(speller, speller->n_closed++);
+        if (flash->is_last && enter_trial(speller, flash)) end_without_score(speller, flash);
+    }
     speller->n_samples = speller->n_reachable = 0;
     edgespell_signal_reset(&speller->signal, speller->signal.gain);
     return EDGESPELL_OK;
@@ -203,7 +338,7 @@ edgespell_error edgespell_restart(edgespell_speller *speller) {
 
 edgespell_error edgespell_new_text(edgespell_speller *speller) {
     edgespell_error error = edgespell_cancel(speller);
-    if (!error) edgespell_decider_reset(&speller->decider);
+    if (!error) edgespell_decider_new_text(&speller->decider);
     return error;
 }
 
@@ -212,5 +347,34 @@ edgespell_error edgespell_type(edgespell_speller *speller, uint32_t cell) {
     edgespell_error error = edgespell_add_cell(&unused, cell);
     if (!error) error = edgespell_cancel(speller);
     if (!error) edgespell_decider_type(&speller->decider, cell);
+    return error;
+}
+
+int32_t edgespell_delay_ms(const edgespell_speller *speller) {
+#if EDGESPELL_ADAPTS
+    if (!check(speller, true)) return speller->decider.delay.ms;
+#endif
+    (void)speller;
+    return 0;
+}
+
+edgespell_error edgespell_set_delay_ms(edgespell_speller *speller, int32_t delay_ms) {
+    edgespell_error error =
+        check(speller, delay_ms >= -EDGESPELL_MAX_DELAY_MS && delay_ms <= EDGESPELL_MAX_DELAY_MS);
+    if (!error) error = edgespell_cancel(speller);
+#if EDGESPELL_ADAPTS
+    if (!error) edgespell_decider_set_delay(&speller->decider, delay_ms);
+#endif
+    return error;
+}
+
+edgespell_error edgespell_set_loose(edgespell_speller *speller, uint32_t sensor, bool is_loose) {
+    edgespell_error error = check(speller, sensor < EDGESPELL_N_SENSORS);
+#if EDGESPELL_ADAPTS
+    if (error) return error;
+    speller->watch.is_loose[sensor] = is_loose;
+    if (is_loose) speller->watch.is_calm = false;
+#endif
+    (void)is_loose;
     return error;
 }
