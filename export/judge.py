@@ -1,5 +1,6 @@
 """The real TFLite Micro interpreter, which checks our reference wherever pip can install it."""
 
+import gc
 import os
 import warnings
 from importlib.util import find_spec
@@ -60,6 +61,8 @@ def arena_bytes(content: bytes, graph: Graph) -> int:
     def allocates(size: int) -> bool:
         # TFLM may abort on an arena that is too small, so each try gets a process of its own.
         if not (child := os.fork()):
+            # Freeing the parent's garbage here can crash, which would count as too small an arena.
+            gc.disable()
             try:
                 _interpreter(content, size)
                 os._exit(0)
