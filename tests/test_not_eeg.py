@@ -7,7 +7,7 @@ import pytest
 from lab_files import NAMES, oddball, raw
 from recordings import small_speller
 
-from edgespell import Data, from_array, inspect
+from edgespell import Data, Training, from_array, inspect, stages
 from edgespell.eeg import sensors
 from edgespell.eeg.checks import eyes
 from edgespell.eeg.loading import load, load_train
@@ -62,6 +62,14 @@ def test_a_response_from_the_eyes_is_told_by_its_size_and_place(caplog, recordin
     assert [f"the response to targets on {named}" in m for m in caplog.messages] == [True] * bool(
         named
     )
+
+
+@pytest.mark.parametrize(("chosen", "is_warned"), [("Fp1,Cz", True), ("Pz,Oz", False)])
+def test_training_warns_only_of_the_chosen_sensors(tmp_path, caplog, chosen, is_warned):
+    data = Data(with_eyes(BLINK, 120))
+    stages.select(data, tmp_path, Training(chosen, model="lda"))
+    stages.train(tmp_path, data)
+    assert ("looks like blinks" in caplog.text) == is_warned
 
 
 def test_inspect_warns_of_blinks():
