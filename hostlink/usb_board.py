@@ -5,7 +5,6 @@ from pathlib import Path
 
 from serial.tools.list_ports_common import ListPortInfo
 
-from edgespell.base.errors import DeviceError
 from edgespell.hostlink import ports
 
 # A Power Profiler Kit II has a serial port too.
@@ -21,7 +20,7 @@ class UsbBoard:
         self._given = given
         self._known: ListPortInfo | None = None
         self._before_upload: set[str] | None = None
-        self._uploaded_s = 0.0
+        self._uploaded_s, self._has_own_number = 0.0, False
 
     def before_upload(self) -> str | None:
         """The port to upload through, or None to leave that to the uploader."""
@@ -38,7 +37,11 @@ class UsbBoard:
 
     def remember(self, name: str) -> None:
         """From now on, the USB device behind this port is the board, whatever its port is named."""
-        self._known = ports.usb_port(name) or self._known
+        if not (known := ports.usb_port(name)):
+            return
+        # Cheap serial bridges all have the same number.
+        twins = [port for port in _present() if port.serial_number == known.serial_number]
+        self._known, self._has_own_number = known, len(set(map(ports.socket_of, twins))) == 1
 
     def port(self) -> str:
         """The port's name now. No other device's port is tried, if that can be helped."""
@@ -61,27 +64,20 @@ class UsbBoard:
         if candidates:
             return ports.only_board(candidates)
         if before is not None:
-            raise DeviceError(
+            raise ports.CannotOpen(
                 "The board's port did not come back after the upload. Press its reset button, and "
                 "give its port with --port."
             )
-        raise DeviceError("No board is connected by USB. Connect it, or give --port.")
+        raise ports.CannotOpen("No board is connected by USB. Connect it, or give --port.")
 
     def _recognised(self, present: list[ListPortInfo]) -> str | None:
-        """By its serial number, or else by the socket: a boot loader may have another number."""
+        """By its socket or its serial number. A boot loader may have another number."""
         if not (known := self._known):
             return None
-        numbered = [
-            p for p in present if p.serial_number and p.serial_number == known.serial_number
-        ]
-        plugged = [
-            p
-            for p in present
-            if ports.socket_of(p) and ports.socket_of(p) == ports.socket_of(known)
-        ]
-        # Cheap serial bridges all have the same number.
-        same = [port for port in numbered if port in plugged] or plugged or numbered
-        if not (known.serial_number or ports.socket_of(known)):
+        socket, number = ports.socket_of(known), self._has_own_number and known.serial_number
+        same = [port for port in present if socket and ports.socket_of(port) == socket]
+        same = same or [port for port in present if number and port.serial_number == number]
+        if not (socket or number):
             same = [port for port in present if port.device == known.device]
         if any(port.device == known.device for port in same):
             return str(known.device)

@@ -185,5 +185,8 @@ def test_the_board_is_known_again_although_another_device_took_its_name(present,
 def test_of_two_bridges_with_one_serial_number_the_socket_decides(present):
     present += [usb_info("COM3", "0001", "1-1"), usb_info("COM4", "0001", "1-2")]
     board = uploaded("COM4")[0]
-    present[1] = usb_info("COM8", "0001", "1-2")
+    del present[1]
+    with pytest.raises(DeviceError, match="did not come back"):
+        board.port()
+    present += [usb_info("COM8", "0001", "1-2")]
     assert board.port() == "COM8"
