@@ -1,5 +1,6 @@
 """What `edgespell check` measures through a link: its rate, the counter and the marker pin."""
 
+import bisect
 import math
 import random
 import statistics
@@ -13,7 +14,7 @@ from edgespell.hostlink.meters.base import Meter
 
 COUNTER_TOLERANCE = 0.03
 _N_FRAMES, _LONGEST_S = 200, 3.0
-_COUNTING_S, _MOST_COUNTS, _MOST_TICKS = 0.4, 12, 1 << 31
+_COUNTING_S, _MOST_COUNTS, _MOST_TICKS = 0.4, 8, 1 << 31
 _PULSE_TENTHS, _CAPTURE_S = 3, 2.0
 
 
@@ -45,21 +46,23 @@ def counter_ratio(link: Link) -> float:
 
     The device counts up to a number and then answers. The number grows until that takes long
     enough to time, since the stated rate may be far off. Any delay makes the counter look slower,
-    never faster, so a slow result is tried again and the best one stands.
+    never faster, so a slow result is tried again, for longer each time. The second fastest result
+    stands: the fastest may come from a counter that jumped.
     """
     hz, ratios = link.device.counter_hz, list[float]()
     round_trip_s = min(_probe(link, False, 0)[2] for _ in range(20))
-    wanted = math.ceil(hz / 1000)
-    while len(ratios) < (2 if max(ratios, default=0) > 1 - COUNTER_TOLERANCE else _MOST_COUNTS):
+    wanted, aim_s = math.ceil(hz / 1000), _COUNTING_S
+    while len(ratios) < 2 or (ratios[-2] < 1 - COUNTER_TOLERANCE and len(ratios) < _MOST_COUNTS):
         n_ticks, _, elapsed_s = _probe(link, False, wanted)
         if n_ticks < wanted:
             return 0.0
-        counting_s = max(elapsed_s - round_trip_s, elapsed_s / 2)
-        if counting_s < _COUNTING_S * 0.75 and wanted < _MOST_TICKS:
-            wanted = min(math.ceil(wanted * min(20, _COUNTING_S / counting_s)), _MOST_TICKS)
-        else:
-            ratios.append(n_ticks / hz / counting_s)
-    return max(ratios)
+        # A round trip that was timed at a busy moment must not make the counter look fast.
+        counting_s = max(elapsed_s - round_trip_s, elapsed_s * (1 - COUNTER_TOLERANCE / 2))
+        if counting_s > _COUNTING_S * 0.75 or wanted == _MOST_TICKS:
+            bisect.insort(ratios, n_ticks / hz / counting_s)
+            aim_s *= 1.25
+        wanted = min(math.ceil(wanted * min(20, aim_s / counting_s)), _MOST_TICKS)
+    return ratios[-2]
 
 
 def marker_levels(link: Link) -> tuple[bool, bool]:
@@ -81,5 +84,5 @@ def _probe(link: Link, is_marker_high: bool, n_ticks: int) -> tuple[int, bool, f
     """The ticks counted, the marker's level, and the seconds until the answer."""
     start_s = time.perf_counter()
     frame = link.start(wire.PROBE, wire.probe_request(is_marker_high, n_ticks))
-    reply = link.finish(frame, busy_s=4 * _COUNTING_S * bool(n_ticks))
+    reply = link.finish(frame, busy_s=_LONGEST_S * bool(n_ticks))
     return *wire.probe_reply(reply), time.perf_counter() - start_s

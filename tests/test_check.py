@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -173,6 +174,20 @@ def test_a_timer_that_counts_milliseconds_or_nothing(
     source.write_text(source.read_text().replace("now_ns() / 1000)", f"now_ns() / {divisor})"))
     with running(build_hostlink(folder, tmp_path / "b")) as port:
         assert finding in lines(folder, Device("external", port=port))["Counter"]
+
+
+@pytest.mark.parametrize(("ratio", "jump_at"), [(1, None), (1, 0.4), (0.8, 0.4), (1.1, None)])
+def test_neither_delays_nor_one_jump_change_the_verdict_on_a_counter(monkeypatch, ratio, jump_at):
+    rng, jumps = np.random.default_rng(0), [jump_at] if jump_at else []
+
+    def probe(link, is_high, n_ticks):
+        counting_s = n_ticks / 1e6 / ratio
+        is_jump = jumps and counting_s > 0.8 * jumps[0] and jumps.pop()
+        return n_ticks + 300_000 * bool(is_jump), False, counting_s + rng.uniform(0.01, 0.03)
+
+    monkeypatch.setattr(probing, "_probe", probe)
+    found = probing.counter_ratio(SimpleNamespace(device=SimpleNamespace(counter_hz=1_000_000)))
+    assert found == pytest.approx(ratio, rel=0.03 if ratio <= 1 else 0.05)
 
 
 @needs_sketch
