@@ -266,7 +266,7 @@ def known_vector(info: ModelInfo) -> EventSet:
     chain, matrix, n_events = info.preprocessing, info.task.matrix, 2 * _VECTOR_FLASHES
     events = np.arange(n_events)
     onset = (events + 1) * round(_VECTOR_INTERVAL_S * chain.rate_hz)
-    shape = (onset[-1] + (chain.span + 1) * chain.block, len(info.sensors))
+    shape = (onset[-1] + (chain.wait + 1) * chain.block, len(info.sensors))
     signal = np.random.default_rng(0).normal(0, _VECTOR_COUNTS / chain.counts_per_unit, shape)
     zeros, has_trials = np.zeros(n_events, int), info.task.kind != "oddball"
     return EventSet(
