@@ -10,6 +10,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -120,4 +121,5 @@ def hour(out: str) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        {"ready": ready, "calibration": calibration, "hour": hour}[sys.argv[1]](name, *sys.argv[2:])
+        kinds: dict[str, Callable[..., None]] = {f.__name__: f for f in (ready, calibration, hour)}
+        kinds[sys.argv[1]](name, *sys.argv[2:])

@@ -40,6 +40,13 @@ def spell(session, wish):
     assert session.run(60 * len(wish), lambda state: state["text"] == goal), session.state
 
 
+def flash_for(session, n_flashes):
+    stamps = []
+    session.on_flash = lambda stamp_s, cells: stamps.append(stamp_s)
+    assert session.run(60, lambda state: len(stamps) >= n_flashes)
+    return stamps
+
+
 @cache
 def _calibrated(out):
     with headless(out) as session:

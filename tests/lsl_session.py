@@ -1,5 +1,6 @@
-"""A session on a real LSL outlet. test_live_sources.py runs this in a network namespace."""
+"""Sessions on real LSL outlets. test_live_sources.py runs this in a network namespace."""
 
+import shutil
 import socket
 import sys
 import threading
@@ -7,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from headless_sessions import headless
+from headless_sessions import headless, spell
+from played_amplifiers import STRONG, Muse, session_on
 from test_live_sources import PATIENCE_S, until_a_trial_ends
 
-from edgespell.base.errors import InputError
+from edgespell.base.errors import DeviceError, InputError
 from edgespell.eeg.simulation.person import SENSORS, Person
 
 BURST = 25
@@ -29,9 +31,58 @@ def play(pylsl, microvolts, is_over):
         outlet.push_chunk(np.insert(rows * 1e-6, 0, 7, axis=1).tolist(), start_s + n_sent / 250)
 
 
+def muses_type(out):
+    """At 256 Hz, for a model of 250 Hz, and beside an accelerometer of the same name."""
+    for flaws in ({"overcounts": True}, {"origin_s": 1e-3}):
+        muse = Muse(0.03, 0, STRONG, **flaws)
+        with session_on(muse, out) as session:
+            session.run(8)
+            n_gaps = session.signal["n_gaps"]
+            spell(session, "HI")
+            assert muse.n_lost > 5 and session.signal["n_gaps"] == n_gaps
+    with session_on(Muse(rate_hz=200), out) as session:
+        session.press("start")
+        assert session.run(20, lambda state: state["outage"] or state["flashing"])
+        assert "declares 256 Hz, but sends 20" in session.state["outage"].replace("199", "200")
+    with session_on(Muse(0, 0, STRONG, rate_hz=200), out, rate=200) as session:
+        spell(session, "A")
+
+
+def streams_are_described(pylsl, out):
+    def outlet(kind, source_id, **fields):
+        info = pylsl.StreamInfo("amp", kind, 4, 250, "int16", source_id)
+        channels = info.desc().append_child("channels")
+        for label in SENSORS[:4]:
+            channel = channels.append_child("channel")
+            for name, value in {"label": label, **fields}.items():
+                channel.append_child_value(name, value)
+        return pylsl.StreamOutlet(info)
+
+    def first_microvolts(outlet, **options):
+        with headless(out, source="lsl:amp", real_time=True, **options) as session:
+            while not len(chunk := session.session.connections.source.read().microvolts):
+                outlet.push_chunk([[100] * 4] * 10)
+            return chunk[0, 0]
+
+    gyroscope = outlet("GYRO", "0", unit="dps")
+    with pytest.raises(InputError, match="carries GYRO, not EEG"):
+        first_microvolts(gyroscope)
+    first = outlet("EEG", "1", unit="microvolts", scaling_factor="0.5")
+    assert first_microvolts(first) == 50
+    second = outlet("EEG", "2", unit="nanovolts")
+    with pytest.raises(DeviceError, match=r"source_id=1.*source_id=2"):
+        first_microvolts(first)
+    chosen = {"source_option": ["source_id=2"]}
+    assert first_microvolts(second, **chosen) == pytest.approx(0.1)
+    assert first_microvolts(second, unit="0.02uV", **chosen) == pytest.approx(2)
+
+
 def main(out):
     assert [name for _, name in socket.if_nameindex()] == ["lo"]
     import pylsl
+
+    muses_type(shutil.copytree(out, out.with_name("muse")))
+    streams_are_described(pylsl, out.with_name("empty"))
 
     def start_outlet():
         is_over = threading.Event()

@@ -34,7 +34,15 @@ VOICES = """
         {name: "far", lang: "en-US", default: true, localService: false},
         {name: "near", lang: "en-GB", localService: true},
     ];
-    speechSynthesis.speak = ({voice, text}) => (document.title = `${voice.name}: ${text}`);
+    speechSynthesis.speak = ({voice, text}) => {
+        document.title = `${voice.name}: ${text}`;
+        (window.spoken ??= []).push(text);
+    };
+    const start = OscillatorNode.prototype.start;
+    OscillatorNode.prototype.start = function (when) {
+        window.hasBeeped = this.context.state === "running";
+        start.call(this, when);
+    };
 """
 OFF_THE_NETWORK = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -67,7 +75,7 @@ def running(out, flags=""):
 class Tab:
     """A page, worked by keyboard alone. `trouble` lists errors, and requests to other places."""
 
-    def __init__(self, browser, address):
+    def __init__(self, browser, address, voices=VOICES):
         self.trouble = []
         context = browser.new_context(permissions=["clipboard-read", "clipboard-write"])
         self.page = page = context.new_page()
@@ -75,7 +83,7 @@ class Tab:
         page.on("pageerror", lambda error: self.trouble.append(error))
         page.on("console", lambda message: self.trouble.append(message.text))
         page.on("request", lambda r: r.url.startswith(address) or self.trouble.append(r.url))
-        page.add_init_script(VOICES)
+        page.add_init_script(voices)
         page.goto(address)
         self.press = page.keyboard.press
 
@@ -103,7 +111,8 @@ def test_from_an_empty_folder_to_a_typed_word(browser, tmp_path, cli):
         tab.press("Enter")
         tab.sees("#status", "Paused. Letter 1 of 4. Look at J")
         tab.press("Space")
-        tab.sees("#result-title", "of 1 right")
+        tab.sees("#learned", "Learned so far: 75%")
+        tab.sees("#result-title", "This person can type")
         tab.press("Enter")
         tab.sees("#status", "Press W")
         tab.wish("hi")
@@ -177,10 +186,78 @@ def test_the_page_of_a_folder_with_a_model(browser, tmp_path_factory):
             tab.page.set_viewport_size({"width": width, "height": height})
             assert 2000 < flashing_area(tab.page) <= 21_824
 
+        tab.page.set_viewport_size({"width": 820, "height": 1180})
+        is_whole = """(health) => (health.textContent = "! Late frames: close other programs")
+            && health.getBoundingClientRect().right <= innerWidth
+            && health.scrollWidth <= health.clientWidth"""
+        assert tab.page.locator("#health").evaluate(is_whole)
+
         size = recordings(out, "spelling")[0].with_suffix(".eeg").stat().st_size
         process.kill()
         tab.sees("#ended-text", markup)
         assert len(read(*recordings(out, "spelling"))[0]) >= size // 32 >= 500
+        assert not tab.trouble
+
+
+def test_esc_speech_and_alerts(browser, tmp_path_factory):
+    out = calibrated(tmp_path_factory)[0]
+    (out / "live.json").write_text(
+        json.dumps(json.loads((out / "live.json").read_text()) | {"text": list("I NEED 2")})
+    )
+    with running(out) as (process, address):
+        silent = Tab(browser, address, "speechSynthesis.getVoices = () => [];")
+        silent.sees("#no-voice", "Nothing will be spoken")
+        silent.press("Enter")
+        silent.sees("#status", "Paused")
+        silent.press("o")
+        silent.press("f")
+        silent.page.wait_for_function("() => document.fullscreenElement")
+        silent.press("o")
+        silent.press("v")
+        silent.sees("#dialog", "words")
+        silent.page.close()
+
+        tab = Tab(browser, address)
+        page = tab.page
+        assert page.locator("#no-voice").is_hidden()
+        tab.press("Enter")
+        tab.sees("#status", "Paused")
+        tab.wish(".5 ")
+        page.wait_for_function("() => window.spoken && document.fullscreenElement")
+        assert page.evaluate("spoken") == ["2.5"]
+
+        def stays_dark():
+            page.evaluate("window.hasFlashed = false;" + WATCH_FOR_FLASHES)
+            page.wait_for_timeout(1500)
+            return not page.evaluate("hasFlashed") and not page.locator(".lit").count()
+
+        # This is the key as the system sends it, which the browser keeps in full screen.
+        page.wait_for_selector(".lit", state="attached")
+        escape = {"key": "Escape", "windowsVirtualKeyCode": 27, "nativeVirtualKeyCode": 9}
+        debugger = page.context.new_cdp_session(page)
+        debugger.send("Input.dispatchKeyEvent", {"type": "rawKeyDown", **escape})
+        tab.sees("#status", "Paused")
+        assert stays_dark()
+
+        # Playwright holds every page in front, so the loss of the keyboard has to be acted.
+        def has_keyboard(has):
+            page.evaluate(f"document.hasFocus = () => {has}; dispatchEvent(new Event('blur'))")
+
+        for has in ("false", "true"):
+            has_keyboard(has)
+        assert stays_dark()
+        tab.press("Space")
+        page.wait_for_selector(".lit", state="attached")
+        menu = "dispatchEvent(new MouseEvent('contextmenu', {cancelable: true}))"
+        assert not page.evaluate(menu)
+        has_keyboard("false")
+        assert stays_dark()
+        has_keyboard("true")
+        page.wait_for_selector(".lit", state="attached")
+
+        page.evaluate("window.hasBeeped = false")
+        process.kill()
+        page.wait_for_function("() => window.hasBeeped")
         assert not tab.trouble
 
 

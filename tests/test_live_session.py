@@ -5,7 +5,16 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from headless_sessions import at, calibrate, calibrated, headless, read, recordings, spell
+from headless_sessions import (
+    at,
+    calibrate,
+    calibrated,
+    flash_for,
+    headless,
+    read,
+    recordings,
+    spell,
+)
 
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.live import keys
@@ -20,16 +29,10 @@ def out(tmp_path_factory):
     return calibrated(tmp_path_factory)[0]
 
 
-def flash_for(session, n_flashes):
-    stamps = []
-    session.on_flash = lambda stamp_s, cells: stamps.append(stamp_s)
-    assert session.run(60, lambda state: len(stamps) >= n_flashes)
-    return stamps
-
-
 def test_a_calibration_leads_to_a_check(tmp_path_factory, cli):
     out, state = calibrated(tmp_path_factory)
     assert state["copied"] == state["copy"] == ["Y", "E", "S"]
+    assert state["verdict"]["sentence"] == "This person can type now."
     assert state["simulated"] and len(state["model"]["sensors"]) == 4
     (calibration,), (check,) = recordings(out, "calibration"), recordings(out, "check")
     assert "JUMP_7" in cli("inspect", calibration)

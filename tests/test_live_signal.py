@@ -12,8 +12,12 @@ from edgespell.live.clock import SampleClock
 from edgespell.live.feed import Feed, Gap
 from edgespell.live.monitor import Monitor
 from edgespell.live.options import Live
+from edgespell.live.rate import RateCheck
 from edgespell.live.recorder import Recorder, next_path
+from edgespell.live.resampling import Resampler
 from edgespell.live.sources.base import Chunk, Setup, Source
+from edgespell.live.sources.counter import PacketCounter
+from edgespell.live.sources.stamps import CheckedStamps, LossFinder
 
 RATE_HZ = 250
 
@@ -96,8 +100,8 @@ def test_short_losses_are_bridged_and_long_ones_are_gaps():
     source.deliver([3, np.nan, 5, 7], [2, 0, 0, 1])
     microvolts, n_made_up = feed.read()
     assert (microvolts[:, 0].tolist(), n_made_up, feed.n_samples) == ([1, 2, 3, 4, 5, 6, 7], 3, 8)
-    source.deliver([0], [20])
-    with pytest.raises(Gap, match="20 samples"):
+    source.deliver([0], [200])
+    with pytest.raises(Gap, match="200 samples"):
         feed.read()
 
 
@@ -120,6 +124,7 @@ def test_each_fault_of_a_sensor_gets_its_name():
         "good": eeg,
         "loose": eeg,
         "flat": 0 * eeg,
+        "faint": eeg / 20,
         "railed": np.clip(1e6 * np.sin(2 * np.pi * times_s), -187_500, 187_500),
         "hum": eeg + 141.4 * np.sin(2 * np.pi * 60 * times_s),
         "noisy": eeg + rng.normal(0, 130, len(eeg)),
@@ -132,6 +137,95 @@ def test_each_fault_of_a_sensor_gets_its_name():
     assert {name: reading.verdict for name, reading in readings.items()} == {n: n for n in signals}
     assert (readings["hum"].band_uv, readings["hum"].mains_uv) == pytest.approx((10, 100), rel=0.05)
     assert monitor.readings()[1].verdict == "good"
+
+
+@pytest.mark.parametrize(
+    ("level_uv", "size", "rail_uv", "verdict"),
+    [
+        (187_500, 0, 187_500, "railed"),
+        (-185_600, 1, 187_500, "railed"),
+        (999.5, 0, 1000, "railed"),
+        (4200, 1, 187_500, "good"),
+        (0, 1e-6, 187_500, "faint"),
+    ],
+)
+def test_a_rail_or_a_wrong_unit_is_not_taken_for_something_else(level_uv, size, rail_uv, verdict):
+    monitor = Monitor(["Cz"], RATE_HZ, rail_uv)
+    monitor.add(level_uv + size * np.random.default_rng(0).normal(0, 20, (600, 1)), [])
+    assert monitor.readings()[0].verdict == verdict
+
+
+@pytest.mark.parametrize(("from_hz", "to_hz"), [(250, 256), (256, 250), (1000, 240), (125, 256)])
+def test_resampling_keeps_time_size_and_offset_however_samples_come(from_hz, to_hz):
+    def signal(times_s):
+        return (50_000 + 20 * np.sin(2 * np.pi * 11 * times_s))[:, None]
+
+    resampler, given = Resampler(from_hz, to_hz), signal(np.arange(3 * from_hz) / from_hz)
+    pieces = np.split(given, [1, 2, 9, 200, 201])
+    resampled = np.concatenate([resampler.add(piece) for piece in pieces])
+    assert 2.9 * to_hz < len(resampled) < 3 * to_hz
+    assert resampled[20:] == pytest.approx(signal(np.arange(20, len(resampled)) / to_hz), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("first", "step", "packet", "period"),
+    [(0, 1, 1, 256), (0, 2, 1, 256), (0, 1, 2, 100), (65_400, 1, 12, 65_536), (1, 1, 1, 2**32)],
+)
+def test_every_kind_of_counter_gives_the_lost_samples(first, step, packet, period):
+    """A Cyton, one with a Daisy, a Ganglion, a Muse and a Unicorn."""
+    packets = np.delete(np.arange(1000), [40, 333, 334, 700])
+    indices = (packet * packets[:, None] + np.arange(packet)).ravel()[packet // 2 :]
+    counter, counters = PacketCounter(RATE_HZ), (first + step * (indices // packet)) % period
+    n_lost = np.concatenate([counter.add(piece) for piece in np.array_split(counters, 77)])
+    assert n_lost.tolist() == [0, *(np.diff(indices) - 1)]
+
+
+def test_a_counter_without_a_pattern_is_not_believed():
+    for counters in (np.zeros(900), np.random.default_rng(0).integers(256, size=900)):
+        assert PacketCounter(RATE_HZ).add(counters).tolist() == [0] * 900
+
+
+def test_a_stall_in_stamps_that_were_made_on_arrival_is_no_loss():
+    finder, n_lost, now_s = LossFinder(256), [], 0
+    for packet in np.delete(np.arange(300), 200):
+        now_s = max(now_s, (packet + 1) * 12 / 256 + 0.4 * (packet == 100))
+        n_lost += finder.add(now_s + np.arange(-11, 1) / 256, now_s).tolist()
+    assert np.flatnonzero(n_lost).tolist() == [2400] and n_lost[2400] == 12
+
+
+@pytest.mark.parametrize(
+    ("offset_s", "drift", "is_used"),
+    [(-0.2, 0, True), (1.8e9, 0, False), (-5000, 0, False), (0, -0.005, False), (0, 0.005, False)],
+)
+def test_stamps_are_used_only_while_they_follow_the_hosts_clock(offset_s, drift, is_used):
+    checked = CheckedStamps("test")
+    for arrival_s in np.arange(0, 20, 0.05)[:, None]:
+        stamp_s = offset_s + arrival_s * (1 + drift)
+        time_s = checked.on_host(stamp_s, arrival_s)
+        assert abs(time_s - arrival_s) < 0.21
+    assert time_s == (stamp_s if is_used else arrival_s)
+
+
+@pytest.mark.parametrize(
+    ("sent_hz", "lost", "fault"),
+    [(200, 0, "sends 200"), (512, 0, "sends 51"), (256, 0.25, "only 19"), (251, 0.01, "")],
+)
+def test_the_rate_is_measured_across_a_stall_and_an_uncounted_loss(sent_hz, lost, fault):
+    check, rng = RateCheck(256), np.random.default_rng(0)
+    for packet in range(1, round(20 * sent_hz / 12)):
+        now_s = packet * 12 / sent_hz + 0.4 * (packet > 40) + rng.exponential(0.003)
+        check.add(now_s, 12 * (1 - lost), 12 * lost)
+    assert check.is_passed == (not fault) == (not check.fault) and fault in check.fault
+
+
+def test_training_leaves_out_only_the_flashes_that_a_long_loss_touches(tmp_path):
+    path = next_path(tmp_path, "calibration")
+    recorder = Recorder(path, ["Pz"], RATE_HZ, Matrix.parse("AB CD"), False)
+    recorder.add(np.random.default_rng(0).normal(0, 20, (3000, 1)))
+    recorder.mark("lost", 12, at=500)
+    recorder.mark("lost", 60, at=1500)
+    recorder.close()
+    assert readers.read(path).parts[0].bad == ((1500, 1560),)
 
 
 @pytest.mark.parametrize(("delay", "size"), [(10, 500), (-20, -500), (60, 40)])

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from headless_sessions import calibrated, headless, read, recordings
+from headless_sessions import calibrated, headless, read, recordings, spell
 
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.eeg import readers
@@ -95,6 +95,30 @@ def test_brainflows_cyton_driver_feeds_real_eeg_to_the_device(shared, tmp_path_f
     n_lost = sum(int(words[1]) for _, words in markers if words[0] == "lost")
     assert (~is_same).sum() <= n_lost <= 2 * (1 + len(signal) // 300) and n_lost
     replay(out, [recording])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
+def test_a_daisy_that_loses_packets_types_with_a_model_of_another_rate(tmp_path_factory):
+    pytest.importorskip("brainflow")
+    from played_amplifiers import STRONG, Daisy, session_on
+
+    out, daisy = calibrated(tmp_path_factory)[0], Daisy(0.02, 0, STRONG)
+    with session_on(daisy, out) as session:
+        spell(session, "HI")
+        assert daisy.n_lost > 20 and session.signal["n_made_up"] and not session.signal["n_gaps"]
+        assert session.signal["rate_hz"] == pytest.approx(125, abs=0.5)
+    assert readers.read(*recordings(out, "spelling")).rate_hz == 250
+    assert replay(out, recordings(out, "spelling")) == ["HI"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no pseudo-terminals")
+def test_a_cyton_that_ignores_its_rate_command_is_refused_by_name(tmp_path, cli):
+    """BrainFlow then reports 500 Hz, but the radio goes on at 250."""
+    pytest.importorskip("brainflow")
+    with cyton(np.zeros((10, 8)), dropped=lambda n: False) as port:
+        flags = ["--source-option", f"serial_port={port}", "command=~5", "--out", tmp_path]
+        error = cli("live", "--source", "brainflow:cyton", "--no-browser", *flags, status=2)
+    assert "declares 500 Hz, but sends 2" in error
 
 
 def test_brainflows_synthetic_board_and_a_playback_of_it(tmp_path):

@@ -13,8 +13,10 @@ _TRAINING_DEFAULTS = {"language": "en", "idle": True}
 
 _SOURCE = {
     "--source": flag("WHICH", "simulated, board, brainflow:NAME or lsl:NAME"),
-    "--source-option": many("KEY=VALUE", "such as serial_port=/dev/ttyUSB0 for BrainFlow"),
+    "--source-option": many("KEY=VALUE", "such as serial_port=/dev/ttyUSB0, or source_id=ID"),
     "--channels": flag("A,B,-,...", "the sensor on each input, or - for none", name_list),
+    "--unit": flag("UNIT", "of the source's numbers: V, mV, uV, nV, or a count's, as 0.02235uV"),
+    "--rate": flag("HZ", "the source's true rate, if it declares a wrong one", float),
 }
 _PAGE = {
     "--matrix": flag("ROWS", "the keys, as 'ABC DEF'; _ is the space and ⌫ the backspace"),

@@ -16,7 +16,7 @@ _MEMORY_S = 120
 _SETTLING_S = 10
 _RECENT_S = 4
 # The ADS1299's own oscillator is within 2.5%.
-_MAX_DRIFT = 0.03
+MAX_DRIFT = 0.03
 # Among this many deliveries one was prompt: almost surely, and to within a millisecond or two.
 _DELIVERIES_FOR_JUMP, _DELIVERIES_FOR_OFFSET = 16, 64
 _MIN_JUMP_S = 0.03
@@ -50,7 +50,11 @@ class SampleClock:
         return len(self._seconds) >= _SETTLING_S
 
     def index_at(self, time_s: float) -> int:
-        return round((time_s - self._origin_s) / self._period_s)
+        return round(self.place_at(time_s))
+
+    def place_at(self, time_s: float) -> float:
+        """The index, with the fraction of a sample."""
+        return (time_s - self._origin_s) / self._period_s
 
     def add(self, indices: np.ndarray, stamps_s: np.ndarray) -> None:
         """One delivery: (n_samples,) rising indices, and the times by which they were taken."""
@@ -76,7 +80,7 @@ class SampleClock:
     def _fit(self) -> None:
         """The rate comes from all seconds, and the offset from the last: it mends small losses."""
         points = [(second.index, second.stamp_s) for second in self._seconds]
-        bounds_s = (1 + np.array([-_MAX_DRIFT, _MAX_DRIFT])) / self._nominal_hz
+        bounds_s = (1 + np.array([-MAX_DRIFT, MAX_DRIFT])) / self._nominal_hz
         self._period_s = float(np.clip(_slope_under(points), *bounds_s))
         origins_s = np.array([stamp_s - index * self._period_s for index, stamp_s in points])[::-1]
         n_deliveries = np.cumsum([second.n_deliveries for second in reversed(self._seconds)])

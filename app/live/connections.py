@@ -1,22 +1,20 @@
 """The source and the device, which may come and go."""
 
-import math
 from contextlib import ExitStack, suppress
 
 import numpy as np
 
-from edgespell.base.errors import DeviceError, InputError
+from edgespell.base.errors import DeviceError
 from edgespell.eeg import sensors as sensor_names
 from edgespell.eeg.spelling import Matrix
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.remote import RemoteSpeller
 from edgespell.live import recorder
-from edgespell.live.feed import Feed, Gap
+from edgespell.live.feed import Feed, Gap, rate_for
+from edgespell.live.rate import RateCheck
 from edgespell.live.segment import DeviceSpeller, Segment
 from edgespell.live.sources.base import Source
 from edgespell.pipeline.products import Built
-
-_RATE_TOLERANCE = 1e-3
 
 
 class Connections:
@@ -29,17 +27,29 @@ class Connections:
         self._product: Built | None = None
         self._link: Link | None = None
         self._connection = ExitStack()
+        self._rate_hz: float | None = None
+        self._rate_check: RateCheck | None = None
 
-    def open(self, product: Built | None) -> None:
-        """Connect whatever is not connected. Without a `product` there is no device."""
+    def open(self, product: Built | None, rate_hz: float | None = None) -> None:
+        """Connect whatever is not connected. Without a `product` there is no device.
+
+        The signal is brought to the product's rate, or else to `rate_hz` if that is given.
+        """
         if product is not self._product:
             self.release_device()
         self._product = product
+        self._rate_hz = product.info.preprocessing.rate_hz if product else rate_hz
         if not self.feed:
             self.source.open(product)
-            self.feed = Feed(self.source)
+            self._rate_check = RateCheck(self.source.rate_hz) if self.source.is_external else None
+            self.feed = Feed(self.source, self._rate_hz, self._rate_check)
+        elif self.feed.rate_hz != rate_for(self.source, self._rate_hz):
+            self.end_segment()
+            self._restart_feed()
         if product and not self._link and not self.source.is_device:
-            _check_fit(product, self.feed)
+            assert self.feed
+            where = f"{self.source.setup.options.source}, for the folder's model"
+            sensor_names.find(product.info.sensors, self.feed.sensors, where)
             self._link = self._connection.enter_context(product.connect())[0]
 
     def begin_segment(self, stage: str, matrix: Matrix) -> Segment:
@@ -60,14 +70,18 @@ class Connections:
         """(n_samples, n_channels) new microvolts. A `Gap` ends the segment."""
         assert self.feed
         try:
-            microvolts, n_made_up = self.feed.read()
+            microvolts = self.feed.read()[0]
         except Gap:
             self.end_segment()
             self._restart_feed()
             raise
-        if self.segment and len(microvolts):
-            self.segment.add(microvolts, n_made_up)
+        if self.segment and (len(microvolts) or self.feed.losses):
+            self.segment.add(microvolts)
         return microvolts
+
+    @property
+    def is_rate_checked(self) -> bool:
+        return not self._rate_check or self._rate_check.is_passed
 
     def end_segment(self) -> None:
         if self.segment:
@@ -93,15 +107,4 @@ class Connections:
 
     def _restart_feed(self) -> None:
         self.source.restart()
-        self.feed = Feed(self.source)
-
-
-def _check_fit(product: Built, feed: Feed) -> None:
-    info, name = product.info, f"--source {feed.source.setup.options.source}"
-    advice = "Calibrate with this source, in another --out."
-    if not math.isclose(feed.rate_hz, info.preprocessing.rate_hz, rel_tol=_RATE_TOLERANCE):
-        raise InputError(
-            f"{name}: is at {feed.rate_hz:g} Hz, but the folder's model is for "
-            f"{info.preprocessing.rate_hz:g} Hz. {advice}"
-        )
-    sensor_names.find(info.sensors, feed.sensors, f"{name}, for the folder's model")
+        self.feed = Feed(self.source, self._rate_hz, self._rate_check)

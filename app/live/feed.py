@@ -9,11 +9,17 @@ from edgespell.eeg import sensors as sensor_names
 from edgespell.eeg.readers import limits
 from edgespell.live.clock import SampleClock
 from edgespell.live.monitor import Monitor
+from edgespell.live.rate import RateCheck
+from edgespell.live.resampling import Resampler
 from edgespell.live.sources.base import Chunk, Source
 
 PHOTODIODE = "Photodiode"
-# A radio drops a packet now and then. So short a stretch hardly changes a response.
-_MAX_BRIDGED_S = 0.05
+# A radio drops some packets now and then. A line across them costs a response or two, as a lapse of
+# attention does, where a new start would cost the whole letter.
+_MAX_BRIDGED_S = 0.5
+# The clock needs some seconds to find the amplifier's true rate.
+_CLOCK_LEAD_S = 5.0
+_SAME_RATE = 1e-3
 _SILENCE_S, _FIRST_SILENCE_S = 1.5, 10.0
 
 
@@ -21,13 +27,29 @@ class Gap(Exception):
     """So many samples are missing that windows and filters cannot go on across them."""
 
 
-class Feed:
-    """Of an open source. Its channels are `sensors`, then the photodiode if there is one."""
+class WrongRate(DeviceError):
+    """The source does not send as many samples as it declares."""
 
-    def __init__(self, source: Source) -> None:
+
+def rate_for(source: Source, wanted_hz: float | None) -> float:
+    """The rate of a feed. One that is as good as the source's own needs no resampling."""
+    is_other = wanted_hz and not math.isclose(wanted_hz, source.rate_hz, rel_tol=_SAME_RATE)
+    return wanted_hz if wanted_hz and is_other else source.rate_hz
+
+
+class Feed:
+    """The signal of an open source, resampled to `rate_hz` if that is given.
+
+    Its channels are `sensors`, then the photodiode if there is one. `clock` and `monitor` see the
+    source's own samples.
+    """
+
+    def __init__(
+        self, source: Source, rate_hz: float | None = None, rate_check: RateCheck | None = None
+    ) -> None:
         options = source.setup.options
         limits.check_rate(options.source, source.rate_hz)
-        self.source, self.rate_hz = source, source.rate_hz
+        self.source, self.rate_hz = source, rate_for(source, rate_hz)
         names = (*source.sensors, *source.others)
         light = [options.photodiode] if options.photodiode else []
         if source.speller and options.photodiode not in names:
@@ -46,35 +68,62 @@ class Feed:
             )
         self.channels = self.sensors + (PHOTODIODE,) * len(light)
         self._columns = columns + light_columns
-        self.monitor = Monitor(self.sensors, self.rate_hz)
-        self.clock = SampleClock(self.rate_hz)
-        self.n_samples = self.n_made_up = 0
+        self.monitor = Monitor(self.sensors, source.rate_hz, source.rail_uv)
+        self.clock = SampleClock(source.rate_hz)
+        self.n_samples = self.n_made_up = self._n_taken = 0
+        self.losses: list[tuple[int, int]] = []
         self._last = np.zeros(len(self.channels))
         self._deadline_s = source.setup.now_s() + _FIRST_SILENCE_S
+        self._rate_check, self._resampler = rate_check, None
+        if self.rate_hz != source.rate_hz:
+            self._resampler = Resampler(source.rate_hz, self.rate_hz)
+        self._step = source.rate_hz / self.rate_hz
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether a flash can be placed in the signal yet."""
+        is_checked = not self._rate_check or self._rate_check.is_passed
+        return is_checked and self.n_samples >= _CLOCK_LEAD_S * self.rate_hz
+
+    def index_at(self, time_s: float) -> int:
+        return round(self.clock.place_at(time_s) / self._step)
 
     def read(self) -> tuple[np.ndarray, int]:
         """(n_samples, n_channels) new microvolts, and how many of those samples are made up.
 
+        `losses` then has the first index and the length of each stretch that was made up.
         Raises `Gap`, after which a new feed is needed.
         """
-        now_s, chunk = self.source.setup.now_s(), self.source.read()
+        now_s, chunk, self.losses = self.source.setup.now_s(), self.source.read(), []
         if not len(chunk.stamps_s):
             if now_s > self._deadline_s:
                 raise DeviceError("The amplifier sends no samples. Check its cable and battery.")
             return np.zeros((0, len(self.channels)), np.float32), 0
         self._deadline_s = self.source.setup.now_s() + _SILENCE_S
         n_lost = np.zeros(len(chunk.stamps_s), int) if chunk.n_lost is None else chunk.n_lost
-        if n_lost.max() > math.ceil(_MAX_BRIDGED_S * self.rate_hz):
+        is_short = n_lost <= _MAX_BRIDGED_S * self.source.rate_hz
+        if self._rate_check:
+            self._rate_check.add(self.source.setup.now_s(), len(n_lost), int(n_lost @ is_short))
+            if self._rate_check.fault:
+                raise WrongRate(self._rate_check.fault)
+        if not is_short.all():
             raise Gap(f"{n_lost.max()} samples were lost")
         places = np.cumsum(n_lost + 1) - 1
-        self.clock.add(self.n_samples + places, chunk.stamps_s)
+        self.clock.add(self._n_taken + places, chunk.stamps_s)
         if self.clock.has_jumped:
             raise Gap("the amplifier's clock jumped, so samples were probably lost")
+        losses = [(0, chunk.n_held), *zip((places - n_lost).tolist(), n_lost.tolist(), strict=True)]
+        self.losses = [
+            (round((self._n_taken + start) / self._step), max(1, round(length / self._step)))
+            for start, length in losses
+            if length
+        ]
         microvolts = self._bridged(chunk, places)
-        self.n_samples += len(microvolts)
-        self._last = microvolts[-1]
+        self._n_taken, self._last = self._n_taken + len(microvolts), microvolts[-1]
         self.monitor.add(microvolts[:, : len(self.sensors)], chunk.loose)
-        n_made_up = int(n_lost.sum()) + chunk.n_held
+        microvolts = self._resampler.add(microvolts) if self._resampler else microvolts
+        n_made_up = sum(length for _, length in self.losses)
+        self.n_samples += len(microvolts)
         self.n_made_up += n_made_up
         return microvolts, n_made_up
 

@@ -14,12 +14,19 @@ _MAINS_HZ, _MAINS_WIDTH_HZ = np.array([50.0, 60.0]), 2.0
 # Scalp EEG has 5 to 30 µV in the band. The device's filter removes hum, but much of it means a
 # poor contact, which lets in movement too.
 _FLAT_UV, _NOISY_UV, _HUM_UV = 0.2, 50.0, 50.0
+# Quieter than any scalp: the unit is wrong, or the channel carries something else.
+_FAINT_UV = 1.5
+# The range of an ADS1299 at its usual gain. No electrode in good contact has such an offset, so it
+# also serves where the amplifier's range is unknown.
+USUAL_RAIL_UV = 187_500.0
+# A sensor is off scale if it spends this share of the time beyond this share of the range.
+_RAILED_TIME, _NEAR_RAIL = 0.2, 0.9
 _TRACE_POINTS = 120
 
 
 @dataclass(frozen=True)
 class Reading:
-    """`verdict` is good, loose, flat, railed, hum or noisy. Voltages are root mean squares."""
+    """`verdict` is good, loose, flat, faint, railed, hum or noisy. Voltages are rms."""
 
     sensor: str
     verdict: str
@@ -29,7 +36,10 @@ class Reading:
 
 
 class Monitor:
-    def __init__(self, sensors: Sequence[str], rate_hz: float) -> None:
+    def __init__(
+        self, sensors: Sequence[str], rate_hz: float, rail_uv: float = USUAL_RAIL_UV
+    ) -> None:
+        self._rail_uv = rail_uv
         self._sensors, self._n_times = sensors, round(_SPAN_S * rate_hz)
         self._recent = np.zeros((0, len(sensors)))
         self._loose: set[str] = set()
@@ -52,6 +62,10 @@ class Monitor:
         band = np.fft.irfft(np.fft.rfft(level, axis=0) * self._in_band[:, None], axis=0)
         traces = band[:: max(1, self._n_times // _TRACE_POINTS)].T.round().astype(int).tolist()
         faults = quality.dead_sensors([self._recent], self._sensors)
+        is_railed = (np.abs(self._recent) > _NEAR_RAIL * self._rail_uv).mean(0) > _RAILED_TIME
+        faults |= {self._sensors[index]: "railed" for index in np.flatnonzero(is_railed).tolist()}
+        if band_uv.max() < _FAINT_UV:  # Cables do not all fail at once.
+            faults = dict.fromkeys(self._sensors, "faint") | faults
         faults |= dict.fromkeys(self._loose, "loose")
         self._loose.clear()
         return [
@@ -65,4 +79,6 @@ class Monitor:
 def _verdict(band_uv: float, mains_uv: float) -> str:
     if mains_uv > _HUM_UV:
         return "hum"
-    return "flat" if band_uv < _FLAT_UV else "noisy" if band_uv > _NOISY_UV else "good"
+    if band_uv < _FAINT_UV:
+        return "flat" if band_uv < _FLAT_UV else "faint"
+    return "noisy" if band_uv > _NOISY_UV else "good"

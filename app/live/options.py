@@ -1,15 +1,18 @@
 """How to run a live session."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from edgespell.base.errors import InputError
+from edgespell.eeg.readers import limits, units
 
 LIMITS = {
     "interval": (80, 1000),
     "pause": (0.5, 30),
     "delay": (-500, 500),
     "repetitions": (2, 30),
+    "rate": (limits.MIN_RATE_HZ, limits.MAX_RATE_HZ),
     "http_port": (0, 65535),
 }
 
@@ -37,6 +40,8 @@ class Live:
     no_browser: bool = False
     http_port: int = 0
     rebuilds: bool = False
+    unit: str | None = None
+    rate: float | None = None
 
     def __post_init__(self) -> None:
         for name, (low, high) in LIMITS.items():
@@ -44,3 +49,14 @@ class Live:
                 raise InputError(f"--{name.replace('_', '-')}: must be from {low} to {high}.")
         if self.photodiode and self.delay is not None:
             raise InputError("--photodiode measures what --delay gives. Drop one of them.")
+        if self.unit is not None and not self.unit_uv:
+            raise InputError(
+                f"--unit: {self.unit!r} is not V, mV, uV or nV, or a multiple such as 0.02235uV."
+            )
+
+    @property
+    def unit_uv(self) -> float | None:
+        """What one of the source's numbers is worth, if `unit` says so."""
+        match = re.fullmatch(r"(\d*\.?\d+)?(.+)", self.unit or "")
+        worth = units.microvolts(match[2]) if match else None
+        return worth * float(match[1] or 1) if match and worth else None

@@ -1,5 +1,6 @@
 """A session and its server, in real time."""
 
+import logging
 import os
 import queue
 import tempfile
@@ -13,9 +14,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from edgespell.base.errors import InputError
+from edgespell.base.errors import DeviceError, InputError
 from edgespell.base.storage import digest
 from edgespell.live import keys
+from edgespell.live.connections import Connections
+from edgespell.live.feed import Gap, WrongRate
 from edgespell.live.options import Live
 from edgespell.live.preparing import check_training, earlier_product, for_source, warm_compiler
 from edgespell.live.saved_state import SavedState
@@ -28,6 +31,8 @@ from edgespell.live.view import Message
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
 from edgespell.train.options import Training
+
+log = logging.getLogger("edgespell")
 
 _TICK_S = 0.02
 
@@ -49,7 +54,7 @@ def open_session(setup: Setup, training: Training, send: Callable[[Message], Non
     setup = replace(setup, device=device)
     session = Session(make_source(setup), Stages(setup, training, product), send)
     try:
-        session.connections.open(session.stages.active_product)
+        session.connections.open(session.stages.active_product, session.stages.rate_hz)
         if session.connections.feed and not session.stages.active_product:
             check_training(session.connections.feed.sensors, session.stages.matrix, training)
         session.stages.save()
@@ -93,6 +98,7 @@ def _serve(setup: Setup, training: Training) -> str:
     try:
         session = open_session(setup, training, server.send)
         try:
+            _check_rate(session.connections)
             print(f"Open {server.address}\nCtrl-C ends the session.", flush=True)
             if not session.stages.product:
                 threading.Thread(target=warm_compiler, args=[device]).start()
@@ -107,6 +113,23 @@ def _serve(setup: Setup, training: Training) -> str:
         server.stop()
         serving.join()
     return keys.joined(session.stages.saved.text)
+
+
+def _check_rate(connections: Connections) -> None:
+    """Refuse a wrong rate before anyone is asked to look. Other faults are shown on the page."""
+    if not connections.is_rate_checked:
+        log.info("Measuring the amplifier's rate")
+    while not connections.is_rate_checked:
+        time.sleep(_TICK_S)
+        try:
+            with suppress(Gap):
+                connections.read()
+        except WrongRate as error:
+            raise InputError(
+                f"--source {connections.source.setup.options.source}: {error}"
+            ) from None
+        except DeviceError:
+            return
 
 
 def _drive(session: Session, inbox: queue.SimpleQueue[Message]) -> None:

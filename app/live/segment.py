@@ -56,11 +56,12 @@ class Segment:
         self.recorder = Recorder(path, feed.channels, feed.rate_hz, matrix, feed.source.simulated)
 
     def index_at(self, time_s: float) -> int:
-        return self.feed.clock.index_at(time_s) - self._first
+        return self.feed.index_at(time_s) - self._first
 
-    def add(self, microvolts: np.ndarray, n_made_up: int) -> None:
-        if n_made_up:
-            self.recorder.mark("lost", n_made_up, at=self.recorder.n_samples)
+    def add(self, microvolts: np.ndarray) -> None:
+        """What the feed has just read."""
+        for start, length in self.feed.losses:
+            self.recorder.mark("lost", length, at=max(0, start - self._first))
         self.recorder.add(microvolts)
         if self.decider and not self.feed.source.is_device:
             self.decider.push(microvolts)

@@ -27,8 +27,8 @@ log = logging.getLogger("edgespell")
 
 _RETRY_S = 2.0
 _SIGNAL_EVERY_S = 0.5
-# The clock needs some seconds to find the amplifier's rate, and the device's filter to settle.
-_CLOCK_LEAD_S, _SEGMENT_LEAD_S = 5.0, 2.0
+# The device's filter needs some seconds to settle.
+_SEGMENT_LEAD_S = 2.0
 # How long after its turn a flash may stay unreported, and how far ahead of now a stamp may lie.
 _PAGE_SILENCE_S, _STAMP_AHEAD_S = 3.0, 0.1
 # Somebody is called when the person has had no flash for this long, beyond the usual pause.
@@ -170,7 +170,8 @@ class Session:
                 connections.read(),
                 connections.segment.poll() if connections.segment else [],
             )
-            self._outage = "" if len(microvolts) else self._outage
+            if len(microvolts) and connections.is_rate_checked:
+                self._outage = ""
             self._watch_recording()
             if self._trial:
                 self._follow(self._trial, microvolts, results)
@@ -211,7 +212,7 @@ class Session:
             if self.stages.needs_programming:
                 self.connections.release_device()
                 self.stages.program_board()
-            self.connections.open(self.stages.active_product)
+            self.connections.open(self.stages.active_product, self.stages.rate_hz)
         except InputError as error:
             self._lose(error)
         return self.connections.feed is not None
@@ -223,7 +224,7 @@ class Session:
             segment.set_context(stages.context)
         if (
             self._now_s() - self._rest_from_s >= stages.saved.pause_s
-            and segment.feed.n_samples >= _CLOCK_LEAD_S * segment.feed.rate_hz
+            and segment.feed.is_timed
             and segment.recorder.n_samples >= _SEGMENT_LEAD_S * segment.feed.rate_hz
         ):
             self._trial = self._new_trial(segment)

@@ -13,6 +13,8 @@ from edgespell.eeg.spelling import NOBODY, Matrix
 
 PREFIX = "Comment/"
 _OPENING = PREFIX + "speller {"
+# A line across a loss this short hardly changes a response. Training leaves out longer ones.
+_HARMLESS_LOSS_S = 0.05
 
 
 def recognises(texts: Sequence[str]) -> bool:
@@ -65,6 +67,8 @@ def _speller(recording: Recording, onsets: np.ndarray, texts: Sequence[str]) -> 
     labels = (cells[np.arange(len(cells)), truths] & (truths != NOBODY)).astype(np.int8)
     codes = np.full(len(cells), "flash")
     events = Events(starts, codes, labels, cells=cells, trials=trials, truths=truths)
+    harmless = np.ceil(_HARMLESS_LOSS_S * recording.rate_hz)
+    bad = tuple((at, at + sum(lost)) for at, *lost in marks["lost"] if sum(lost) > harmless)
     counts = {
         "character(s) had no target, so what was typed counts as meant": len(meant) - len(asked),
         "lost sample(s) were filled in": sum(sum(mark[1:]) for mark in marks["lost"]),
@@ -73,7 +77,7 @@ def _speller(recording: Recording, onsets: np.ndarray, texts: Sequence[str]) -> 
     return replace(
         recording,
         format=f"{recording.format} (edgespell live)",
-        parts=(replace(recording.parts[0], events=events),),
+        parts=(replace(recording.parts[0], events=events, bad=bad),),
         matrix=matrix,
         simulated=bool(header.get("simulated")),
         notes=recording.notes + tuple(f"{n} {what}" for what, n in counts.items() if n),

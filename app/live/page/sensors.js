@@ -6,7 +6,8 @@ const VERDICTS = {
   good: "✓ Good",
   loose: "✗ Lead off. Press it on, or add gel",
   flat: "✗ Flat. Check its cable",
-  railed: "✗ Off scale. Check it and the reference",
+  faint: "✗ Too small for EEG. Wrong stream or unit?",
+  railed: "✗ Off scale. Reseat it, check the reference",
   hum: "! Hum. Add gel, move mains cables away",
   noisy: "! Noisy. Relax, or reseat it",
 };

@@ -10,10 +10,13 @@ import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.hostlink.remote import RemoteSpeller
+from edgespell.live.monitor import USUAL_RAIL_UV
 from edgespell.live.options import Live
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder
 from edgespell.pipeline.products import Built
+
+MUSE_RAIL_UV = 1000.0
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,12 @@ class Source(ABC):
 
     Once it is open, its channels are `sensors` followed by `others`. A source that is the device
     has a `speller`, which gets the samples by itself. One that `has_person` simulates someone who
-    watches the page.
+    watches the page. One that `is_external` is another maker's, so its rate has to be checked.
+    `rail_uv` is the end of the converter's range.
     """
 
-    simulated = is_device = has_person = False
+    simulated = is_device = has_person = is_external = False
+    rail_uv = USUAL_RAIL_UV
     rate_hz: float
     sensors: tuple[str, ...]
     others: tuple[str, ...] = ()
@@ -57,6 +62,8 @@ class Source(ABC):
 
     def __init__(self, name: str, setup: Setup) -> None:
         self.name, self.setup = name, setup
+        if not self.is_external and (setup.options.unit or setup.options.rate):
+            raise InputError("--unit and --rate: only BrainFlow and LSL take them. Drop them.")
 
     @abstractmethod
     def open(self, product: Built | None) -> None:

@@ -1,5 +1,6 @@
 """Any amplifier that BrainFlow drives."""
 
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -10,16 +11,21 @@ import numpy as np
 
 from edgespell.base.errors import DeviceError, InputError, look_up
 from edgespell.eeg import sensors as sensor_names
-from edgespell.live.sources.base import Chunk, Setup, Source, loading_extra
+from edgespell.live.sources.base import MUSE_RAIL_UV, Chunk, Setup, Source, loading_extra
+from edgespell.live.sources.counter import PacketCounter
+from edgespell.live.sources.stamps import CheckedStamps
 from edgespell.pipeline.products import Built
 
-# How far the packet counter moves a sample, on the boards where it is known to count samples.
-_COUNTER_STEPS = {"cyton": 1, "cyton-daisy": 2, "synthetic": 1}
-_COUNTER_PERIOD = 256
+# The counters of these boards also count packets that hold no EEG.
+_SHARED_COUNTERS = ("explore", "athena")
+# OpenBCI's command for a channel's settings, with the code of its gain.
+_CHANNEL_COMMAND, _GAINS = re.compile(r"x..([0-6])....X"), (1, 2, 4, 6, 8, 12, 24)
 _BUFFER_S = 120
 
 
 class BrainFlowSource(Source):
+    is_external = True
+
     def __init__(self, name: str, setup: Setup) -> None:
         super().__init__(name, setup)
         with loading_extra("brainflow"):
@@ -38,8 +44,11 @@ class BrainFlowSource(Source):
             kind = _plain(value) if key == "master_board" else kind
         if kind in ("playback-file", "streaming"):
             raise InputError(f"--source brainflow:{name}: add --source-option master_board=NAME.")
-        self.simulated = kind == "synthetic"
-        self._counter_step, self._counter = _COUNTER_STEPS.get(kind), None
+        self.simulated, self._kind = kind == "synthetic", kind
+        if "muse" in kind:
+            self.rail_uv = MUSE_RAIL_UV
+        elif codes := _CHANNEL_COMMAND.findall("".join(self._commands)):
+            self.rail_uv *= _GAINS[-1] / _GAINS[int(min(codes))]
         with self._failing():
             self._describe(self._library.BoardShim.get_board_descr(self._ids[kind]))
 
@@ -62,27 +71,39 @@ class BrainFlowSource(Source):
         self.sensors = self.named(own if len(own) == len(eeg) else sensor_names.numbered(len(eeg)))
         self.others = tuple(f"Analog{number + 1}" for number in range(len(analog)))
         self.rate_hz, self._board, self._rows = float(board["sampling_rate"]), board, eeg + analog
+        self._is_counted = "package_num_channel" in board and not any(
+            name in self._kind for name in _SHARED_COUNTERS
+        )
 
     def open(self, product: Built | None) -> None:
-        self._shim, self._counter = self._library.BoardShim(self._id, self._parameters), None
+        self._shim = self._library.BoardShim(self._id, self._parameters)
         with self._failing():
             self._shim.prepare_session()
             for command in self._commands:
                 self._shim.config_board(command)
+            # A command may have changed the rate. Older BrainFlows cannot say so.
+            if hasattr(self._shim, "get_board_sampling_rate"):
+                self.rate_hz = float(self._shim.get_board_sampling_rate())
+            self.rate_hz = self.setup.options.rate or self.rate_hz
             self._shim.start_stream(round(_BUFFER_S * self.rate_hz))
+        self._counter = PacketCounter(self.rate_hz)
+        self._stamps = CheckedStamps(f"brainflow:{self.name}")
+        # Each row is a sample's values, its stamp and its arrival.
+        self._waiting = np.zeros((0, len(self._rows) + 2))
 
     def read(self) -> Chunk:
         with self._failing():
             rows = self._shim.get_board_data()
         # BrainFlow stamps by the wall clock, in a thread of its own that Python cannot hold up.
-        stamps_s = rows[self._board["timestamp_channel"]] - time.time() + self.setup.now_s()
-        n_lost = None
-        if self._counter_step and len(stamps_s):
-            counters = rows[self._board["package_num_channel"]].astype(int)
-            before = counters[0] - self._counter_step if self._counter is None else self._counter
-            steps = (np.diff(counters, prepend=before) - 1) % _COUNTER_PERIOD + 1
-            n_lost, self._counter = (steps - 1) // self._counter_step, counters[-1]
-        return Chunk(rows[self._rows].T, stamps_s, n_lost)
+        to_host_s = self.setup.now_s() - time.time()
+        stamps_s, now_s = rows[self._board["timestamp_channel"]] + to_host_s, self.setup.now_s()
+        counters = rows[self._board["package_num_channel"]] if self._is_counted else 0 * stamps_s
+        # A Ganglion counts 0 to 100 or 100 to 200, by how it compresses.
+        n_lost = self._counter.add(counters % 100 if "ganglion" in self._kind else counters)
+        values = rows[self._rows].T * (self.setup.options.unit_uv or 1)
+        new = np.column_stack([values, stamps_s, np.full(len(stamps_s), now_s)])
+        ready, self._waiting = np.split(np.concatenate([self._waiting, new]), [len(n_lost)])
+        return Chunk(ready[:, :-2], self._stamps.on_host(ready[:, -2], ready[:, -1]), n_lost)
 
     def close(self) -> None:
         if self._shim:

@@ -1,0 +1,16 @@
+"""The amplifiers of benchmarks/amplifiers.py, which is no part of the installed package."""
+
+import runpy
+from pathlib import Path
+
+from headless_sessions import TRAINING
+
+from edgespell.eeg.simulation.person import Traits
+
+_BENCHMARK = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/amplifiers.py"))
+Daisy, Muse = _BENCHMARK["Daisy"], _BENCHMARK["Muse"]
+STRONG = Traits(response_uv=45, lapse_share=0)
+
+
+def session_on(amplifier, out, **options):
+    return _BENCHMARK["session_on"](amplifier, out, TRAINING, pause=1, **options)
