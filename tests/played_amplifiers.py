@@ -13,4 +13,5 @@ STRONG = Traits(response_uv=45, lapse_share=0)
 
 
 def session_on(amplifier, out, **options):
-    return _BENCHMARK["session_on"](amplifier, out, TRAINING, pause=1, **options)
+    """These amplifiers deliver 100 ms late, unlike the one that the model was calibrated on."""
+    return _BENCHMARK["session_on"](amplifier, out, TRAINING, pause=1, delay=100, **options)

@@ -87,6 +87,8 @@ def warm_compiler(device: Device) -> None:
 
     Any image for the same core does that, so nobody has to wait for it after a calibration.
     """
+    if not device.has_our_firmware:
+        return
     board = replace(Device(front_end=ads1299.NAME).get_board(), core=device.get_board().core)
     with suppress(InputError):  # The real build reports what is wrong.
         building.build_without_model(board, device.toolchain())

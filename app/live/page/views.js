@@ -41,7 +41,7 @@ export function showCalibration(calibration) {
   if (!calibration) return;
   byId("learned-bar").value = calibration.share;
   const words = calibration.share < 1 ? `Learned so far: ${Math.round(100 * calibration.share)}%` : "Enough learned";
-  if (calibration.is_silent) write("learned-words", "No response yet: check the sensors", "bad");
+  if (calibration.is_silent) write("learned-words", "No clear response yet: check the sensors", "bad");
   else write("learned-words", words, "quiet");
 }
 
