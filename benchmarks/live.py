@@ -1,7 +1,7 @@
 """A live session with its defaults, a simulated person with 8 sensors, and the virtual board.
 
 Usage: python benchmarks/live.py ready [SENSORS]    from the calibration to the check's first flash
-       python benchmarks/live.py calibration [µV]   its length, and the typing speed after it
+       python benchmarks/live.py calibration [µV [SEEDS]]    its length, and the speed after it
        python benchmarks/live.py hour               timing and memory over a simulated hour
 """
 

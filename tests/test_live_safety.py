@@ -127,6 +127,40 @@ def test_a_short_absence_of_the_page_is_outlasted_and_a_long_one_calls_for_help(
         assert not session.state["alert"]
 
 
+def test_failed_sensors_are_shown_and_too_few_call_for_help(out):
+    with headless(out) as session:
+        source, used = session.session.connections.source, session.state["model"]["sensors"]
+        read, flat = source.read, []
+
+        def read_with_flat_sensors():
+            chunk = read()
+            chunk.microvolts[:, [source.sensors.index(name) for name in flat]] = 0
+            return chunk
+
+        source.read = read_with_flat_sensors
+        flat[:] = used[:1]
+        spell(session, "A")
+        assert session.state["device"]["left_out"] == flat and not session.state["alert"]
+        flat[:] = used[:3]
+        assert session.run(60, lambda state: state["alert"] and state["device"]["too_few"])
+        flat.clear()
+        assert session.run(90, lambda state: not state["device"]["left_out"])
+        assert not session.state["alert"]
+
+
+def test_the_delay_that_the_device_found_outlasts_a_new_recording(out):
+    with headless(out, "delay_ms=50") as session:
+        spell(session, "HI")
+        found_ms = session.state["device"]["delay"]
+        assert found_ms == pytest.approx(50, abs=15)
+        session.press("leave")
+        session.press("accept")
+        spell(session, "M")
+    first, second = recordings(out, "spelling")
+    assert f"delay {found_ms}," in second.with_suffix(".vmrk").read_text()
+    assert replay(out, [first, second]) == ["HI", "M"]
+
+
 def fill_the_disk(session, patch):
     """Appending to the recording fails, and so does every new file."""
     if not Path("/dev/full").exists():

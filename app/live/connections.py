@@ -27,6 +27,7 @@ class Connections:
         self._product: Built | None = None
         self._link: Link | None = None
         self._connection = ExitStack()
+        self._delays_ms: dict[str, int] = {}
         self._rate_hz: float | None = None
         self._rate_check: RateCheck | None = None
 
@@ -64,6 +65,8 @@ class Connections:
         )
         path = recorder.next_path(self.source.setup.folder.path, stage)
         self.segment = Segment(path, self.feed, matrix, decider)
+        # The device starts afresh with each segment, but the screen's delay is still the same.
+        self.segment.set_delay(self._delays_ms.get(product.model_id, 0) if product else 0)
         return self.segment
 
     def read(self) -> np.ndarray:
@@ -80,12 +83,18 @@ class Connections:
         return microvolts
 
     @property
+    def decider(self) -> DeviceSpeller | None:
+        return self.segment.decider if self.segment else None
+
+    @property
     def is_rate_checked(self) -> bool:
         return not self._rate_check or self._rate_check.is_passed
 
     def end_segment(self) -> None:
         if self.segment:
             self.segment.recorder.close()
+            if self.segment.decider and self._product:
+                self._delays_ms[self._product.model_id] = self.segment.decider.delay_ms
         self.segment = None
 
     def release_device(self) -> None:

@@ -21,7 +21,7 @@ from edgespell.train import montage, validation
 from edgespell.train.options import Training
 
 # docs/figures.md has what these cost and save.
-ENOUGH = 9.0
+ENOUGH = 8.0
 # Training holds letters out to choose the sensors and the stopping rule, and needs some for that.
 FEWEST_LETTERS = 4
 # Noise alone hardly ever reaches this.

@@ -79,7 +79,9 @@ def _choices(
             decider.announce(at, cells, trial, (trial, at) in lasts)
         elif word == "context":
             decider.set_context(numbers)
-        for result in decider.speller.poll():
+        elif word == "delay":
+            decider.set_delay(*numbers)
+        for result in decider.poll():
             if isinstance(result, wire.Decision):
                 yield trials[result.trial], result.choice
 

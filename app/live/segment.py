@@ -9,6 +9,7 @@ from edgespell.eeg import sensors as sensor_names
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.preprocessing import MAX_COUNT
 from edgespell.eeg.spelling import Matrix
+from edgespell.export import sensor_watch
 from edgespell.hostlink import wire
 from edgespell.hostlink.remote import RemoteSpeller
 from edgespell.live.feed import Feed
@@ -16,13 +17,32 @@ from edgespell.live.recorder import Recorder
 
 
 class DeviceSpeller:
-    """The device's speller, for a signal whose first channels are `sensors`."""
+    """The device's speller, for a signal whose first channels are `sensors`.
+
+    A device that adapts reports the `delay_ms` that it follows, and the sensors that are `left_out`
+    with the reason for each. If it `has_too_few_sensors`, it types nothing.
+    """
 
     def __init__(self, speller: RemoteSpeller, info: ModelInfo, sensors: Sequence[str]) -> None:
         assert info.task.matrix
         self.speller, self.info, self._n_cells = speller, info, len(info.task.matrix.symbols)
         self._columns = sensor_names.find(info.sensors, sensors, "the folder's model")
         self._first: np.ndarray | None = None
+        self.delay_ms, self.left_out, self.has_too_few_sensors = 0, dict[str, str](), False
+
+    def poll(self) -> list[wire.Result]:
+        results = self.speller.poll()
+        for status in self.speller.statuses[-1:]:
+            states = dict(zip(self.info.sensors, status.states, strict=False))
+            self.delay_ms = status.delay_ms
+            self.left_out = {name: sensor_watch.STATES[s] for name, s in states.items() if s}
+            self.has_too_few_sensors = sensor_watch.are_too_few(np.array([*states.values()]))
+        self.speller.statuses.clear()
+        return results
+
+    def set_delay(self, delay_ms: int) -> None:
+        self.delay_ms = delay_ms
+        self.speller.set_delay_ms(delay_ms)
 
     def push(self, microvolts: np.ndarray) -> None:
         """(n_samples, n_channels). They count from the first, so that any offset fits 24 bits."""
@@ -67,7 +87,12 @@ class Segment:
             self.decider.push(microvolts)
 
     def poll(self) -> list[wire.Result]:
-        return self.decider.speller.poll() if self.decider else []
+        return self.decider.poll() if self.decider else []
+
+    def set_delay(self, delay_ms: int) -> None:
+        if self.decider and delay_ms:
+            self.recorder.mark("delay", delay_ms)
+            self.decider.set_delay(delay_ms)
 
     def set_context(self, cells: Sequence[int]) -> None:
         if self.decider:

@@ -304,6 +304,7 @@ class Session:
         """Whether the person cannot type, though nobody has asked for a stop."""
         waited_s = self._now_s() - self._served_s - self.stages.saved.pause_s
         is_stuck = waited_s > _ALERT_AFTER_S or self._n_broken_off >= _MOST_BROKEN_OFF
+        is_stuck |= bool(self.connections.decider and self.connections.decider.has_too_few_sensors)
         return self._has_given_up or (self._is_flashing_due and is_stuck)
 
     def _storage_notice(self) -> str:
@@ -349,6 +350,7 @@ class Session:
             "running": self.is_running,
             "flashing": bool(self._trial),
             "timing": isinstance(self._trial, trials.TimingTrial),
+            "device": view.device(self.connections.decider),
             "away": self._away_from_s is not None,
             "alert": self._needs_help,
             "outage": view.without_flags(self._outage),

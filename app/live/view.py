@@ -10,6 +10,7 @@ from edgespell.eeg.spelling import NOBODY
 from edgespell.live import evidence, keys
 from edgespell.live.feed import Feed
 from edgespell.live.saved_state import Calibration
+from edgespell.live.segment import DeviceSpeller
 from edgespell.live.sources.base import Source
 from edgespell.live.stages import Stages
 from edgespell.pipeline.products import Built
@@ -80,6 +81,15 @@ def state(stages: Stages, source: Source) -> Message:
         "has_earlier": stages.has_earlier and not saved.calibration,
         "doubt": doubt(stages, source),
         "model": product and _model(product),
+    }
+
+
+def device(decider: DeviceSpeller | None) -> Message:
+    """What the device has found out by itself."""
+    return {
+        "delay": decider.delay_ms if decider else 0,
+        "left_out": list(decider.left_out) if decider else [],
+        "too_few": bool(decider and decider.has_too_few_sensors),
     }
 
 

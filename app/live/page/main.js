@@ -259,8 +259,8 @@ function showSignal() {
   if (!state || ending) return write("health", "");
   const used = ["signal", "calibration"].includes(state.stage) ? null : state.model?.sensors;
   const current = state.outage ? { ...signal, sensors: [] } : signal;
-  showHealth(current, used);
-  if (currentView() === "signal") showSensors(current, used, state.delay);
+  showHealth(current, used, state.device.left_out);
+  if (currentView() === "signal") showSensors(current, used, state.delay, state.device.delay);
 }
 
 function render() {
@@ -288,7 +288,8 @@ function render() {
   if (view === "result") showResult(state);
   if (isAsking() && isInSettings) showSettings();
   const outage = state.outage && `${state.outage} Trying again; nothing is typed meanwhile.`;
-  const problem = (isAway && state.running && AWAY) || outage || state.notice || (view === "matrix" && !state.running && state.doubt);
+  const tooFew = state.device.too_few && `Too few sensors work, so nothing is typed. Check ${state.device.left_out.join(", ")}.`;
+  const problem = (isAway && state.running && AWAY) || outage || tooFew || state.notice || (view === "matrix" && !state.running && state.doubt);
   const tone = problem && !hint ? "bad" : view === "matrix" && !state.running ? "paused" : "";
   write("status", hint?.text || problem || (isLookingAtSensors ? "" : guidance(state)), tone);
 }

@@ -18,10 +18,12 @@ const MANY_LATE = 0.05;
 const tone = (sensor) => (sensor.verdict === "good" ? "good" : "bad");
 
 // `used` are the model's sensors, if there is one: the others cannot spoil a letter.
-export function showHealth(signal, used) {
+// `leftOut` are those that the device has found to fail, and does without.
+export function showHealth(signal, used, leftOut) {
   const sensors = signal.sensors.filter(({ sensor }) => used?.includes(sensor) ?? true);
   const bad = sensors.filter(({ verdict }) => verdict !== "good").map(({ sensor }) => sensor);
   if (!sensors.length) write("health", "No signal", "quiet");
+  else if (leftOut.length) write("health", `! Left out: ${leftOut.length > NAMES_SHOWN ? `${leftOut.length} sensors` : leftOut.join(", ")}`, "bad");
   else if (bad.length > NAMES_SHOWN) write("health", `! Check ${bad.length} sensors`, "bad");
   else if (bad.length) write("health", `! Check ${bad.join(", ")}`, "bad");
   else if (signal.n_flashes >= 100 && signal.n_late > MANY_LATE * signal.n_flashes) {
@@ -29,7 +31,7 @@ export function showHealth(signal, used) {
   } else write("health", "✓ Signal good", "quiet");
 }
 
-export function showSensors(signal, used, delayMs) {
+export function showSensors(signal, used, delayMs, followedMs) {
   const { sensors } = signal;
   const good = sensors.filter(({ verdict }) => verdict === "good").length;
   write("signal-title", sensors.length ? `${good} of ${sensors.length} sensors are good` : "Waiting for the signal");
@@ -41,7 +43,8 @@ export function showSensors(signal, used, delayMs) {
   const rate = signal.rate_hz ? `The amplifier runs at ${signal.rate_hz.toFixed(2)} Hz. ` : "";
   const counts = `Late frames: ${signal.n_late} of ${signal.n_flashes} flashes. Gaps: ${signal.n_gaps}.`;
   const lost = signal.n_made_up ? ` Lost samples, filled in: ${signal.n_made_up}.` : "";
-  write("timing", `${rate}Screen delay: ${delayMs} ms. ${counts}${lost}`);
+  const followed = followedMs ? ` Responses come ${Math.abs(followedMs)} ms ${followedMs > 0 ? "later" : "earlier"} than in the calibration, and the device follows that.` : "";
+  write("timing", `${rate}Screen delay: ${delayMs} ms.${followed} ${counts}${lost}`);
 }
 
 function row(sensor, used) {
