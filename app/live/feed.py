@@ -101,12 +101,13 @@ class Feed:
             return np.zeros((0, len(self.channels)), np.float32), 0
         self._deadline_s = self.source.setup.now_s() + _SILENCE_S
         n_lost = np.zeros(len(chunk.stamps_s), int) if chunk.n_lost is None else chunk.n_lost
-        is_short = n_lost <= _MAX_BRIDGED_S * self.source.rate_hz
         if self._rate_check:
-            self._rate_check.add(self.source.setup.now_s(), len(n_lost), int(n_lost @ is_short))
+            # A longer loss would have been silence, so it is a counter or a clock that was reset.
+            n_missing = int(n_lost @ (n_lost <= _SILENCE_S * self.source.rate_hz))
+            self._rate_check.add(self.source.setup.now_s(), len(n_lost), n_missing)
             if self._rate_check.fault:
                 raise WrongRate(self._rate_check.fault)
-        if not is_short.all():
+        if n_lost.max() > _MAX_BRIDGED_S * self.source.rate_hz:
             raise Gap(f"{n_lost.max()} samples were lost")
         places = np.cumsum(n_lost + 1) - 1
         self.clock.add(self._n_taken + places, chunk.stamps_s)

@@ -91,19 +91,15 @@ class LossFinder:
         self._waiting = np.concatenate([self._waiting, new])
         n_lost: list[int] = []
         if not self._history:
+            # Until a second has been seen, nothing is known of the stamps' spacing and jitter.
             if len(self._waiting) < self._n_first + self._n_wait:
                 return np.zeros(0, int)
-            # Until a second has been seen, nothing is known of the stamps' spacing and jitter.
-            period_s, least_step_s = self._habits(
-                np.arange(len(self._waiting)), self._waiting[:, 0]
-            )
+            self._usual = self._habits(np.arange(len(self._waiting)), self._waiting[:, 0])
             n_lost += self._give_out(1, 0)
-        elif not len(stamps_s):
-            return np.zeros(0, int)
-        else:
-            period_s, least_step_s = 1 / self._rate_hz, _LEAST_STEP / self._rate_hz
-            if (self._excess_s(period_s) > least_step_s).any():
-                period_s, least_step_s = self._habits(*np.array(self._history).T[:2])
+        is_uneven = (self._excess_s(1 / self._rate_hz) > _LEAST_STEP / self._rate_hz).any()
+        if is_uneven and len(self._history) >= self._n_first:
+            self._usual = self._habits(*np.array(self._history).T[:2])
+        period_s, least_step_s = self._usual
         while len(self._waiting):
             is_step = self._excess_s(period_s) > least_step_s
             if not is_step[0]:
