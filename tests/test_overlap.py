@@ -71,12 +71,21 @@ def as_1f1728a_stored(train):
 
 
 @settings(max_examples=100)
-@given(ROOMS, st.sampled_from([0, 500]))
-def test_independent_recordings_never_overlap(room, alias_uv):
+@given(ROOMS, st.booleans())
+def test_independent_recordings_never_overlap(room, is_folded):
+    alias_uv = room["hum_uv"] * is_folded
     signals = (recorded(person, **room, alias_uv=alias_uv) for person in (1, 2))
     train, test = (events(signal, room["rate_hz"]) for signal in signals)
     refuse_overlap(test, stretches(train))
     refuse_overlap(test, as_1f1728a_stored(train))
+
+
+@pytest.mark.parametrize(("transient", "hum_uv"), [("burst", 5000), ("ringing", 5000)])
+def test_a_shared_transient_that_hides_in_folded_hum_is_no_copy(transient, hum_uv):
+    # At 128 Hz, the harmonic at 120 Hz folds to 8 Hz.
+    signals = (recorded(p, 0, 128, 4, 60, hum_uv, 0, transient, hum_uv) for p in (1, 2))
+    train, test = (events(signal, 128) for signal in signals)
+    refuse_overlap(test, stretches(train))
 
 
 @settings(max_examples=100)

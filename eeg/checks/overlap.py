@@ -6,7 +6,8 @@ signs in a row recur in a test run, the two runs are lined up and a few seconds 
 seconds show a copy only if, on two sensors:
 
 - nearly all signs are equal, which chance cannot give;
-- the signal is of its usual size, so that a shared start-up transient does not count;
+- the signal is of its usual size, with and without its steady tones, so that a shared start-up
+  transient does not count even where hum hides it;
 - the signs match the other run far better than they match themselves at any delay, so that
   nothing periodic counts.
 
@@ -18,6 +19,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import oaconvolve
 
@@ -32,6 +34,8 @@ _MAX_SENSORS = 6
 _SMOOTHING_S = (0.014, 0.04)
 # A signal is of its usual size up to this many times the power of the run's quietest quarter.
 _USUAL_POWER = 16
+# The same limit for how far a second's spectrum is from the run's quiet one, which varies more.
+_USUAL_CHANGE = 64
 
 _MARK_SIGNS = 64
 _MAX_MARK_REPEATS = 8
@@ -139,6 +143,7 @@ class _Memory:
             own = signal[:, column]
             wave = _wave(own, self._rate_hz, _VERSION)
             counts = _is_usual(own, wave, self._rate_hz)
+            counts = _without_hidden_transients(counts, wave, self._rate_hz)
             if self._version != _VERSION:
                 wave = _wave(own, self._rate_hz, self._version)
                 n_more = len(wave) - len(counts)
@@ -223,6 +228,28 @@ def _is_usual(signal: np.ndarray, wave: np.ndarray, rate_hz: float) -> np.ndarra
         return np.zeros(len(wave), bool)
     power = np.square(uniform_filter1d(np.abs(wave), width))
     return np.asarray(is_live & (power <= _USUAL_POWER * np.percentile(power[is_live], 25)))
+
+
+def _without_hidden_transients(counts: np.ndarray, wave: np.ndarray, rate_hz: float) -> np.ndarray:
+    """`counts`, less the seconds whose spectrum is far from the run's usual one.
+
+    Harmonics of the mains above half the rate fold into the band, and can be as large as a
+    transient. They are steady, so they drop out of the difference between two spectra.
+    """
+    stride = _stride(rate_hz, _VERSION)
+    width = round(rate_hz / stride)
+    hop = max(1, width // 4)
+    if len(wave) < width * stride:
+        return counts
+    seconds = sliding_window_view(wave[::stride], width)[::hop]
+    is_counted = sliding_window_view(counts[::stride], width)[::hop].all(1)
+    if not is_counted.any():
+        return counts
+    sizes = np.abs(np.fft.rfft(seconds * np.hanning(width)))
+    change = np.square(sizes - np.percentile(sizes[is_counted], 25, axis=0)).sum(1)
+    is_usual = change <= _USUAL_CHANGE * np.percentile(change[is_counted], 25)
+    nearest = (np.arange(len(wave)) // stride - (width - hop) // 2) // hop
+    return np.asarray(counts & is_usual[nearest.clip(0, len(is_usual) - 1)])
 
 
 def _marks(signs: np.ndarray, stride: int) -> np.ndarray:
