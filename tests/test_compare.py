@@ -1,5 +1,8 @@
 import csv
+import json
+import os
 from dataclasses import replace
+from importlib.metadata import version
 
 import numpy as np
 import pytest
@@ -38,6 +41,39 @@ def test_tables_cache_and_resume(tmp_path, monkeypatch):
     assert len(done) == 1
     edgespell.compare({"=s0": Data(small_speller("CHANGED", 0))}, tmp_path, Comparison(["lda"]))
     assert len(done) == 2
+
+
+def test_a_second_comparison_in_one_folder(data, tmp_path, monkeypatch, caplog):
+    def stored():
+        return {path: path.read_bytes() for path in tmp_path.glob("*.*")}
+
+    def fsync(descriptor):
+        written.append(descriptor)
+        if len(written) == 2:
+            raise OSError(28, "No space left on device")
+
+    edgespell.compare(data, tmp_path, Comparison(["lda"], ["random"], counts=range(2, 3)))
+    record = json.loads((tmp_path / "comparison.json").read_text())
+    assert (record["version"], record["options"]["counts"]) == (version("edgespell"), [2])
+    assert f"edgespell {record['version']}" in (tmp_path / "report.html").read_text("utf-8")
+    assert "no effect" not in caplog.text and "earlier comparison" not in caplog.text
+
+    before, written, plan = stored(), [], Comparison(["lda"], judges=["blda"], counts=[3])
+    with monkeypatch.context() as patch, pytest.raises(InputError, match="No space"):
+        patch.setattr(os, "fsync", fsync)
+        edgespell.compare({"renamed": data}, tmp_path, plan)
+    assert stored() == before
+    edgespell.compare(data, tmp_path, plan)
+    assert "still holds selectors.csv" in caplog.text
+    assert "--judges has no effect" in caplog.text and "--sensors has no effect" in caplog.text
+
+
+def test_a_cropped_copy_of_the_training_data_is_refused(data, tmp_path):
+    (whole,) = data.train
+    parts = [replace(part, signal=part.signal[:-3]) for part in whole.parts[:2]]
+    copy = replace(whole, name="copy", parts=tuple(parts), text=None)
+    with pytest.raises(InputError, match="was trained on"):
+        edgespell.compare(Data(whole, copy), tmp_path, Comparison(["lda"]))
 
 
 def test_a_dask_cluster_gives_the_same_tables(data, tmp_path):

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -120,6 +121,7 @@ def _row(subject: _Subject, device: Device) -> dict[str, Any]:
         "one_by_one_instructions": _one_by_one(subject, device.toolchain()) if is_native else None,
         "helium_instructions": _on_helium(subject, device.toolchain()) if is_native else None,
         "source": "estimated",
+        "version": version("edgespell"),
     }
 
 

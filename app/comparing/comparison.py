@@ -2,13 +2,17 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from edgespell.base.errors import InputError, look_up
-from edgespell.base.storage import write_csv
+from edgespell.base.storage import together, write_csv
 from edgespell.comparing import jobs, tables
 from edgespell.comparing.jobs import Job
+from edgespell.eeg.checks import overlap
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load
 from edgespell.eeg.preprocessing import RECIPES
@@ -21,10 +25,11 @@ from edgespell.train.options import Training
 from edgespell.train.selectors import SELECTORS
 from edgespell.train.selectors.base import Ranking
 
+log = logging.getLogger("edgespell")
+
 # A training set, a test set, and each selector's label and arguments.
 Study = tuple[EventSet, EventSet, dict[str, dict[str, Any]]]
-# The SLES chapter compares values of --sles-step (its E_s) on
-# the last 40% of the training characters.
+# Shan's thesis compares values of --sles-step (its E_s) on the last 40% of the training characters.
 _STEP_STUDY_HOLDOUT = 0.4
 
 
@@ -61,15 +66,18 @@ class Comparison:
 def compare(
     subjects: Data | Mapping[str, Data], out: PathLike, comparison: Comparison | None = None
 ) -> dict[str, tables.Table]:
-    """Write one CSV file for each table and `report.html`, and return the tables by name.
+    """Write a CSV file for each table, `comparison.json` and `report.html`.
 
-    Finished jobs are kept in `out/cache` and are not run again.
+    Returns the tables by name. Finished jobs are kept in `out/cache` and are not run again.
     """
     folder, plan = Folder.at(out), comparison or Comparison()
     subjects = {"subject": subjects} if isinstance(subjects, Data) else subjects
     for data in subjects.values():
         folder.protect(data, tables.NAMES)
+    _warn_of_unused(plan)
     sets = {name: load(data) for name, data in subjects.items()}
+    for train, test in sets.values():
+        overlap.refuse_overlap(test, overlap.stretches(train))
     model_rows, montage_rows, rank_rows = [], [], []
     with jobs.runner(folder.path / "cache", plan.jobs, plan.scheduler) as run:
         for name, (train, test) in sets.items():
@@ -92,15 +100,43 @@ def compare(
                 rank_rows += [tag | row for row in ranks]
                 montage_rows += [tag | row for row in montages]
     made = tables.make(model_rows, rank_rows, montage_rows, plan.published)
-    for name, table in made.items():
-        write_csv(folder.path / f"{name}.csv", table.header, table.rows)
     simulated = [name for name, pair in sets.items() if pair[0].simulated or pair[1].simulated]
     if simulated:
-        logging.getLogger("edgespell").info("Simulated EEG: %s", ", ".join(simulated))
-    folder.write(
-        "report.html", pages.compare_page(made, rank_rows, montage_rows, plan.recipe, simulated)
-    )
+        log.info("Simulated EEG: %s", ", ".join(simulated))
+    record = {
+        "version": version("edgespell"),
+        "subjects": list(sets),
+        "simulated": simulated,
+        "options": {name: _plain(value) for name, value in asdict(plan).items()},
+        "tables": list(made),
+    }
+    page = pages.compare_page(made, rank_rows, montage_rows, plan.recipe, simulated)
+    with together():
+        for name, table in made.items():
+            write_csv(folder.path / f"{name}.csv", table.header, table.rows)
+        folder.write_record("comparison", record)
+        folder.write("report.html", page)
+    others = (f"{name}.csv" for name in tables.NAMES if name not in made)
+    if earlier := list(filter(folder.has, others)):
+        log.warning(
+            "%s: still holds %s from an earlier comparison. Remove them, or use another --out.",
+            *(folder.path, ", ".join(earlier)),
+        )
     return made
+
+
+def _plain(value: Any) -> Any:
+    """As JSON can hold it: a program may give counts as a range, or as NumPy's integers."""
+    return np.asarray(value).tolist()
+
+
+def _warn_of_unused(plan: Comparison) -> None:
+    if not plan.selectors and not plan.sles_steps:
+        has_counts = tuple(plan.counts) not in ((), Comparison.counts)
+        for flag in ["--judges"] * bool(plan.judges) + ["--sensors"] * has_counts:
+            log.warning("%s has no effect without --selectors: models get all sensors.", flag)
+    if plan.scheduler and plan.jobs != Comparison.jobs:
+        log.warning("--jobs has no effect with --scheduler: the cluster's workers run the jobs.")
 
 
 def _scoring(plan: Comparison, model: str, sensors: Sequence[str]) -> Job:

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Mapping, Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -115,6 +116,7 @@ def compare_page(
         "compare.html",
         tables=made,
         recipe=recipe,
+        version=version("edgespell"),
         simulated=bool(simulated),
         curves=_image(plots.by_sensor_count(points)) if points else None,
         scalps=_image(plots.scalp_maps(maps[:_MOST_MAPS])),
