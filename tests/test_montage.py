@@ -126,3 +126,11 @@ def test_language_and_idle_need_a_matrix(sets, wish):
     oddball = replace(sets[0], task=replace(sets[0].task, kind="oddball", matrix=None))
     with pytest.raises(InputError, match=f"--{next(iter(wish))}: .* no matrix"):
         training.check(oddball, Training(**wish))
+
+
+def test_a_goal_that_has_no_effect_leaves_a_selectors_own_count(sets, caplog):
+    options = Training(select="lasso", model="lda", stop="never")
+    with caplog.at_level("INFO", "edgespell"):
+        own = montage.select(sets[0], options, float)
+    assert f"lasso keeps {len(own.sensors)} sensors by its own rule" in caplog.text
+    assert montage.select(sets[0], replace(options, goal="energy", accuracy=0.5), float) == own

@@ -1,5 +1,6 @@
 """From a ranking to a montage, and `--sensors auto`."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -15,6 +16,8 @@ from edgespell.train.goals import Candidate as Candidate
 from edgespell.train.options import Training
 from edgespell.train.selectors import default_selector, rank_parts
 from edgespell.train.selectors.base import Ranking
+
+log = logging.getLogger("edgespell")
 
 _SIZES = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 16, 24, 32, 64)
 _FEW_SENSORS = 16
@@ -168,15 +171,29 @@ def select(train: EventSet, options: Training, power_mw: Callable[[int], float])
     train = alignment.aligned(train)[0] if options.aligns else train
     ranking, by_fold = rank_nested(train, options)
     most = max(len(options.require), len(train.sensors[: options.most_sensors]))
-    # A selector's own count stands unless the user says what to aim at.
-    has_aim = (options.goal, options.accuracy) != (Training.goal, Training.accuracy)
-    if isinstance(wanted, int) or (ranking.automatic and not has_aim):
-        count = wanted if isinstance(wanted, int) else min(ranking.automatic or most, most)
+    if isinstance(wanted, int):
+        return from_ranking(train, options, ranking, wanted, by_fold=by_fold)
+    if ranking.automatic and not _has_aim(train, options):
+        count = min(ranking.automatic, most)
+        log.info(
+            "%s keeps %d sensors by its own rule, and not by the default --goal and --accuracy.",
+            *(options.select or default_selector(train), count),
+        )
         return from_ranking(train, options, ranking, count, by_fold=by_fold)
     by_fold = by_fold or _rank_folds(train, options)
     candidates = _candidates(train, options, by_fold, most, power_mw)
     count, notes = goals.choose(candidates, options.goal, options.accuracy)
     return from_ranking(train, options, ranking, count, candidates, notes, by_fold)
+
+
+def _has_aim(train: EventSet, options: Training) -> bool:
+    """Whether the user's --goal or --accuracy takes the place of a selector's own sensor count.
+
+    Where nothing stops early, only --goal speed has a meaning.
+    """
+    if train.task.matrix and options.stop == "auto":
+        return (options.goal, options.accuracy) != (Training.goal, Training.accuracy)
+    return options.goal == "speed"
 
 
 def _candidates(
