@@ -6,6 +6,7 @@ import hashlib
 import io
 import json
 import os
+import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -27,18 +28,20 @@ _pending: ContextVar[dict[Path, bytes | None] | None] = ContextVar("pending", de
 def together() -> Iterator[None]:
     """Hold back this thread's writes until the block ends, and drop them all if it fails.
 
-    Meanwhile `read_product` and `exists` see them. A block inside another joins the outer one.
+    Meanwhile `read_product` and `exists` see them. A block inside another hands its writes to the
+    outer one, unless it fails.
     """
-    if _pending.get() is not None:
-        yield
-        return
-    files: dict[Path, bytes | None] = {}
+    outer = _pending.get()
+    files = dict(outer or {})
     token = _pending.set(files)
     try:
         yield
     finally:
         _pending.reset(token)
-    _commit(files)
+    if outer is None:
+        _commit(files)
+    else:
+        outer.update(files)
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -58,26 +61,60 @@ def _change(path: Path, content: bytes | None) -> None:
 
 
 def _commit(files: dict[Path, bytes | None]) -> None:
-    """No file is replaced until all are on the disk, so a full disk leaves the old ones."""
-    drafts: dict[Path, Path] = {}
+    """Change all of the files or none.
+
+    No file is replaced until all are on the disk, so a full disk leaves the old ones. If one cannot
+    be replaced, or Ctrl-C comes meanwhile, those before it are put back.
+    """
+    drafts = {path: _temporary(path) for path, content in files.items() if content is not None}
+    backups: dict[Path, Path] = {}
+    changed: list[Path] = []
     try:
         for path, content in files.items():
             if content is not None:
-                drafts[path] = path.with_name(f".{path.name}.{uuid.uuid4().hex}.tmp")
                 _write_draft(path, drafts[path], content)
+            if len(files) > 1 and path.exists():
+                backups[path] = _temporary(path)
+                _back_up(path, backups[path])
         for path in files:
+            changed.append(path)
             if path in drafts:
                 disk.rename(drafts[path], path)
             else:
                 path.unlink(missing_ok=True)
-    except OSError as error:
+    except BaseException as error:
+        if len(files) > 1:
+            _put_back(changed, backups)
+        if not isinstance(error, OSError):
+            raise
+        advice = "Close any program that has it open, or choose" if changed else "Choose"
         raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Choose another place for it."
+            f"{path}: cannot be written ({error.strerror}). {advice} another place for it."
         ) from error
     finally:
-        for draft in drafts.values():
+        for temporary in (*drafts.values(), *backups.values()):
             with suppress(OSError):
-                draft.unlink()
+                temporary.unlink()
+
+
+def _temporary(path: Path) -> Path:
+    return path.parent / f".{path.name}.{uuid.uuid4().hex}.tmp"
+
+
+def _back_up(path: Path, backup: Path) -> None:
+    try:
+        backup.hardlink_to(path)
+    except OSError:  # FAT drives have no links.
+        shutil.copyfile(path, backup)
+
+
+def _put_back(changed: list[Path], backups: dict[Path, Path]) -> None:
+    for path in changed:
+        with suppress(OSError):
+            if path in backups:
+                disk.rename(backups[path], path)
+            else:
+                path.unlink()
 
 
 def _write_draft(path: Path, draft: Path, content: bytes) -> None:
@@ -102,10 +139,12 @@ def write_json(path: Path, content: dict[str, Any] | list[Any]) -> None:
 
 def read_product(path: Path, stage: str) -> bytes:
     """A file that `stage` should have left."""
-    if (content := (_pending.get() or {}).get(path)) is not None:
-        return content
+    files = _pending.get() or {}
     try:
-        return path.read_bytes()
+        content = files[path] if path in files else path.read_bytes()
+        if content is None:
+            raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT))
+        return content
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Run `edgespell {stage}` first.") from error
 

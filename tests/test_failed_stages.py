@@ -8,10 +8,10 @@ import pytest
 from recordings import small_speller, write_plain
 
 import edgespell
-from edgespell import Data, InputError, Training, stages
-from edgespell.base import storage
+from edgespell import Data, DeviceError, InputError, Training, stages
+from edgespell.base import disk, storage
 from edgespell.firmware import building
-from edgespell.pipeline import device
+from edgespell.pipeline import device, evaluation
 from edgespell.train import montage
 
 SKETCH = "library/examples/SerialSpeller/SerialSpeller.ino"
@@ -82,6 +82,86 @@ def test_held_back_writes_are_seen_only_inside_their_block(tmp_path):
     assert contents(tmp_path) == {new: b"2"}
 
 
+@pytest.mark.parametrize("has_links", [True, False])
+@pytest.mark.parametrize(
+    ("fault", "raised"),
+    [(PermissionError(13, "Access is denied"), InputError), (KeyboardInterrupt, KeyboardInterrupt)],
+)
+def test_a_locked_file_or_ctrl_c_puts_back_the_files_before_it(
+    tmp_path, monkeypatch, fault, raised, has_links
+):
+    for name in ("replaced", "removed", "last"):
+        (tmp_path / name).write_text("old")
+    before, rename = contents(tmp_path), disk.rename
+
+    def failing(source, target):
+        if target.name == "last" and source.read_text() == "new":
+            raise fault
+        rename(source, target)
+
+    def no_link(*_):
+        raise OSError(1, "Operation not permitted")
+
+    monkeypatch.setattr(disk, "rename", failing)
+    if not has_links:
+        monkeypatch.setattr(type(tmp_path), "hardlink_to", no_link)
+    with pytest.raises(raised), storage.together():
+        storage.remove(tmp_path / "removed")
+        for name in ("replaced", "added", "last"):
+            storage.write_atomically(tmp_path / name, "new")
+    assert contents(tmp_path) == before
+
+
+def test_an_inner_block_that_fails_leaves_no_write_in_the_outer_one(tmp_path):
+    with storage.together():
+        storage.write_atomically(tmp_path / "kept", "1")
+        with pytest.raises(InputError, match="No such file"), storage.together():
+            storage.write_atomically(tmp_path / "dropped", "2")
+            storage.remove(tmp_path / "kept")
+            storage.read_product(tmp_path / "kept", "x")
+    assert contents(tmp_path) == {tmp_path / "kept": b"1"}
+
+
+def test_what_is_left_of_an_earlier_model_is_named_until_it_is_renewed(folder, files, cli):
+    def is_marked():
+        return (folder / "report.html").read_text("utf-8").count("about an earlier model")
+
+    out, results = ("--out", folder), (folder / "results.json").read_bytes()
+    assert "earlier model" not in cli("build", *out) and not is_marked()
+    recordings = ("--train", files[0], "--test", files[1], "--matrix", "6x6")
+    printed = cli("train", *recordings, "--sensors", "Cz,Oz", *out)
+    assert "`edgespell export`, then `edgespell build`, then `edgespell stream`" in printed
+    assert is_marked() == 1
+    assert "earlier model: the firmware; results.json" in cli("export", *out)
+    assert "earlier model: results.json" in cli("build", *out)
+    assert is_marked() == 1 and (folder / "results.json").read_bytes() == results
+    cli("stream", *out)
+    assert not is_marked()
+
+
+def test_a_run_that_cannot_reach_its_board_says_whose_results_remain(folder, data, monkeypatch):
+    def unplugged(*_):
+        raise DeviceError("No board.")
+
+    monkeypatch.setattr(evaluation, "evaluate", unplugged)
+    with pytest.raises(DeviceError) as failure:
+        edgespell.run(data, folder, Training("Cz,Oz", model="lda"))
+    assert "earlier model: results.json" in failure.value.__notes__[0]
+    assert "about an earlier model" in (folder / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("stream", "--train", "other.csv", "--test", "test.csv"),
+        ("meter", "--port", "loop://", "--trace", "trace.csv"),
+        ("meter", "--meter-volts", 3),
+    ],
+)
+def test_a_flag_that_a_stage_cannot_use_is_warned_of(flags, tmp_path, cli):
+    assert f"warning: {flags[1]} has no effect" in cli(*flags, "--out", tmp_path, status=2)
+
+
 def test_training_data_in_the_test_set_is_refused_before_any_work(data, tmp_path, monkeypatch):
     monkeypatch.setattr(montage, "select", lambda *_: pytest.fail("selected"))
     (whole,) = data.train
@@ -138,3 +218,16 @@ def test_an_edited_example_blocks_nothing_and_is_kept(folder, data, monkeypatch,
     assert sketch.read_bytes() == edited and "your edits are kept" in caplog.text
     assert [path.read_bytes() for path in folder.rglob("*.new")] == [newer[SKETCH]]
     assert (folder / "library/CMakeLists.txt").read_bytes() == newer["library/CMakeLists.txt"]
+
+
+def test_an_edit_to_a_file_that_describes_the_model_is_not_lost(folder, data, caplog):
+    manifest = folder / "library/library.json"
+    edited = manifest.read_bytes().replace(b'"eeg"', b'"mine"')
+    manifest.write_bytes(edited)
+    stages.export(folder)
+    assert manifest.read_bytes() == edited
+    stages.train(folder, data, Training("Cz,Oz", model="lda"))
+    stages.export(folder)
+    assert json.loads((folder / "export.json").read_text())["model_id"] in manifest.read_text()
+    assert [path.read_bytes() for path in folder.rglob("*.edited-*")] == [edited]
+    assert "library.json.edited-1" in caplog.text

@@ -77,6 +77,22 @@ def test_a_demo_with_a_wrong_board_writes_nothing(tmp_path, cli):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_refused_demo_leaves_the_recordings_of_the_folders_model(tmp_path, monkeypatch):
+    given = []
+
+    def refuse(data, *_):
+        given.append({path: path.read_bytes() for path in (*data.train, *data.test)})
+        raise edgespell.InputError("Refused.")
+
+    monkeypatch.setattr(simulating, "run", refuse)
+    for name in ("_TRAINING_TEXT", "_TEST_TEXT"):
+        monkeypatch.setattr(simulating, name, "A")
+    for seed in (0, 1):
+        with pytest.raises(edgespell.InputError):
+            edgespell.demo(tmp_path, seed)
+    assert all(path.read_bytes() == content for path, content in given[0].items())
+
+
 def test_demo_keeps_its_old_home():
     assert running.demo is edgespell.demo is simulating.demo
 

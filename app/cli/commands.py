@@ -1,5 +1,8 @@
 """The commands of the pipeline. Each imports what it needs, so that `--help` is quick."""
 
+import logging
+from pathlib import Path
+
 import edgespell
 from edgespell.cli import simulating, summaries
 from edgespell.cli.command import Command, Given, fields_of, make
@@ -7,6 +10,8 @@ from edgespell.cli.flags import COUNTS, OUT, flag, pick
 from edgespell.cli.flags.device import BUILD, EXTERNAL, FRONT_END, LINK, METER
 from edgespell.cli.flags.recordings import DATA
 from edgespell.cli.flags.training import MODEL, SELECTION
+
+log = logging.getLogger("edgespell")
 
 _PIPELINE = {"model": MODEL, "firmware": BUILD, "device": LINK, "output": OUT}
 
@@ -23,13 +28,16 @@ def _options(given: Given) -> "tuple[edgespell.Training, edgespell.Device]":
     return make(edgespell.Training, given), make(edgespell.Device, given)
 
 
-def _noting_simulated(text: str, given: Given) -> str:
-    """`text`, after a line that says so if the folder's model was trained on simulated EEG."""
+def _with_notes(text: str, given: Given) -> str:
+    """`text`, with whether the model is for simulated EEG, and which files are out of date."""
     from edgespell.export.reference import read_onnx
+    from edgespell.pipeline import outdated
     from edgespell.pipeline.folder import Folder
 
-    info = read_onnx(Folder.at(given["out"]).read("model.onnx", "train"))[1]
-    return "This model is for simulated EEG.\n" * info.simulated + text
+    folder = Folder.at(given["out"])
+    info = read_onnx(folder.read("model.onnx", "train"))[1]
+    lines = ("This model is for simulated EEG." * info.simulated, text, outdated.message(folder))
+    return "\n".join(filter(None, lines))
 
 
 def _run(given: Given) -> str:
@@ -48,6 +56,7 @@ def _select(given: Given) -> str:
 
 def _train(given: Given) -> str:
     from edgespell.base.storage import together
+    from edgespell.pipeline import outdated
     from edgespell.pipeline.folder import Folder
     from edgespell.train.options import SELECTING
 
@@ -61,35 +70,47 @@ def _train(given: Given) -> str:
             device = edgespell.Device(**folder.remembered("device"))
             edgespell.stages.select(data, folder.path, training, device)
         model = edgespell.stages.train(folder.path, data, training)
-    return _noting_simulated(f"Trained {model}: {folder.path / 'model.onnx'}", given)
+        outdated.mark_report(folder)
+    return _with_notes(f"Trained {model}: {folder.path / 'model.onnx'}", given)
 
 
 def _export(given: Given) -> str:
     operators = ", ".join(edgespell.stages.export(given["out"]))
-    return _noting_simulated(f"Exported model.tflite, C arrays and library/: {operators}", given)
+    return _with_notes(f"Exported model.tflite, C arrays and library/: {operators}", given)
 
 
 def _build(given: Given) -> str:
     built = edgespell.stages.build(given["out"], make(edgespell.Device, given))
     if built["static_ram_bytes"] is None or built["flash_bytes"] is None:
-        return f"Ready for {built['board']}. The board's program is built from library/."
-    sizes = f"{built['flash_bytes']:,} B of flash, {built['static_ram_bytes']:,} B of static RAM"
+        text = f"Ready for {built['board']}. The board's program is built from library/."
+        return _with_notes(text, given)
+    sizes = "{flash_bytes:,} B of flash memory, {static_ram_bytes:,} B of static RAM"
     what = f"Built for {built['board']} with {built['weight_bits']}-bit weights"
-    return _noting_simulated(f"{what}: {sizes}", given)
+    return _with_notes(f"{what}: {sizes.format_map(built)}", given)
 
 
 def _flash(given: Given) -> str:
     way = edgespell.stages.flash(given["out"], make(edgespell.Device, given))
-    return f"Flashed through {way}. The device confirms that it holds this model."
+    return f"Programmed the board through {way}. It confirms that it holds this model."
 
 
 def _stream(given: Given) -> str:
+    from edgespell.pipeline.folder import Folder
+
+    if given.keys() >= {"train", "test"}:
+        trained_on = Folder.at(given["out"]).remembered("data").get("train")
+        if [str(Path(file).resolve()) for file in given["train"]] != trained_on:
+            log.warning("--train has no effect with --test: `stream` does not train a new model.")
     results = edgespell.stages.stream(given["out"], _data(given), make(edgespell.Device, given))
     return summaries.results(results, given["out"])
 
 
 def _meter(given: Given) -> str:
     device = make(edgespell.Device, given)
+    if "trace" in given and "port" in given:
+        log.warning("--port has no effect with --trace, which only reads the file.")
+    if "trace" not in given and "meter_volts" in given:
+        log.warning("--meter-volts has no effect here. Give it with --trace.")
     if results := edgespell.stages.meter(given["out"], None, device, given.get("trace")):
         return summaries.results(results, given["out"])
     return "Stop recording, save the trace as CSV, and run this command again with --trace."

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import asdict, replace
+from itertools import count
 from typing import Any
 
 from edgespell.base import storage
@@ -10,7 +11,7 @@ from edgespell.base.storage import digest
 from edgespell.export import exporting
 from edgespell.export.reference import read_onnx
 from edgespell.firmware import building
-from edgespell.pipeline import library, records
+from edgespell.pipeline import library, outdated, records
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, code_digest
 from edgespell.pipeline.products import exported
@@ -33,12 +34,17 @@ def save(
             if (name := f"library/src/{path.name}") in earlier and name not in files:
                 storage.remove(path)
         for name, content in files.items():
-            if name in shipped and records.may_be_edited(name):
-                _write_unless_edited(folder, name, content, earlier.get(name))
-            else:
+            if not _is_edited(folder, name, content, earlier.get(name)):
                 folder.write(name, content)
+            elif earlier.get(name) == digest(content):
+                log.info("Keeping your edits to %s", folder.path / name)
+            elif name in shipped:
+                _write_beside(folder, name, content)
+            else:
+                _write_instead(folder, name, content)
         record = {"made_from": made_from, "written_by": code_digest(), **record}
         folder.write_record("export", record)
+        outdated.mark_report(folder)
     return result.operators
 
 
@@ -49,19 +55,31 @@ def _earlier_digests(folder: Folder) -> dict[str, str]:
         return {}
 
 
-def _write_unless_edited(folder: Folder, name: str, content: bytes, earlier: str | None) -> None:
-    """`earlier` is the digest of what the last export had for this file."""
-    if not folder.has(name) or digest(folder.read(name, "export")) in (earlier, digest(content)):
-        folder.write(name, content)
-    elif earlier == digest(content):
-        log.info("Keeping your edits to %s", folder.path / name)
-    else:
-        folder.write(f"{name}.new", content)
-        log.warning(
-            "%s: your edits are kept, but this release has a newer version. It is beside yours, "
-            "with .new added to its name.",
-            folder.path / name,
-        )
+def _is_edited(folder: Folder, name: str, content: bytes, earlier: str | None) -> bool:
+    """`content` is what this export has for the file, and `earlier` the last export's digest."""
+    if not records.may_be_edited(name) or name.endswith(".zip") or not folder.has(name):
+        return False
+    return digest(folder.read(name, "export")) not in (earlier, digest(content))
+
+
+def _write_beside(folder: Folder, name: str, content: bytes) -> None:
+    folder.write(f"{name}.new", content)
+    log.warning(
+        "%s: your edits are kept, but this release has a newer version. It is beside yours, "
+        "with .new added to its name.",
+        folder.path / name,
+    )
+
+
+def _write_instead(folder: Folder, name: str, content: bytes) -> None:
+    """For a file that describes the model, and so must not stay as it was."""
+    kept = next(n for n in (f"{name}.edited-{i}" for i in count(1)) if not folder.has(n))
+    folder.write(kept, folder.read(name, "export"))
+    folder.write(name, content)
+    log.warning(
+        "%s: describes the model, so it was written anew. Your edited version is now %s.",
+        *(folder.path / name, folder.path / kept),
+    )
 
 
 def current(folder: Folder, device: Device | None = None) -> tuple[bytes, dict[str, Any]]:

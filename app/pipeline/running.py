@@ -4,13 +4,14 @@ import logging
 from collections.abc import Sequence
 from typing import Any
 
+from edgespell.base.errors import DeviceError, InputError
 from edgespell.base.noting import noting
 from edgespell.base.storage import together
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data
 from edgespell.firmware.board import VIRTUAL
 from edgespell.moved import forward
-from edgespell.pipeline import adapting, evaluation, metering, stages, unused_options
+from edgespell.pipeline import adapting, evaluation, metering, outdated, stages, unused_options
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
 from edgespell.pipeline.products import built, for_model
@@ -44,7 +45,7 @@ def run(
 def checked_sets(
     data: Data, folder: Folder, training: Training, device: Device
 ) -> tuple[EventSet, EventSet]:
-    """The training and test sets, once all that can be checked early has been."""
+    """The training and test sets. Mistakes in the options are refused here, before any work."""
     device.check()
     folder.protect(data)
     unused_options.of_device(device)
@@ -87,8 +88,13 @@ def deploy(
         product = built(folder, device)
         with noting(silently=True):
             for_model(test, product.info)
-    with metering.opened(device) as meter:
-        if device.board != VIRTUAL and not device.no_flash:
-            log.info("Flashed through %s", stages.flash_built(product))
-        log.info("Streaming %d test events", len(test))
-        return evaluation.evaluate(product, test, meter, warned)
+    try:
+        with metering.opened(device) as meter:
+            if device.board != VIRTUAL and not device.no_flash:
+                log.info("Programmed the board through %s", stages.flash_built(product))
+            log.info("Streaming %d test events", len(test))
+            return evaluation.evaluate(product, test, meter, warned)
+    except (InputError, DeviceError, KeyboardInterrupt) as error:
+        if text := outdated.message(folder):
+            error.add_note(f"{folder.path} holds the new model. {text}")
+        raise

@@ -63,10 +63,12 @@ def demo(
     """`run` on simulated EEG from 64 sensors.
 
     The recordings are kept in `simulated/` in `out`, so that `stream`, `meter` and the other
-    stages work on that folder afterwards.
+    stages work on that folder afterwards. Each seed has its own files, so a demo that fails leaves
+    the folder's earlier model with its recordings.
     """
     training, device = training or demo_training(seed=seed), device or Device()
-    train, test = (Folder.at(out).path / f"simulated/{name}.mat" for name in ("train", "test"))
+    place, suffix = Folder.at(out).path / "simulated", f"-seed{seed}.mat" if seed else ".mat"
+    train, test = place / f"train{suffix}", place / f"test{suffix}"
     device.check()
     log.info("Simulating EEG")
     for number, (path, text) in enumerate({train: _TRAINING_TEXT, test: _TEST_TEXT}.items()):
