@@ -149,11 +149,14 @@ def test_it_types_through_its_wiring_after_a_cold_start(compiled, tmp_path):
     assert board.chip.channels_on == (3, 8)
     board.chip.loose = {3}
     assert board.run_until("loose") == ["loose Pz"]
+    assert board.run_until("typed") == ["typed [61]"]
+    board.chip.loose = set()
+    assert board.run_until("good")[-1] == "good Pz"
 
 
 def test_a_slow_loop_loses_no_sample_and_stamps_its_flashes_truly(compiled, tmp_path):
     board = ArdEeg(compiled, tmp_path, counting())
-    assert board.run_until("missed", seconds=6)[2:] == []
+    assert "missed" not in board.run_until("missed", seconds=6)
     assert board.samples == [[n, -n] for n in range(1, len(board.samples) + 1)]
     assert len(board.onsets) > 10
     # A sample that has just been converted waits for the timer.

@@ -11,8 +11,12 @@
 //   error ...       the speller cannot start, and why
 //   flash 3 9 15    light these cells, counted in reading order, for about 0.1 s
 //   typed A
-//   loose Cz        that lead was off, so the trial typed nothing
-//   missed          the same, for samples that were not read in time
+//   loose Cz        that lead is off. The speller goes on without the sensor, or if the model does
+//                   not adapt, the trial typed nothing.
+//   flat Cz         the speller goes on without that sensor, as it does after "noisy Cz"
+//   good Cz         it has taken the sensor back
+//   error too few   more than half of the sensors have failed, so nothing is typed for now
+//   missed          samples were not read in time, so the trial typed nothing
 #include <FspTimer.h>
 #include <SPI.h>
 #include <edgespell.h>
@@ -131,9 +135,23 @@ void showFlash() {
     next_onset = edgespell_now(&speller) + kInterval;
 }
 
+void saySensors(const edgespell_result &result) {
+    static const char *const kStates[] = {"good ", "flat ", "noisy ", "loose "};
+    static uint8_t said[EDGESPELL_N_SENSORS];
+    for (int sensor = 0; sensor < EDGESPELL_N_SENSORS; sensor++) {
+        if (result.sensors[sensor] == said[sensor]) continue;
+        said[sensor] = result.sensors[sensor];
+        say(kStates[said[sensor]], kSensors[sensor]);
+    }
+    if (result.has_too_few_sensors) say("error ", "too few");
+}
+
 void take(const edgespell_ads1299_sample &sample) {
+    for (int sensor = 0; sensor < EDGESPELL_N_SENSORS; sensor++) {
+        edgespell_set_loose(&speller, sensor, sample.loose >> sensor & 1);
+    }
     edgespell_push(&speller, sample.counts, 1);
-    if (n_flashes && (sample.loose || sample.is_missed)) {
+    if (n_flashes && ((sample.loose && !EDGESPELL_ADAPTS) || sample.is_missed)) {
         if (sample.is_missed) say("missed", "");
         for (int sensor = 0; sensor < EDGESPELL_N_SENSORS; sensor++) {
             if (sample.loose >> sensor & 1) say("loose ", kSensors[sensor]);
@@ -142,6 +160,7 @@ void take(const edgespell_ads1299_sample &sample) {
     }
     edgespell_result result;
     while (edgespell_poll(&speller, &result)) {
+        if (result.have_sensors_changed) saySensors(result);
         if (!result.is_decided || result.trial != trial) continue;
         if (*result.symbol) say("typed ", result.symbol);
         endTrial();
