@@ -60,7 +60,10 @@ class AdaptiveSpeller:
         return Answer(self._outputs(rows, intact)[self.text.search.offset], power)
 
     def _power(self, powers: np.ndarray) -> int:
-        return int(self._decider.power_share(powers[self.watch.states == GOOD].sum()))
+        """With the good sensors' mean in place of each failed one."""
+        good = powers[self.watch.states == GOOD]
+        total = good.sum() // len(good) * len(powers) if 0 < len(good) < len(powers) else good.sum()
+        return int(self._decider.power_share(total))
 
     def _spare(self) -> int | None:
         """That of the first failed sensor. Any other failed one reads as zero."""

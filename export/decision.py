@@ -202,10 +202,12 @@ class Text:
     def use(self, spare: int | None, is_blind: bool) -> None:
         """Take scores to be a spare model's. With `is_blind`, they count for nothing."""
         before, self._is_blind = self._decider, is_blind
+        self._was_blind |= is_blind
         self._decider = self._main if spare is None else self._main.spares[spare]
         self._nobody += self._decider.caution.nobody_start - before.caution.nobody_start
 
     def start(self) -> None:
+        self._was_blind = False
         self._totals, self._lit = np.zeros((2, self._n_cells), np.int64)
         self._nobody, self._n_unscored = self._decider.caution.nobody_start, 0
         if self._context:
@@ -252,6 +254,8 @@ class Text:
         choice = NOBODY if self._is_blind else self._choice(is_last)
         if choice is None or choice == NOBODY:
             return choice
+        if self._was_blind and not self._is_sure(_LIKELY_LIMIT):
+            return NOBODY if is_last else None
         if self._follows and self._totals[choice] > self._nobody:
             self.search.learn()
         if self._context:

@@ -17,8 +17,11 @@ _LEVEL_SHIFT = 3
 _FLAT_WINDOW_RATIO, _FLAT_LEVEL_RATIO = 256, 32
 # Noisy is this many times more than both training's and the median sensor's: to fail, and to stay.
 _NOISY_RATIO, _STILL_NOISY_RATIO = 6, 3
-# Flashes in a row before a noisy sensor is left out, which a blink does not last, and before any
-# sensor is taken back.
+# The input is clipped at 16 times training's power, which hides how large a signal is. So a level
+# above this many times that power is noisy too, if the quietest live sensor has a third as much.
+_CLIPPED_RATIO = 12
+# Flashes in a row before a noisy sensor is left out, which only a very large blink lasts, and
+# before any sensor is taken back.
 _N_TO_FAIL, _N_TO_RECOVER = 8, 16
 
 
@@ -53,6 +56,7 @@ def constants(chain: Preprocessing) -> dict[str, object]:
         "FLAT_LEVEL": usual // _FLAT_LEVEL_RATIO,
         "NOISY_RATIO": _NOISY_RATIO,
         "STILL_NOISY_RATIO": _STILL_NOISY_RATIO,
+        "CLIPPED_LEVEL": _CLIPPED_RATIO * usual,
         "N_TO_FAIL": _N_TO_FAIL,
         "N_TO_RECOVER": _N_TO_RECOVER,
     }
@@ -68,6 +72,7 @@ class SensorWatch:
 
     def __init__(self, chain: Preprocessing) -> None:
         self._usual, n_sensors = usual_power(chain), len(chain.sigmas)
+        self._clipped = _CLIPPED_RATIO * self._usual
         self._levels, self._n_against = np.full(n_sensors, self._usual), np.zeros(n_sensors, int)
         self.states, self.is_loose = np.full(n_sensors, GOOD), np.zeros(n_sensors, bool)
 
@@ -77,6 +82,10 @@ class SensorWatch:
         levels += power - levels >> _LEVEL_SHIFT
         typical = max(self._usual, int(np.sort(levels)[(len(levels) - 1) // 2]))
         is_noisy = levels > np.where(before == GOOD, _NOISY_RATIO, _STILL_NOISY_RATIO) * typical
+        quietest = levels[levels >= self._usual // _FLAT_LEVEL_RATIO].min(initial=1 << 28)
+        stands_out, is_clipped = levels > _STILL_NOISY_RATIO * quietest, levels > self._clipped
+        stays = is_clipped | stands_out & (levels > _NOISY_RATIO * self._usual)
+        is_noisy |= np.where(before == NOISY, stays, is_clipped & stands_out)
         is_flat = power < self._usual // _FLAT_WINDOW_RATIO
         is_flat |= levels < self._usual // _FLAT_LEVEL_RATIO
         seen = np.where(self.is_loose, LOOSE, np.where(is_flat, FLAT, NOISY * is_noisy))

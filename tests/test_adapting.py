@@ -153,6 +153,19 @@ def test_too_few_sensors_type_nothing_and_say_why(linear, caplog):
     assert "In trial 2 more than half of the sensors had failed" in caplog.text
 
 
+def test_a_trial_that_lost_most_of_its_flashes_types_no_guess(linear):
+    def flat_until_late(signal):
+        return np.where(np.arange(len(signal)) < 54 * 42, signal[54 * 42], signal)
+
+    results = evaluate(linear, spoiled(0, flat_until_late, SENSORS[2:]), None)
+    assert ("Oz", "good", 1) in changes(results) and not results["spelling"]["text"]
+
+
+def test_a_majority_of_very_noisy_sensors_is_noticed(linear):
+    results = evaluate(linear, spoiled(0, noisy, SENSORS[1:]), None)
+    assert sorted(changes(results)) == sorted((name, "noisy", 1) for name in SENSORS[1:])
+
+
 def test_a_network_reports_a_failed_sensor(net, caplog):
     results = evaluate(net, spoiled(0, noisy, ["Fz"]), None)
     assert changes(results) == [("Fz", "noisy", 1)] and "has no spare" in caplog.text

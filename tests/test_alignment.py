@@ -27,7 +27,7 @@ def test_files_that_agree_stay(j01):
     assert not delays_ms and np.array_equal(moved.onset, j01.onset)
 
 
-@pytest.mark.parametrize("ms", [-70, -50, -25, 25, 50, 70])
+@pytest.mark.parametrize("ms", [-70, -50, -25, 25, 50, 70, 100, 140])
 def test_the_odd_file_is_moved_back_even_where_its_rhythm_matches_twice(j01, ms):
     """At 125 ms a flash, 50 ms late looks like 75 ms early."""
     moved, delays_ms = aligned(with_last_file_late(j01, ms))

@@ -170,7 +170,13 @@ def test_a_gap_in_a_trials_last_window_still_ends_that_trial(scripts):
         flashes[-1][5] = "1"
         counts = scripts.chain.counts(test.runs[run].signal)[: test.onset[events[-1]] + 150]
         lines += [*map(" ".join, flashes), push(counts), "g 0", "r 0"]
-    lines += [scripts.flash(len(test) - 1).replace(" 2 ", " 9 ", 1), "g 0", "r 0"]
+    # The first has not begun, and ends nothing. The second has, and its trial has no score.
+    for onset in (50, 0):
+        lines += [
+            scripts.flash(len(test) - 1, onset=onset).replace(" 2 ", f" {9 + onset} ", 1),
+            "g 0",
+            "r 0",
+        ]
     printed = scripts.run(lines)[0]
     typed = [line[6:] for line in printed if line.startswith("typed")]
     assert [len(symbol) for symbol in typed] == [1, 1, 1, 0]

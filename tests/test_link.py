@@ -149,7 +149,7 @@ def test_no_frame_is_longer_than_the_bridge_takes(rig, monkeypatch):
 def test_the_device_refuses_what_it_cannot_do(rig, device):
     link = Link(device, rig.product.model_id)
     for records, cause in (
-        (b"\x09", "could not understand"),
+        (b"\x7f", "could not understand"),
         (wire.cells_record(0, np.arange(40) == 36, 0, False), "could not understand"),
         (wire.cells_record(0, np.arange(36) < 6, 0, False) * 65, "too dense"),
     ):

@@ -2,7 +2,7 @@
 
 Every flash evokes a response, attended or not. So the mean of all of a file's flashes has a shape
 that belongs to the person and the screen, and that lies later when the screen or the amplifier is
-slower. Matching those shapes needs no label.
+slower. Matching those shapes needs no label, unless they match in several places.
 """
 
 from dataclasses import dataclass, replace
@@ -15,7 +15,8 @@ from edgespell.eeg.event_set import EventSet
 
 _BAND_HZ = (2.0, 20.0)
 _WINDOW_S = 0.6
-_LONGEST_LAG_S = 0.08
+# Within the usual lag there is seldom more than one match. A longer one must be proved by labels.
+_USUAL_LAG_S, _LONGEST_LAG_S = 0.08, 0.2
 # A smaller difference costs nothing that could be measured.
 _SHORTEST_MOVE_S = 0.01
 _CLIP_DEVIATIONS = 4.0
@@ -79,7 +80,11 @@ def _means(file: EventSet, longest: int) -> tuple[_Means, np.ndarray]:
     sections = butter(2, band, "bandpass", fs=file.rate_hz, output="sos")
     n_times = round(_WINDOW_S * file.rate_hz) + 2 * longest
     place = np.arange(len(file))
-    part, half = place * _N_PARTS // len(file), place * 2 // len(file)
+    # No character is in both halves. A file of one character has no second half.
+    trials = (
+        file.groups() if not file.task.matrix else np.unique(file.trial, return_inverse=True)[1]
+    )
+    part, half = place * _N_PARTS // len(file), trials * 2 // (trials[-1] + 1)
     kinds = 2 * half + file.label
     sums = np.zeros((_N_PARTS + 4, n_times, len(file.sensors)), np.float32)
     covariances = []
@@ -110,19 +115,32 @@ def _matches(own: np.ndarray, anchor: np.ndarray, longest: int) -> np.ndarray:
 
 def _lag(own: _Means, anchor: _Means, longest: int) -> tuple[int, bool]:
     """By how many samples `own` lies later than `anchor`, and whether that is clear."""
+    if own is anchor:
+        return 0, False
     matches = _matches(own.parts, anchor.parts, longest)
-    curve = matches.mean((0, 1))
+    halves = _matches(own.responses, anchor.responses, longest)
+    usual = round(longest * _USUAL_LAG_S / _LONGEST_LAG_S)
+    lag, is_clear = _best_match(matches, halves)
+    if is_clear and abs(lag) >= usual:
+        return lag, True
+    near = slice(longest - usual, longest + usual + 1)
+    return _best_match(matches[..., near], halves[..., near])
+
+
+def _best_match(matches: np.ndarray, halves: np.ndarray) -> tuple[int, bool]:
+    """`_lag` from the `_matches` of the files' parts, and of their halves' responses."""
+    curve, longest = matches.mean((0, 1)), matches.shape[2] // 2
     is_peak = np.r_[False, (curve[1:-1] > curve[:-2]) & (curve[1:-1] >= curve[2:]), False]
     peaks = np.flatnonzero(is_peak & (curve >= _RIVAL_SHARE * curve.max()))
-    if own is anchor or not len(peaks):
+    if not len(peaks):
         return 0, False
     best = int(peaks[0])
     if len(peaks) > 1:
-        # Only the targets' response tells such peaks apart. Each half of the file must choose the
-        # same one by itself, so that no character is moved on account of its own labels.
-        halves = _matches(own.responses, anchor.responses, longest)[:, :, peaks]
-        choices = np.unique(np.r_[halves.sum(1).argmax(1), halves.sum(0).argmax(1)])
-        if len(choices) > 1:
+        # Only the targets' response tells such peaks apart. Each half of either file must choose
+        # the same one by itself, so a character's own labels can prevent a move but not cause it.
+        by_half = np.r_[halves.sum(1), halves.sum(0)][:, peaks]
+        choices = np.unique(by_half.argmax(1))
+        if len(choices) > 1 or (by_half.max(1) <= 0).any():
             return 0, False
         best = int(peaks[choices[0]])
     is_clear = _is_alike(matches[:, :, best]) and _is_steady(matches, best, peaks, longest)

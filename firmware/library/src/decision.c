@@ -129,6 +129,7 @@ void edgespell_decider_start(edgespell_decider *decider) {
     decider->n_unscored = 0;
     EDGESPELL_MEMSET(decider->lit, 0, sizeof decider->lit);
 #if EDGESPELL_REACH
+    decider->was_blind = false;
     start_search(decider);
 #endif
 }
@@ -217,6 +218,10 @@ static int32_t conclude(edgespell_decider *decider, bool is_last) {
     int32_t chosen = choice(decider, is_last);
     if (chosen < 0) return chosen;
 #if EDGESPELL_REACH
+    /* A trial that lost flashes for want of sensors must not end in a guess. */
+    if (decider->was_blind && !is_sure(decider, chosen, EDGESPELL_LIKELY_LIMIT)) {
+        return is_last ? EDGESPELL_NOBODY : EDGESPELL_UNDECIDED;
+    }
     /* A trial in which nobody seems to have attended says nothing of the delay. */
     if (minus(decider->totals[chosen], decider->nobody) > 0) learn_delay(decider);
 #endif
@@ -289,6 +294,7 @@ void edgespell_decider_use(edgespell_decider *decider, uint32_t model, bool is_b
     const int32_t before = rule_of(decider)->nobody_start;
     decider->model = (uint8_t)model;
     decider->is_blind = is_blind;
+    decider->was_blind |= is_blind;
     decider->nobody = plus(decider->nobody, rule_of(decider)->nobody_start - before);
 }
 #endif

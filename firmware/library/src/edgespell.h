@@ -74,7 +74,7 @@ typedef struct {
     bool is_scored; /* false if the trial was already over */
     int8_t outputs[EDGESPELL_N_OUTPUTS];
     bool is_decided; /* this flash ended its trial, and the rest is set */
-    int16_t choice;  /* a cell, a class of motor imagery, or EDGESPELL_NOBODY */
+    int16_t choice;  /* a cell, a class of motor imagery, or for any model EDGESPELL_NOBODY */
     uint16_t n_scored;
     const char *symbol; /* of the choice, in UTF-8; otherwise "" */
 
@@ -118,7 +118,8 @@ typedef union {
 } edgespell_rows;
 
 /* You own this memory; its fields are private. If you bring your own engine, defining
- * EDGESPELL_NO_ENGINE for the whole build leaves out the built-in one, its weights and its RAM. */
+ * EDGESPELL_NO_ENGINE for the whole build leaves out the built-in one, its weights and its RAM.
+ * A linear model that adapts keeps its weights, beside those of its spares. */
 typedef struct {
     uint32_t ready;
     edgespell_config config;
@@ -180,7 +181,7 @@ edgespell_error edgespell_cancel(edgespell_speller *speller);
 /* For a gap in the signal: restarts the filter, and the next sample has index 0. Open windows get
  * results without scores. The trial and the text go on, unless one of those windows was its
  * trial's last: that result then decides the trial on the flashes that were scored, or on
- * EDGESPELL_NOBODY if none was. */
+ * EDGESPELL_NOBODY if none was. Flashes that have not begun are dropped: announce them again. */
 edgespell_error edgespell_restart(edgespell_speller *speller);
 
 /* Cancels, and forgets what was typed. The delay and the sensors' states stay. */

@@ -46,7 +46,7 @@ typedef struct {
     int32_t by_offset[EDGESPELL_N_CELLS * EDGESPELL_N_OFFSETS];
     int32_t nobody_by_offset[EDGESPELL_N_OFFSETS];
     uint8_t model; /* 0 for the main one, and otherwise 1 more than the sensor that it lacks */
-    bool is_blind;
+    bool is_blind, was_blind; /* has too few sensors: now, and at any flash of this trial */
 #endif
 #if EDGESPELL_N_LETTERS
     /* Newest first: each letter, and the trust in the language once it was typed. */

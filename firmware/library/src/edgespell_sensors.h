@@ -23,9 +23,19 @@ static int32_t typical_level(const edgespell_watch *watch) {
     return typical;
 }
 
+/* The lowest level that is not flat. */
+static int32_t quietest_level(const edgespell_watch *watch) {
+    int32_t quietest = 1 << 28;
+    for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
+        const int32_t level = watch->levels[s];
+        if (level >= EDGESPELL_FLAT_LEVEL && level < quietest) quietest = level;
+    }
+    return quietest;
+}
+
 /* Moves each sensor's state towards what this window shows. True if one has changed. */
 static EDGESPELL_NOT_INLINE bool judge_sensors(edgespell_watch *watch, const int32_t *powers) {
-    const int32_t typical = typical_level(watch);
+    const int32_t typical = typical_level(watch), quietest = quietest_level(watch);
     bool has_changed = false;
     watch->n_failed = 0;
     watch->is_calm = true;
@@ -33,11 +43,18 @@ static EDGESPELL_NOT_INLINE bool judge_sensors(edgespell_watch *watch, const int
         const int32_t level = watch->levels[s];
         const int32_t ratio =
             watch->states[s] ? EDGESPELL_STILL_NOISY_RATIO : EDGESPELL_NOISY_RATIO;
+        const bool stands_out = level > EDGESPELL_STILL_NOISY_RATIO * quietest;
+        const bool is_clipped = level > EDGESPELL_CLIPPED_LEVEL;
+        const bool stays =
+            is_clipped || (stands_out && level > EDGESPELL_NOISY_RATIO * EDGESPELL_USUAL_POWER);
+        const bool is_noisy =
+            level > ratio * typical ||
+            (watch->states[s] == EDGESPELL_SENSOR_NOISY ? stays : is_clipped && stands_out);
         const bool is_flat = powers[s] < EDGESPELL_FLAT_WINDOW || level < EDGESPELL_FLAT_LEVEL;
-        const uint8_t seen = watch->is_loose[s]        ? EDGESPELL_SENSOR_LOOSE
-                             : is_flat                 ? EDGESPELL_SENSOR_FLAT
-                             : level > ratio * typical ? EDGESPELL_SENSOR_NOISY
-                                                       : EDGESPELL_SENSOR_GOOD;
+        const uint8_t seen = watch->is_loose[s] ? EDGESPELL_SENSOR_LOOSE
+                             : is_flat          ? EDGESPELL_SENSOR_FLAT
+                             : is_noisy         ? EDGESPELL_SENSOR_NOISY
+                                                : EDGESPELL_SENSOR_GOOD;
         const int n_needed = seen == EDGESPELL_SENSOR_GOOD    ? EDGESPELL_N_TO_RECOVER
                              : seen == EDGESPELL_SENSOR_NOISY ? EDGESPELL_N_TO_FAIL
                                                               : 1;
@@ -54,8 +71,9 @@ static EDGESPELL_NOT_INLINE bool judge_sensors(edgespell_watch *watch, const int
     return has_changed;
 }
 
-/* Looks at the window whose rows start at `first` in the ring. Returns the good sensors' sum of
- * squares. Not static, so that the profiler finds it by its name. */
+/* Looks at the window whose rows start at `first` in the ring. Returns its sum of squares, with
+ * the good sensors' mean in place of each failed one. Not static, so that the profiler finds it by
+ * its name. */
 EDGESPELL_NOT_INLINE int32_t edgespell_watch_sensors(edgespell_watch *watch,
                                                      const edgespell_signal *signal, uint32_t first,
                                                      bool *has_changed) {
@@ -81,6 +99,8 @@ EDGESPELL_NOT_INLINE int32_t edgespell_watch_sensors(edgespell_watch *watch,
     *has_changed = !is_calm && judge_sensors(watch, powers);
     if (watch->n_failed) {
         for (int s = 0; s < EDGESPELL_N_SENSORS; s++) sum -= watch->states[s] ? powers[s] : 0;
+        const uint32_t n_good = EDGESPELL_N_SENSORS - (uint32_t)watch->n_failed;
+        if (n_good) sum = (int32_t)((uint32_t)sum / n_good * EDGESPELL_N_SENSORS);
     }
     return sum;
 }

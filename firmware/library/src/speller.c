@@ -329,7 +329,10 @@ edgespell_error edgespell_restart(edgespell_speller *speller) {
     if (error) return error;
     while (speller->n_closed != speller->n_announced) {
         edgespell_slot *flash = slot(speller, speller->n_closed++);
-        if (flash->is_last && enter_trial(speller, flash)) end_without_score(speller, flash);
+        bool has_begun = flash->closes_at - speller->n_samples <= EDGESPELL_WINDOW_SAMPLES;
+        if (flash->is_last && has_begun && enter_trial(speller, flash)) {
+            end_without_score(speller, flash);
+        }
     }
     speller->n_samples = speller->n_reachable = 0;
     edgespell_signal_reset(&speller->signal, speller->signal.gain);

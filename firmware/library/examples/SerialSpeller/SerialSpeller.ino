@@ -36,14 +36,15 @@ void takeFlash(bool is_row) {
 }
 
 void show(const edgespell_result &result) {
-    if (!result.is_scored) return;
-    Serial.print("score ");
-    Serial.print((long)result.id);
-    for (int8_t output : result.outputs) {
-        Serial.print(" ");
-        Serial.print((long)output);
+    if (result.is_scored) {
+        Serial.print("score ");
+        Serial.print((long)result.id);
+        for (int8_t output : result.outputs) {
+            Serial.print(" ");
+            Serial.print((long)output);
+        }
+        Serial.println("");
     }
-    Serial.println("");
     if (result.is_decided) {
         Serial.print("typed ");
         Serial.println(result.symbol);
