@@ -46,7 +46,7 @@ def files(tmp_path):
 def test_what_a_run_leaves(finished):
     results = json.loads((finished / "results.json").read_text())
     assert (results["format"], results["spelling"]["text"], results["simulated"]) == (
-        2,
+        3,
         "YES",
         True,
     )
@@ -101,7 +101,7 @@ def test_test_recordings_change_neither_montage_nor_model(data, tmp_path):
 def test_a_corrupted_weight_is_a_mismatch(folder, data):
     elf = (folder / "firmware.elf").read_bytes()
     machine = Machine(elf)
-    weights = bytes(machine.cpu.mem_read(machine.symbols["layer0_weights"], 64))
+    weights = bytes(machine.cpu.mem_read(machine.symbols["edgespell_linear_models"], 64))
     (folder / "firmware.elf").write_bytes(
         elf.replace(weights, weights[:-1] + bytes([weights[-1] ^ 64]))
     )
@@ -194,7 +194,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 
 def test_a_newer_format_is_refused(folder, cli):
-    (folder / "export.json").write_text('{"format": 3}')
+    (folder / "export.json").write_text('{"format": 4}')
     assert "Upgrade edgespell" in cli("build", "--out", folder, status=2)
 
 
