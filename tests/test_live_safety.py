@@ -11,7 +11,7 @@ from headless_sessions import at, calibrate, calibrated, flash_for, headless, re
 
 from edgespell.base import disk
 from edgespell.base.errors import InputError
-from edgespell.live import evidence, keys, model_store, speech, view
+from edgespell.live import evidence, keys, model_store, speech, verdict, view
 from edgespell.live.replaying import replay
 from edgespell.pipeline.folder import Folder
 from edgespell.pipeline.products import built
@@ -47,13 +47,29 @@ def test_what_is_said_of_flags_stays_in_the_terminal():
     assert view.without_flags("A well-known fault.") == "A well-known fault."
 
 
+@pytest.mark.parametrize(
+    ("n_right", "untyped", "found", "expected"),
+    [
+        (3, 0.02, 12, ("can type", "spell")),
+        (2, 0.8, 6, ("with mistakes", "more")),
+        (0, 0.1, 6, ("cannot type", "more")),
+        (0, 1, 1, ("cannot type", "afresh")),
+    ],
+)
+def test_a_model_that_types_nothing_is_not_called_free_of_errors(n_right, untyped, found, expected):
+    forecast = types.SimpleNamespace(error_rate=0, untyped=untyped)
+    info = types.SimpleNamespace(stopping=types.SimpleNamespace(expected=forecast))
+    judged = verdict.judge(info, [n < n_right for n in range(3)], found, 12, has_earlier=False)
+    assert (judged.ability, judged.step) == expected
+
+
 def test_a_bad_calibration_replaces_nothing_and_there_is_a_way_back(out):
     good = (out / "model.onnx").read_bytes()
     with headless(out, NOISE, calibration="JUMP", check="Y") as session:
         session.press("calibrate")
         calibrate(session)
-        verdict = session.state["verdict"]
-        assert (verdict["ability"], verdict["step"]) == ("cannot type", "earlier")
+        judged = session.state["verdict"]
+        assert (judged["ability"], judged["step"]) == ("cannot type", "earlier")
         assert "--" not in json.dumps(session.state)
         assert (out / "model.onnx").read_bytes() == good
         session.press("next")  # Spell with it anyway.

@@ -38,7 +38,7 @@ class SavedState:
     """`text` is in pieces (see `keys`), and `speech` is one of `speech.MODES`.
 
     `trained_on` are the recordings behind the model in use, and `earlier_trained_on` those behind
-    the one that it replaced. `failed_models` has the ids of models that failed their check.
+    the one that it replaced. `abilities` has what each model's check showed, by the model's id.
     """
 
     interval_ms: float = 175
@@ -48,7 +48,7 @@ class SavedState:
     calibration: Calibration | None = None
     trained_on: list[str] = field(default_factory=list)
     earlier_trained_on: list[str] = field(default_factory=list)
-    failed_models: list[str] = field(default_factory=list)
+    abilities: dict[str, str] = field(default_factory=dict)
     speech: str = "sentences"
     full_screen: bool = False
 

@@ -91,9 +91,10 @@ class Stages:
     @property
     def has_usable_model(self) -> bool:
         """Whether the folder has a model that is not known to fail."""
-        if not self.product or self.product.model_id in self.saved.failed_models:
+        if not self.product:
             return False
-        return verdict.is_usable(self.product.info)
+        ability = self.saved.abilities.get(self.product.model_id)
+        return ability != "cannot type" if ability else verdict.is_usable(self.product.info)
 
     @property
     def cue(self) -> int | None:
@@ -260,8 +261,8 @@ class Stages:
         if not (candidate and calibration):
             return
         self._switch_to(candidate.folder, calibration.files)
-        if self.verdict and self.verdict.ability == "cannot type":
-            self.saved.failed_models.append(candidate.model_id)
+        if self.verdict:
+            self.saved.abilities[candidate.model_id] = self.verdict.ability
         self._leave_calibration(self.stage)
 
     def _switch_to(self, model: Folder, trained_on: list[str]) -> None:

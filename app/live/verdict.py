@@ -18,7 +18,7 @@ _LONG_CALIBRATION = 24
 
 _SENTENCES = {
     "can type": "This person can type now.",
-    "with mistakes": "This person can type, but slowly and with mistakes.",
+    "with mistakes": "This person can type, but slowly or with mistakes.",
     "cannot type": "This person cannot type with this calibration.",
 }
 _CHECK_SENSORS = (
@@ -67,7 +67,8 @@ def judge(
     step: Step
     if share >= _GOOD and sum(are_right) >= _GOOD * len(are_right):
         return Verdict("can type", "spell", _SENTENCES["can type"], "")
-    if share >= _USABLE and any(are_right):
+    # The forecast has fewer flashes a letter than typing has, so it cannot overrule a fair check.
+    if any(are_right) and max(share, sum(are_right) / len(are_right)) >= _USABLE:
         ability, step = "with mistakes", "more" if can_improve else "spell"
     else:
         ability, step = "cannot type", "more" if can_improve else "afresh"
