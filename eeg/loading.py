@@ -39,7 +39,11 @@ _LISTS = (
 
 @dataclass(frozen=True)
 class Data:
-    """Recordings, and what they do not say themselves. Fields match the command line's flags."""
+    """Recordings, and what they do not say themselves. Fields match the command line's flags.
+
+    Only `earlier_rules` has no flag. An output folder from before release 0.3.0 sets it, so that
+    the recordings give the sensors, units and rate that its model was trained on.
+    """
 
     train: Sequence[Source] = ()
     test: Sequence[Source] = ()
@@ -60,6 +64,7 @@ class Data:
     stream: str | None = None
     mask: int | None = None
     unit: str | None = None
+    earlier_rules: bool = False
 
     def __post_init__(self) -> None:
         for name in _LISTS:
@@ -98,6 +103,7 @@ class Data:
             mask=self.mask,
             unit=self.unit,
             rows_first=self.rows_first,
+            earlier_rules=self.earlier_rules,
             codes=(*self.target, *self.nontarget, *self.classes),
         )
         return [

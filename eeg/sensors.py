@@ -23,10 +23,13 @@ _DECORATION = re.compile(rf"^(?:eeg|raw)[\s_:.-]+(?=[a-z])|[\s_-]+(?:{_REFERENCE
 _NOT_EEG = re.compile(
     # The eyes: EOG in any spelling, and the electrodes around them (outer canthus, infra-orbital).
     r"eog|(?<![a-z])(?:[lr]?[hv]eo[a-z]?|[lr]oc|[lr][hv]e|[lis]o[12]|io)(?![a-z\d])|(?<![a-z])[hv]eo\d"
-    r"|eye|blink|canth|ocular|gaze|pupil|^e[12]-[am][12]$"
+    r"|eye|blink|canth|ocular|gaze|pupil|^e[12]-[am][12]$|^[lis]o[ _]?[lr]$"
+    # Brain Resource's electrodes above, below and beside the eyes, on an eyelid, and at the neck.
+    r"|^(?:vpva|vnvb|hphl|hnhr|orbocc|erbs)$"
     # The body's other signals, motion and triggers, anywhere in a name.
     r"|ecg|ekg|emg|(?<![a-z])(?:aux|accel|gyro|magnet|ppg|gsr|eda\b|resp|temp(?!oral)|stim|trig"
-    r"|marker|s[ap]o2|pleth|pulse|heart|breath|airflow|chin\b|misc|bip[ _]?\d)"
+    r"|marker|s[ap]o2|pleth|pulse|heart|breath|airflow|chin\b|misc|bip[ _]?\d"
+    r"|gyr[\s_.-]?[xyz]|bvp|scr\b|snor|thora|abdo|chest|nasal|audio|mic\b|microph|ttl)"
     # Light: photodiodes, and near-infrared optodes such as `S1_D1 760`.
     r"|photo|diode|nirs|optode|optical|ambient|infrared|(?<![a-z])(?:hb[ort]|o2hb|hhb)(?![a-z])"
     r"|^s\d+[_-]d\d+|\d{3} ?nm\b|^(?:ir|red|light|lux)[ _]?\d*$"
@@ -92,9 +95,11 @@ def find(wanted: Sequence[str], sensors: Sequence[str], where: str) -> list[int]
     indices = {key(name): index for index, name in enumerate(sensors)}
     missing = [name for name in wanted if key(name) not in indices]
     if missing:
+        advice = " To use a spare input that holds EEG, rename it with --sensor-names."
+        advice *= any(map(_SPARE_INPUT.fullmatch, missing))
         raise InputError(
             f"{where}: no usable sensor named {', '.join(map(repr, missing))}. "
-            f"The sensors are {', '.join(sensors)}."
+            f"The sensors are {', '.join(sensors)}.{advice}"
         )
     return [indices[key(name)] for name in wanted]
 

@@ -187,3 +187,22 @@ def write_bci2000(path, recording, is_nested=False):
     rows = np.hstack([signal.view("u1"), np.transpose(states).astype("u1")])
     path.write_bytes("\r\n".join([*lines, ""]).encode().ljust(2000) + rows.tobytes())
     return path
+
+
+def write_gdf(path, channels, n_seconds, events=(), event_rate_hz=0):
+    """GDF 1.25. `channels` maps a label to (whole numbers, unit), and each one's length gives its
+    rate. Events are (sample from 0 at `event_rate_hz`, code)."""
+    n, values = len(channels), [np.round(own).astype("<i2") for own, _ in channels.values()]
+    header = b"GDF 1.25" + b" " * 160 + b"2020010100000000" + struct.pack("<q", 256 * (n + 1))
+    header += bytes(44) + struct.pack("<qIII", n_seconds, 1, 1, n)
+    header += "".join(label.ljust(16) for label in channels).encode() + b" " * 80 * n
+    header += "".join(unit.ljust(8) for _, unit in channels.values()).encode()
+    ranges = [-32767] * n + [32767] * n
+    header += struct.pack(f"<{2 * n}d{2 * n}q", *ranges, *ranges) + b" " * 80 * n
+    header += struct.pack(f"<{2 * n}i", *(len(own) // n_seconds for own in values), *[3] * n)
+    records = np.hstack([own.reshape(n_seconds, -1) for own in values])
+    places, codes = np.reshape(list(events), (-1, 2)).T
+    table = b"\1" + event_rate_hz.to_bytes(3, "little") + struct.pack("<I", len(codes))
+    table += (places + 1).astype("<u4").tobytes() + codes.astype("<u2").tobytes()
+    path.write_bytes(header + bytes(32 * n) + records.tobytes() + table)
+    return path

@@ -88,3 +88,31 @@ def test_the_table_outranks_markers_that_it_corrects(path):
     recording = with_events(path, onset=TIMES_S, trial_type=words(LABELS))
     assert recording.parts[0].events.onsets.tolist() == ONSETS.tolist()
     assert "but 'annotations' holds 120 too" in recording.notes[0]
+
+
+def renumbered(kinds):
+    """What mne-bids writes for `value`."""
+    return 1 + np.unique(kinds, return_inverse=True)[1]
+
+
+@pytest.mark.parametrize("pattern", ["{0}/{1}", "flash_{1}/{0}"])
+def test_a_name_gives_both_the_class_and_the_code(path, pattern):
+    kinds = [pattern.format(*pair) for pair in zip(words(LABELS), CODES, strict=True)]
+    columns = {"onset": TIMES_S, "trial_type": kinds, "value": renumbered(kinds)}
+    recording = with_events(path, {"matrix": "6x6"}, **columns)
+    events = recording.parts[0].events
+    assert (events.codes.astype(int).tolist(), recording.notes) == (CODES.tolist(), ())
+    assert events.labels.tolist() == LABELS.tolist()
+    assert with_events(path, **columns).event_counts() == {"target": 24, "nontarget": 96}
+
+
+def test_values_that_only_follow_the_alphabet_are_named(path):
+    kinds = [f"column_{code}" if code <= 10 else f"row_{code - 10}" for code in CODES]
+    (note,) = with_events(path, onset=TIMES_S, trial_type=kinds, value=renumbered(kinds)).notes
+    assert "10 comes before 2" in note
+
+
+def test_onsets_in_milliseconds_give_way_to_the_sample(path):
+    recording = with_events(path, onset=1000 * TIMES_S, sample=ONSETS, value=CODES)
+    assert recording.parts[0].events.onsets.tolist() == ONSETS.tolist()
+    assert "so `sample` is used" in recording.notes[0]

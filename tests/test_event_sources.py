@@ -118,3 +118,18 @@ def test_mnes_annotations_fit_a_cropped_file(tmp_path, ending, date):
         source.annotations.save(path, verbose="error")
     events = Data(source.set_annotations(None), events=path).read()[0].parts[0].events
     assert events.onsets.tolist() == (ONSETS - 250).tolist()
+
+
+@pytest.mark.parametrize("count", [np.arange(120) % 12, np.arange(120) // 4 % 13])
+def test_codes_in_order_give_way_to_shuffled_ones(read, count):
+    codes = np.random.default_rng(0).permutation(120) % 12
+    recording = read({"Marker1": marks(1 + count), "Marker2": marks(1 + codes)}, matrix="6x6")
+    assert recording.used_sources == ("Marker2",)
+    assert read({"Marker1": marks(1 + count)}, matrix="6x6").used_sources == ("Marker1",)
+
+
+def test_a_mark_of_a_target_is_no_second_target():
+    codes = np.arange(120) % 12 + 1
+    notes = mne.Annotations(np.r_[ONSETS, ONSETS[LABELS]] / 250, 0, [*codes, *["target"] * 24])
+    (recording,) = Data(raw(SIGNAL).set_annotations(notes), matrix="6x6").read()
+    assert recording.parts[0].events.labels.sum() == 24

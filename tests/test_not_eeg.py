@@ -19,7 +19,8 @@ BLINK, GLANCE = (1, 0.35, 0.3, 0.12, 0.05, 0, 0, 0), (0.4, -1, 0, 0, 0, -0.1, 0,
 
 def test_the_usual_names():
     others = """HEO VEO VEOU HEOL UVEOG EOGh LO1 IO2 SO1 LOC ROC-A1 E1-M2 LeftEye BIP1 BIP24 CMS CM
-    S1_D1 hbo IR Photodiode Light Optics1 ADC_Status Time_Offset SaturationFlag HighBitFlex"""
+    S1_D1 hbo IR Photodiode Light Optics1 ADC_Status Time_Offset SaturationFlag HighBitFlex
+    IOL SO_R VPVA HNHR Erbs Gyr_X BVP SCR Snore Thorax Abdomen Mic TTL"""
     assert [name for name in others.split() if sensors.is_sensor(name)] == []
     eeg = [*sensors._montage(), "E1", "A1", "LE", "EEG 001", "Left Temporal", "S2", "EXG Channel 0"]
     assert [name for name in eeg if not sensors.is_sensor(name)] == []
@@ -95,6 +96,15 @@ def test_references_in_the_sensors_names(caplog, first, second, named):
     load(Data(*files))
     assert [named in message for message in caplog.messages] == [True] * bool(named)
     assert len(inspect(Data(files))[1]["problems"]) == bool(named)
+
+
+def test_inspect_compares_references_even_if_the_first_file_states_none():
+    signal, onsets, labels = oddball()
+    files = [
+        from_array(signal[:, :1], 250, onsets, labels=labels, sensors=[name], name=name)
+        for name in ("Cz", "Cz-A1", "Cz-AVG")
+    ]
+    assert "is AVG, but that of Cz-A1 is A1" in inspect(Data(files))[2]["problems"][-1]
 
 
 def test_references_in_headers(tmp_path):

@@ -19,6 +19,7 @@ from lab_files import (
     words,
     write_bci2000,
     write_edf,
+    write_gdf,
     write_table,
 )
 from recordings import small_speller
@@ -241,3 +242,25 @@ def test_dsi_streamer(tmp_path):
         "Pz",
         (),
     )
+
+
+@pytest.mark.parametrize("event_rate_hz", [0, 250, 1000, 2000])
+def test_each_signal_of_a_gdf_file_keeps_its_rate(tmp_path, event_rate_hz):
+    channels = in_microvolts(SIGNAL) | {"O1": (SIGNAL[::2, 0], "uV"), "Marker": (MARKS[::2], "")}
+    channels["ECG"] = (np.repeat(SIGNAL[:, 0], 4), "uV")
+    events = zip(ONSETS * (event_rate_hz or 1000) // 250, 1 + LABELS, strict=True)
+    path = write_gdf(tmp_path / "x.gdf", channels, 16, events, event_rate_hz)
+    for source in ("annotations", "Marker"):
+        recording = read(path, Hints(event_sources=(source,)))
+        check(recording, tolerance_uv=0.501)
+        assert recording.left_out == {"O1": "at 125 Hz, where the others are at 250 Hz"}
+
+
+def test_biosemis_status_counts_by_its_bits_whatever_its_range(tmp_path):
+    signals = [edfio.BdfSignal(SIGNAL[:, 0], 250, label="Cz", physical_dimension="uV")]
+    status = {"physical_dimension": "Boolean", "physical_range": (-262144, 262144)}
+    signals.append(
+        edfio.BdfSignal.from_digital((32 * MARKS).astype("i4"), 250, label="Status", **status)
+    )
+    edfio.Bdf(signals).write(tmp_path / "x.bdf")
+    assert read(tmp_path / "x.bdf").event_counts() == {"32": 32, "64": 8}

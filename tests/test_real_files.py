@@ -110,7 +110,7 @@ def test_bigp3bci_keeps_the_characters_that_were_cut_short(shared):
 
 
 def test_an_edf_file_has_the_digest_that_earlier_releases_stored(shared):
-    train = load_train(Data(shared / "bigp3bci/J_01_SE001_RC_Train01.edf"))
+    train = load_train(Data(shared / "bigp3bci/J_01_SE001_RC_Train01.edf", earlier_rules=True))
     assert train.fingerprint().startswith("dc512a6d25262b19")
 
 

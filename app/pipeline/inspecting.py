@@ -60,8 +60,9 @@ def inspect(
             description["problems"] += [response.NONE_SEEN] * response.is_absent(whole)
             description["problems"] += filter(None, [eyes.warning(whole)])
             description["problems"] += unused_flags(data, whole.task.matrix)
-    for description, recording in zip(described[1:], recordings[1:], strict=True):
-        if difference := references.difference([recordings[0], recording]):
+    for index, (description, recording) in enumerate(zip(described, recordings, strict=True)):
+        differences = (references.difference([other, recording]) for other in recordings[:index])
+        if difference := next(filter(None, differences), None):
             description["problems"].append(difference.removeprefix(f"{recording.name}: "))
     return described
 

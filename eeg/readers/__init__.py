@@ -62,7 +62,7 @@ def read(source: Source, hints: Hints | None = None) -> Recording:
             f"A {type(source).__name__} is not a recording. Pass a path, an mne.io.Raw, "
             "or the result of edgespell.from_array()."
         )
-    recording = cleaning.named(_timed(recording, hints), hints.sensor_names)
+    recording = cleaning.named(_timed(recording, hints), hints.sensor_names, hints.earlier_rules)
     recording = _in_unit(recording, hints.unit)
     if hints.events:
         recording = sidecar.attach(recording, hints.events)

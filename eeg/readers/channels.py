@@ -1,13 +1,14 @@
 """What a channel holds, by its name and its values: EEG, events, or neither."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from edgespell.eeg import sensors
-from edgespell.eeg.readers import triggers
+from edgespell.eeg.readers import earlier_rules, triggers
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.recording import EventSource
 
@@ -42,10 +43,21 @@ class Channel:
     notes: tuple[str, ...] = ()
 
 
+def has_eeg_name(name: str, hints: Hints) -> bool:
+    """--sensor-names may rename every channel that any release took for a sensor, such as `HEO`.
+    So with that flag those channels are kept, until they are judged under their new names."""
+    is_lenient = hints.earlier_rules or hints.sensor_names
+    if is_lenient and earlier_rules.is_sensor(name):
+        return True
+    return not hints.earlier_rules and sensors.is_sensor(name)
+
+
 def is_eeg(name: str, values: np.ndarray, hints: Hints = NO_HINTS) -> bool:
     """By its name if that tells. Otherwise it is EEG unless it counts, pulses or holds still."""
-    if not sensors.is_sensor(name) or is_asked_for(name, hints):
+    if not has_eeg_name(name, hints) or is_asked_for(name, hints):
         return False
+    if hints.earlier_rules:  # They judge the values later, under the names that the user gives.
+        return True
     if len(values) < _MIN_JUDGED_SAMPLES or sensors.position(name) is not None:
         return True
     if _NUMBERED_NAME.fullmatch(name):
@@ -55,6 +67,20 @@ def is_eeg(name: str, values: np.ndarray, hints: Hints = NO_HINTS) -> bool:
     with np.errstate(invalid="ignore"):
         steps = np.diff(values[:_JUDGED_SAMPLES].astype(float))
         return not np.isclose(steps, np.median(steps), rtol=1e-3, atol=0).mean() > 0.9
+
+
+def usual_rate(rates_hz: Mapping[str, float]) -> tuple[float, dict[str, str]]:
+    """The rate of most sensors, and why each sensor at another rate is left out.
+
+    If any sensors have a known place on the scalp, only those count.
+    """
+    placed = [name for name in rates_hz if sensors.position(name) is not None]
+    rate_hz = Counter(rates_hz[name] for name in placed or rates_hz).most_common(1)[0][0]
+    return rate_hz, {
+        sensors.tidy(name): f"at {own_hz:g} Hz, where the others are at {rate_hz:g} Hz"
+        for name, own_hz in rates_hz.items()
+        if own_hz != rate_hz
+    }
 
 
 def is_asked_for(name: str, hints: Hints) -> bool:

@@ -6,11 +6,15 @@ import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.eeg import sensors
-from edgespell.eeg.readers import channels, limits
+from edgespell.eeg.readers import channels, earlier_rules, limits
 from edgespell.eeg.recording import Part, Recording
 
+_MOST_LISTED = 5
 
-def named(recording: Recording, given: tuple[str, ...] | None) -> Recording:
+
+def named(
+    recording: Recording, given: tuple[str, ...] | None, by_earlier_rules: bool = False
+) -> Recording:
     """Apply the given names, and set aside the channels that are not EEG or not usable."""
     n_samples, n_channels = recording.parts[0].signal.shape
     limits.check_size(recording.name, n_samples, n_channels)
@@ -18,7 +22,8 @@ def named(recording: Recording, given: tuple[str, ...] | None) -> Recording:
         raise InputError(f"{recording.name}: holds no samples. Copy or export it again.")
     own = recording.sensors or sensors.numbered(n_channels)
     names = _renamed(recording, own, given)
-    eeg = _eeg_columns(recording, names)
+    eeg = _eeg_columns(recording, names, by_earlier_rules)
+    tidy = earlier_rules.tidy if by_earlier_rules else sensors.tidy
     if not eeg:
         raise InputError(f"{recording.name}: has no EEG channel. Name them with --sensor-names.")
     keys = [sensors.key(names[index]) for index in eeg]
@@ -29,7 +34,7 @@ def named(recording: Recording, given: tuple[str, ...] | None) -> Recording:
         )
     reasons = {i: recording.left_out[own[i]] for i in eeg if own[i] in recording.left_out}
     reasons |= _with_holes(recording, [index for index in eeg if index not in reasons])
-    left_out = {sensors.tidy(names[index]): why for index, why in reasons.items()}
+    left_out = {tidy(names[index]): why for index, why in reasons.items()}
     kept = [index for index in eeg if index not in reasons]
     if not kept:
         raise InputError(
@@ -42,12 +47,12 @@ def named(recording: Recording, given: tuple[str, ...] | None) -> Recording:
     others = tuple(name for index, name in enumerate(names) if index not in eeg)
     return replace(
         recording,
-        sensors=tuple(sensors.tidy(names[index]) for index in kept),
+        sensors=tuple(tidy(names[index]) for index in kept),
         other_channels=recording.other_channels + others,
         left_out={n: why for n, why in recording.left_out.items() if n not in own} | left_out,
         parts=tuple(_filled(part) for part in parts),
         references={
-            sensors.tidy(names[index]): reference
+            tidy(names[index]): reference
             for index in kept
             if (reference := _reference(recording, own[index]))
         },
@@ -64,18 +69,27 @@ def _renamed(
         return names
     if given and len(own) == n_channels:
         eeg = _eeg_columns(recording, own)
-        for columns in (eeg, [index for index in eeg if own[index] not in recording.left_out]):
+        usable = [index for index in eeg if own[index] not in recording.left_out]
+        with_spares = [index for index, name in enumerate(own) if sensors.is_sensor(name)]
+        for columns in (eeg, usable, with_spares):
             if len(columns) == len(given):
                 new = dict(zip(columns, given, strict=True))
                 return tuple(new.get(index, name) for index, name in enumerate(own))
+    not_eeg = ", ".join(recording.other_channels[:_MOST_LISTED])
+    others = f"Channels that are not EEG, such as {not_eeg}, take no name. " * bool(not_eeg)
     raise InputError(
         f"{recording.name}: has {n_channels} sensors, but {len(names)} names are given. "
+        f"{others}"
         "Give one name for each with --sensor-names."
     )
 
 
-def _eeg_columns(recording: Recording, names: tuple[str, ...]) -> list[int]:
+def _eeg_columns(
+    recording: Recording, names: tuple[str, ...], by_earlier_rules: bool = False
+) -> list[int]:
     signal = recording.parts[0].signal
+    if by_earlier_rules:
+        return [i for i, name in enumerate(names) if earlier_rules.is_eeg(name, signal[:, i])]
     eeg = [index for index, name in enumerate(names) if channels.is_eeg(name, signal[:, index])]
     spare = sensors.spare_inputs([names[index] for index in eeg])
     return [index for index in eeg if names[index] not in spare]

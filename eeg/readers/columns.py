@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from edgespell.base.errors import InputError
+from edgespell.eeg.readers.channels import has_eeg_name
+from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.readers.table import Table, matches
 from edgespell.eeg.recording import Events, code_names
-from edgespell.eeg.sensors import is_sensor
 
 TIME = r"(lsl|unix|date)?[ _]?time[ _]?(stamps?)?([ _]?[(\[]?(m?s|sec(ond)?s?)[)\]]?)?|time:\d+hz|t"
 CODE = (
@@ -27,9 +28,9 @@ UNIX_TIMES = (1e8, 1e11, 1e14, 1e17)
 _DAY_S = 86400
 
 
-def is_eeg(name: str) -> bool:
+def is_eeg(name: str, hints: Hints = NO_HINTS) -> bool:
     others = f"{TIME}|{CODE}|{TARGET}|{UNNAMED}|{_BOOKKEEPING}"
-    return is_sensor(name) and not matches(others, name)
+    return has_eeg_name(name, hints) and not matches(others, name)
 
 
 def times_s(table: Table, pattern: str) -> np.ndarray | None:

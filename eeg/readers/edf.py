@@ -3,7 +3,6 @@
 import mmap
 import re
 import warnings
-from collections import Counter
 from dataclasses import replace
 from datetime import UTC
 from pathlib import Path
@@ -25,7 +24,7 @@ _BDF_MARK = b"\xffBIOSEMI"
 _HEADER_BYTES = 256  # The file has this many, and so has each signal.
 # edfio hides the signals that hold annotations. It does not give their records' starts, which
 # EDF+D needs, and refuses Latin-1 in them. Under this label it hands them over as they are.
-_ANNOTATIONS = "annotation bytes"
+ANNOTATIONS = "annotation bytes"
 # An onset, perhaps a duration, and texts. A record's first one tells when the record starts.
 _ANNOTATION = re.compile(rb"([+-]\d+\.?\d*)(?:\x15(\d+\.?\d*))?\x14(.*?)\x14\x00", re.S)
 # BioSemi keeps amplifier status above the 16 trigger bits.
@@ -35,6 +34,14 @@ _OTHER_UNIT = re.compile(r"%|bpm|bool\w*|m?s|m?g|m/s.*|(deg|°).*|mmhg|k?ohms?|l
 Signal = edfio.EdfSignal | edfio.BdfSignal
 
 
+def __getattr__(name: str) -> Any:
+    if name != "Header":
+        raise AttributeError(name)
+    from edgespell.eeg.readers.earlier_names import Header
+
+    return Header
+
+
 def recognises(head: bytes) -> bool:
     return head.startswith(_BDF_MARK) or bool(re.match(rb"0 {7}(?![ \d.-]*[\r\n\t,;])", head))
 
@@ -42,25 +49,25 @@ def recognises(head: bytes) -> bool:
 def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # edfio warns of what is checked here.
-        file = _opened(path)
-        named = _named([signal for signal in file.signals if signal.label != _ANNOTATIONS])
+        file = opened(path)
+        named = _named([signal for signal in file.signals if signal.label != ANNOTATIONS])
         recording = _eeg(path, named, hints, "BDF" if isinstance(file, edfio.Bdf) else "EDF")
-        starts_s, annotations = _annotations(file, recording)
+        starts_s, annotations = annotations_of(file, recording)
         others = [_channel(name, named[name], hints) for name in recording.other_channels]
         recording = replace(recording, start_date_s=_start_date_s(file))
     even_s = file.data_record_duration * np.arange(len(starts_s))
-    if np.allclose(starts_s, even_s, rtol=0, atol=1e-3):
-        recording, annotations = _without_padding(recording, annotations)
-    else:
+    if not np.allclose(starts_s, even_s, rtol=0, atol=1e-3):
         within_s = np.arange(len(recording.parts[0].signal) // len(starts_s)) / recording.rate_hz
         recording = timing.on_clock(recording, Clock.fit((starts_s[:, None] + within_s).ravel()))
+    elif not hints.earlier_rules:
+        recording, annotations = _without_padding(recording, annotations)
     return with_events(recording, annotations, list(filter(None, others)), hints)
 
 
-def _opened(path: Path) -> Any:
+def opened(path: Path) -> Any:
     """Refuses a file that is too large, or lacks records which its header counts."""
-    with path.open("rb") as opened:  # Changes to this copy never reach the file.
-        content = mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_COPY)
+    with path.open("rb") as stored:  # Changes to this copy never reach the file.
+        content = mmap.mmap(stored.fileno(), 0, access=mmap.ACCESS_COPY)
     is_bdf, head = content[:8] == _BDF_MARK, content[:_HEADER_BYTES].replace(b"\0", b" ")
     n_signals = int(head[252:]) if len(head) == _HEADER_BYTES else 0
     limits.check_size(str(path), 0, n_signals)
@@ -71,7 +78,7 @@ def _opened(path: Path) -> Any:
     header = bytearray(content[:n_bytes].replace(b"\0", b" "))
     ranges = slice(_HEADER_BYTES + 104 * n_signals, _HEADER_BYTES + 136 * n_signals)
     header[ranges] = header[ranges].replace(b",", b".")
-    content[:n_bytes] = re.sub(rb"[EB]DF Annotations ", _ANNOTATIONS.encode(), header)
+    content[:n_bytes] = re.sub(rb"[EB]DF Annotations ", ANNOTATIONS.encode(), header)
     read_file = edfio.read_bdf if is_bdf else edfio.read_edf
     if float(head[244:252]) == 0:
         raise InputError(f"{path}: holds only annotations. Give the file of the signal.")
@@ -113,23 +120,24 @@ def _eeg(path: Path, named: dict[str, Signal], hints: Hints, format_name: str) -
     eeg = [
         name
         for name in cell_channels.without_states(list(named))
-        if sensors.position(name) is not None or not _OTHER_UNIT.fullmatch(_unit(named[name]))
-        if sensors.is_sensor(name) and channels.is_eeg(name, _exact(named[name]), hints)
+        if hints.earlier_rules or _may_be_voltage(name, named[name])
+        if channels.has_eeg_name(name, hints) and channels.is_eeg(name, _exact(named[name]), hints)
     ]
     if not eeg:
         raise InputError(f"{path}: has no EEG channel among: {', '.join(named) or 'none'}.")
-    placed = [name for name in eeg if sensors.position(name) is not None]
-    rate_hz = Counter(named[n].sampling_frequency for n in placed or eeg).most_common(1)[0][0]
-    left_out = {
-        name: f"at {own_hz:g} Hz, where the others are at {rate_hz:g} Hz"
-        for name in eeg
-        if (own_hz := named[name].sampling_frequency) != rate_hz
-    }
-    kept = [name for name in eeg if name not in left_out]
+    others = tuple(name for name in named if name not in eeg)
+    if hints.earlier_rules:
+        rate_hz, signal = _by_earlier_rules(path, named, eeg)
+        parts = (Part(signal),)
+        return Recording(
+            str(path), format_name, rate_hz, tuple(eeg), parts, True, other_channels=others
+        )
+    rate_hz, left_out = channels.usual_rate({name: named[name].sampling_frequency for name in eeg})
+    kept = [name for name in eeg if named[name].sampling_frequency == rate_hz]
     factors = [units.microvolts(_unit(named[name])) for name in kept]
     signal = np.empty((len(kept), len(named[kept[0]].digital)))
     for row, name, factor in zip(signal, kept, factors, strict=True):
-        row[:] = _scaled(named[name], factor or 1)
+        row[:] = named[name].data * (factor or 1)
     return Recording(
         str(path),
         format_name,
@@ -137,20 +145,39 @@ def _eeg(path: Path, named: dict[str, Signal], hints: Hints, format_name: str) -
         tuple(kept),
         (Part(signal.T),),
         in_microvolts=2 * factors.count(None) < len(factors),
-        other_channels=tuple(name for name in named if name not in eeg),
-        left_out={sensors.tidy(name): why for name, why in left_out.items()},
+        other_channels=others,
+        left_out=left_out,
     )
 
 
-def _scaled(signal: Signal, factor: float) -> np.ndarray:
-    """Physical values times `factor`, by way of volts and in MNE's order of operations.
+def _may_be_voltage(name: str, signal: Signal) -> bool:
+    return sensors.position(name) is not None or not _OTHER_UNIT.fullmatch(_unit(signal))
 
-    An output folder knows its training data by a digest, and those of earlier releases were made
-    through MNE. edfio's own `data` differs from that in the last bit.
+
+def _by_earlier_rules(
+    path: Path, named: dict[str, Signal], eeg: list[str]
+) -> tuple[float, np.ndarray]:
+    """The rate and the (n_samples, n_sensors) microvolts that releases before 0.3.0 got from MNE.
+
+    They took a signal without a unit for volts, and brought all to the highest rate. A folder knows
+    its training data by a digest, so MNE's order of operations is kept, for the last bit's sake.
     """
-    (low, high), (first, last) = signal.physical_range, signal.digital_range
-    step = (high - low) / (last - first) if high != low and last != first else 1.0
-    return np.asarray((signal.digital * step + (low - first * step)) * (factor * 1e-6) * 1e6)
+    from mne.filter import resample
+
+    signals = (own for name, own in named.items() if name.lower() not in ("status", "trigger"))
+    fastest = max(signals, key=lambda own: own.sampling_frequency)
+    n_samples = len(fastest.digital)
+    limits.check_size(str(path), n_samples, len(eeg))
+    signal = np.empty((len(eeg), n_samples))
+    for row, own in zip(signal, map(named.__getitem__, eeg), strict=True):
+        (low, high), (first, last) = own.physical_range, own.digital_range
+        step = (high - low) / (last - first) if high != low and last != first else 1.0
+        to_volts = {"uV": 1e-6, "µV": 1e-6, "mV": 1e-3}.get(_unit(own))
+        values = (own.digital * step + (low - first * step)) * (to_volts or 1)
+        if len(values) < n_samples:
+            values = resample(values, n_samples, len(values), npad=0, verbose="error")
+        row[:] = values * (1e6 if to_volts else units.microvolts(_unit(own)) or 1e6)
+    return round(fastest.sampling_frequency, 9), signal.T
 
 
 def _channel(name: str, signal: Signal, hints: Hints) -> Channel | None:
@@ -160,7 +187,9 @@ def _channel(name: str, signal: Signal, hints: Hints) -> Channel | None:
         return None
     values, notes = _exact(signal), []
     if isinstance(signal, edfio.BdfSignal) and name.lower() == "status":
-        values = values if values.dtype.kind == "i" else signal.digital
+        # BioSemi's unit `Boolean` means that the bits count, whatever range the header states.
+        is_scaled = values.dtype.kind == "i" and _unit(signal).lower() != "boolean"
+        values = values if is_scaled else signal.digital
         values = values & _BIOSEMI_TRIGGER_BITS if hints.mask is None else values
     if _step(signal) > 1.01 and values.dtype.kind == "f":
         notes.append(
@@ -198,13 +227,13 @@ def _exact(signal: Signal) -> np.ndarray:
     return np.asarray(physical.round(3))
 
 
-def _annotations(file: Any, recording: Recording) -> tuple[np.ndarray, Annotations]:
+def annotations_of(file: Any, recording: Recording | None) -> tuple[np.ndarray, Annotations]:
     """When each record starts, if the file says, and the annotations. Time starts at 0."""
     width = 3 if isinstance(file, edfio.Bdf) else 2
     stored = [
         signal.digital.astype("<i4").view("u1").reshape(file.num_data_records, -1, 4)[..., :width]
         for signal in file.signals
-        if signal.label == _ANNOTATIONS and file.num_data_records
+        if signal.label == ANNOTATIONS and file.num_data_records
     ]
     records = [_ANNOTATION.findall(row.tobytes()) for row in np.hstack(stored)] if stored else []
     starts_s = [float(own[0][0]) for own in records if own and not own[0][2].split(b"\x14")[0]]
@@ -215,7 +244,8 @@ def _annotations(file: Any, recording: Recording) -> tuple[np.ndarray, Annotatio
             # MNE writes an annotation once for each channel that it concerns, as `text@@channel`.
             text, *names = _text(stated).split("@@")
             row = (float(onset) - first_s, float(duration or 0), text)
-            if concerns(text, names, recording) and not (names and row in seen):
+            is_relevant = not recording or concerns(text, names, recording)
+            if is_relevant and not (names and row in seen):
                 rows.append(row)
                 seen.add(row)
     onsets_s, durations_s = np.reshape([row[:2] for row in rows], (-1, 2)).T

@@ -12,7 +12,7 @@ from edgespell.base.errors import InputError
 from edgespell.eeg.readers import columns, evidence, sources, timing
 from edgespell.eeg.readers.clock import OUTSIDE
 from edgespell.eeg.readers.table import Table, matches, read_lines, read_table
-from edgespell.eeg.recording import Events, EventSource, Recording, code_names
+from edgespell.eeg.recording import Events, EventSource, Recording, code_key, code_names
 
 TOO_COARSE = "too coarse to place a response"
 _ONSET = r"onset"
@@ -21,6 +21,9 @@ _KIND = r"trial[ _]type"
 _CODE = r"value|code|markers?|events?|label|trigger|description|identifier"
 _TARGET = r"target|is_?target"
 _WHEN = f"{_ONSET}|{columns.TIME}|{_SAMPLE}"
+# A class and a code in one name, in either order: `target/3`, `NonTarget_12`, `flash 3/target`.
+_CLASS = r"(?:non[ _-]?)?target"
+_CLASS_AND_CODE = re.compile(rf"({_CLASS})\D*(\d+)|\D*(\d+)[ _/:-]+({_CLASS})", re.I)
 _ROUNDINGS_S = (1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.02, 0.01, 0.001)
 
 
@@ -47,6 +50,10 @@ def read(recording: Recording, path: Path, first_sample: int = 0) -> list[EventS
         events = columns.labelled(str(path), events, flags)
     notes += timing_notes
     found = [EventSource(path.name, events.only(onsets >= 0), notes, column=table.header[main])]
+    if kinds is not None and (tags := _tags(kinds)):
+        classes = np.array([tags.get(kind, ("", ""))[0] for kind in kinds.tolist()], str)
+        labelled = replace(events, codes=classes).only((onsets >= 0) & (classes != ""))
+        found.append(EventSource(f"{path.name}:class", labelled, timing_notes))
     for index in named:
         own = columns.codes(table.columns[index])
         is_kept = (onsets >= 0) & ~np.isin(table.columns[index], ("", "n/a"))
@@ -86,9 +93,28 @@ def _main_codes(table: Table, named: list[int]) -> tuple[int, np.ndarray, tuple[
             "codes. The first is used; --event-source picks"
         )
         return kinds, own.codes, () if is_renumbered else (note,)
-    if is_renumbered and (numbers := _numbers_out_of_order([kind for kind, _ in pairs])):
+    if not is_renumbered:
+        return main, codes, ()
+    names = [kind for kind, _ in pairs]
+    numbers = {name: code for name, (_, code) in _tags(table.columns[kinds]).items()}
+    if numbers := numbers or _numbers_out_of_order(names):
         return kinds, np.array([numbers.get(k, k) for k in table.columns[kinds].tolist()], str), ()
+    if names != sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name)):
+        note = (
+            f"the column {table.header[main]!r} of its events only numbers the names in "
+            "'trial_type' in alphabetical order, in which 10 comes before 2. Check that these are "
+            "the codes you mean; --event-source picks"
+        )
+        return main, codes, (note,)
     return main, codes, ()
+
+
+def _tags(kinds: np.ndarray) -> dict[str, tuple[str, str]]:
+    """The class and the code in each name such as `target/3`. Empty unless codes occur in both
+    classes, as a speller's do."""
+    found = filter(None, map(_CLASS_AND_CODE.fullmatch, np.unique(kinds).tolist()))
+    tags = {m[0]: (code_key(m[1] or m[4]), str(int(m[2] or m[3]))) for m in found}
+    return tags if len({code for _, code in tags.values()}) < len(tags) else {}
 
 
 def _numbers_out_of_order(kinds: list[str]) -> dict[str, str]:
@@ -165,7 +191,10 @@ def _refined(
     late = (samples - onsets_s * rate_hz)[has_both]
     # Long onsets may also be cut to six digits.
     step = (rounding_s + 1e-5 * np.abs(onsets_s[has_both])) * rate_hz
+    exact = timing.inside(recording, samples - first_sample)
     if (np.abs(late) > step + 1.51).any():
+        if (onsets < 0).mean() > 0.5 and (exact[has_both] >= 0).all():
+            return exact, ("`onset` mostly lies outside the signal, so `sample` is used",)
         note = (
             f"`sample` and `onset` disagree by up to {1e3 * np.abs(late).max() / rate_hz:.0f} ms, "
             "so `onset` is used"

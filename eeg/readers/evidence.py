@@ -32,6 +32,20 @@ def is_index(events: Events) -> bool:
     return bool((steps >= 0).all() or wraps_around)
 
 
+def is_in_order(events: Events) -> bool:
+    """Whether the codes mostly stay or go up by one, as the number of a repetition or of a flash
+    within it does. A few spellers do flash in order, so this alone rules no source out."""
+    codes = keys(events)[np.argsort(events.onsets, kind="stable")]
+    distinct = np.unique(codes).tolist()
+    if len(distinct) < 4 or not all(code.isdecimal() and len(code) < 19 for code in distinct):
+        return False
+    steps = np.diff(codes.astype(np.int64))
+    n_restarts = ((steps < 0) & (codes[1:] == min(distinct, key=int))).sum()
+    # Codes that are mostly the same one, as an oddball's non-targets, go down as often as up.
+    n_counting = np.isin(steps, (0, 1)).sum() + n_restarts
+    return bool(n_counting > 0.95 * len(steps) and (steps == 1).sum() > 2 * n_restarts)
+
+
 def has_neighbour(onsets: np.ndarray, others: np.ndarray) -> np.ndarray:
     """(n_events,) true where one of the other onsets is close enough to be the same event."""
     others = np.sort(others)

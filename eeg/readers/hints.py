@@ -13,6 +13,7 @@ class Hints:
     `codes` are those that the task needs: they decide between a file's sources of events.
     `unit` is that of a file which states none. `matrix` gives the symbols. The file's order of
     codes stays, unless `rows_first` or the matrix says that the low codes are rows.
+    `earlier_rules` reads sensors, their units and their rate as the releases before 0.3.0 did.
     """
 
     rate_hz: float | None = None
@@ -26,6 +27,7 @@ class Hints:
     codes: tuple[str, ...] = ()
     unit: str | None = None
     rows_first: bool = False
+    earlier_rules: bool = False
 
 
 NO_HINTS = Hints()

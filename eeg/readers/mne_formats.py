@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.eeg.readers import live_markers, references, refusals, through_mne
+from edgespell.eeg.readers import gdf, live_markers, references, refusals, through_mne
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.recording import Recording
 
@@ -38,9 +38,10 @@ EEGLAB = Format("EEGLAB", "eeglab", (".set",))  # A MAT file, which is known by 
 _BRAINVISION = Format(
     "BrainVision", "brainvision", (".vhdr", ".ahdr"), rb"(\xef\xbb\xbf)?Brain ?Vision.*Header"
 )
+_GDF = Format("GDF", "gdf", (".gdf",), rb"GDF ")
 _FORMATS = (
     _BRAINVISION,
-    Format("GDF", "gdf", (".gdf",), rb"GDF "),
+    _GDF,
     Format("FIF", "fif", (".fif",), rb"\x00\x00\x00d\x00\x00\x00\x1f"),
     Format("FIF", "fif", (".fif.gz",)),
     Format("ANT", "ant", (".cnt",), rb"(?s)(RIFF.{4}|RF64.{8})CNT "),
@@ -85,7 +86,11 @@ def read(path: Path, known: Format, hints: Hints = NO_HINTS) -> Recording:
             alias = live_markers.mended(alias, Path(folder) / "mended")
         with redirect_stdout(io.StringIO()):  # MNE and its helpers print their warnings too.
             raw = _opened(path, alias, known, caught)
-            recording = through_mne.from_raw(raw, str(path), known.name, hints)
+            stored_hz = None
+            if known is _GDF and not hints.earlier_rules:
+                gdf.correct_event_times(raw, path)
+                stored_hz = gdf.slower_signals(raw)
+            recording = through_mne.from_raw(raw, str(path), known.name, hints, stored_hz=stored_hz)
         if known is _BRAINVISION:
             recording = references.from_brainvision(recording, path)
         omitted = re.search(r"Omitted (\d+) annot", " ".join(str(w.message) for w in caught))

@@ -130,6 +130,7 @@ def _ranked(sources: Sequence[EventSource]) -> tuple[list[EventSource], float]:
             source.name in counters,
             len(source.events) < least,
             source.is_guess,
+            evidence.is_in_order(source.events),
             source.events.labels is None and "target" not in codes,
             len(codes) < 2,
         )
@@ -188,13 +189,13 @@ def _doubts(
 
 def _with_labels(flashes: Events, sources: Sequence[EventSource]) -> Events:
     """A speller's codes, labelled by a source that calls the same moments target or non-target."""
+    is_code = np.char.isdecimal(evidence.keys(flashes))
     for source in sources:
         keys, onsets = evidence.keys(source.events), source.events.onsets
-        is_code = np.char.isdecimal(evidence.keys(flashes))
         is_placed = evidence.has_neighbour(onsets[np.isin(keys, _CLASSES)], flashes.onsets[is_code])
         if "target" in keys and is_placed.mean() > 0.9:
             is_target = evidence.has_neighbour(flashes.onsets, onsets[keys == "target"])
-            return replace(flashes, labels=is_target.astype(np.int8))
+            return replace(flashes, labels=(is_target & is_code).astype(np.int8))
     return flashes
 
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +56,7 @@ def recognises(head: bytes) -> bool:
 
 def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
     name, maker = str(path), None
-    table = read_table(path, _holds_numbers, _may_hold_words)
+    table = read_table(path, partial(_holds_numbers, hints), _may_hold_words)
     if not table.header:
         table, maker = headerless.named(name, table)
     if matches("onset", table.header[0]) or table.header[1:] == ("Identifier", "Duration"):
@@ -105,8 +106,8 @@ def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
     return sources.offered(recording, found)
 
 
-def _holds_numbers(column: str) -> bool:
-    return columns.is_eeg(column) or matches(TIME, column)
+def _holds_numbers(hints: Hints, column: str) -> bool:
+    return columns.is_eeg(column, hints) or matches(TIME, column)
 
 
 def _may_hold_words(column: str) -> bool:
@@ -122,7 +123,7 @@ def _eeg_columns(table: Table, hints: Hints) -> list[int]:
     return [
         index
         for index, (column, values) in enumerate(zip(table.header, table.columns, strict=True))
-        if column in allowed and columns.is_eeg(column) and values.dtype.kind == "f"
+        if column in allowed and columns.is_eeg(column, hints) and values.dtype.kind == "f"
         if channels.is_eeg(units.split(column)[0], values, hints)
     ]
 
