@@ -9,10 +9,13 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from edgespell.eeg import words
 from edgespell.eeg.spelling import NOBODY
+from edgespell.eeg.words import Edit, Step, WordTable
 
 # Three letters are reserved: for the end of a word, for any key that the language never uses,
 # and for the backspace.
@@ -61,10 +64,11 @@ def uniform_cost(n_cells: int) -> int:
 
 @dataclass(frozen=True)
 class Language:
-    """`letters` has each cell's letter, and `packed` the table in base64.
+    """`letters` has each cell's letter, and `packed` the table of letters in base64. `words` is
+    the table of the word keys, if there are any.
 
-    The table is a tree. Each node stands for the last few letters typed, and each of its children
-    for one more letter before those. A node's bytes are:
+    The table of letters is a tree. Each node stands for the last few letters typed, and each of its
+    children for one more letter before those. A node's bytes are:
 
     - the cost that is added to the parent's for a letter with no entry here;
     - the number of entries, and the number of children;
@@ -76,6 +80,16 @@ class Language:
     credit: str
     letters: tuple[int, ...]
     packed: str
+    words: WordTable | None = None
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> "Language":
+        table = WordTable.from_json(fields["words"]) if fields.get("words") else None
+        return cls(**fields | {"letters": tuple(fields["letters"]), "words": table})
+
+    @property
+    def n_bytes(self) -> int:
+        return len(self.table) + (self.words.n_bytes if self.words else 0)
 
     @cached_property
     def table(self) -> bytes:
@@ -83,6 +97,10 @@ class Language:
 
     def costs(self, context: Sequence[int]) -> np.ndarray:
         """(n_cells,) costs of the next key, after the letters of `context`, newest first."""
+        return np.asarray(self.letter_costs(context)[list(self.letters)])
+
+    def letter_costs(self, context: Sequence[int]) -> np.ndarray:
+        """The same for each letter."""
         table, node, by_letter = self.table, 0, np.full(BACKSPACE + 1, MAX_COST)
         for letter in context:
             fallback, n_entries, n_children = table[node : node + 3]
@@ -94,32 +112,98 @@ class Language:
             if child < first:
                 break
             node = table[child + 1] | table[child + 2] << 8
-        return np.asarray(by_letter[list(self.letters)])
+        return by_letter
 
 
 class Context:
-    """The letters typed so far, each with the trust in the language that followed it."""
+    """The selections so far: each one's letter, the trust in the language that followed it, and
+    its step in the word. A shallow copy is independent of the original."""
 
     def __init__(self, language: Language) -> None:
         self.language = language
         self._typed = [(BREAK, MAX_TRUST)] * N_REMEMBERED
+        self._steps = [Step()] * N_REMEMBERED
+        self._look_up()
 
     def prior(self) -> np.ndarray:
         """(n_cells,) costs of the next key. They are capped, so that any key can be typed."""
         trust, letters = self._typed[0][1], np.array(self.language.letters)
         uniform = uniform_cost(len(letters)) + max(0, trust)
-        costs = np.minimum(self._expected() + max(0, -trust), uniform)
+        costs = np.minimum(self._expected + max(0, -trust), uniform)
         return np.where(letters == BACKSPACE, BACKSPACE_COST, costs)
 
+    def blank_keys(self) -> list[int]:
+        """The word keys that have nothing to offer."""
+        table = self.language.words
+        return list(table.keys[len(self._steps[0].offers) :]) if table else []
+
+    def preview(self, cell: int) -> Edit:
+        """What `cell` would do to the text now. Only for a language with word keys."""
+        table, letters = self.language.words, self.language.letters
+        assert table
+        is_undone = letters[cell] == BACKSPACE
+        step = self._steps[0] if is_undone else words.step_of(table, self._steps[0], cell)
+        return words.edit_of(table, letters, step, is_undone) if step else Edit()
+
+    def offers(self) -> dict[int, str]:
+        """Each word key's word, or "" if it has none."""
+        table = self.language.words
+        return {cell: self.preview(cell).word for cell in table.keys} if table else {}
+
     def type(self, cell: int, is_doubtful: bool = False) -> None:
-        letters = self.language.letters
+        table, letters = self.language.words, self.language.letters
         if letters[cell] == BACKSPACE:
             self._typed = [*self._typed[1:], (BREAK, MAX_TRUST)]
-            return
-        trust = self._typed[0][1] + uniform_cost(len(letters)) - int(self._expected()[cell])
-        letter = BREAK if letters[cell] == FOREIGN else letters[cell]
-        trust = min(max(trust, MIN_TRUST), DOUBTFUL_TRUST if is_doubtful else MAX_TRUST)
-        self._typed = [(letter, trust), *self._typed[:-1]]
+            self._steps = [*self._steps[1:], Step()]
+        elif step := words.step_of(table, self._steps[0], cell) if table else Step():
+            trust = self._typed[0][1] + uniform_cost(len(letters)) - int(self._expected[cell])
+            trust = min(max(trust, MIN_TRUST), DOUBTFUL_TRUST if is_doubtful else MAX_TRUST)
+            ends_word = letters[cell] == FOREIGN or step.kind != words.TYPED_KEY
+            self._typed = [(BREAK if ends_word else letters[cell], trust), *self._typed[:-1]]
+            self._steps = [step, *self._steps[:-1]]
+        self._look_up()
 
-    def _expected(self) -> np.ndarray:
-        return self.language.costs([letter for letter, _ in self._typed])
+    def _look_up(self) -> None:
+        """Find the offers, and the (n_cells,) costs of the next key by the language alone."""
+        table, typed = self.language.words, [letter for letter, _ in self._typed]
+        if not table:
+            self._expected = self.language.costs(typed)
+            return
+        by_letter = self.language.letter_costs(typed)
+        step, by_letter, of_offers = words.look_up(table, self._steps, typed, by_letter)
+        costs, is_mark = by_letter[list(self.language.letters)], np.equal(table.roles, words.MARK)
+        costs[list(table.keys[: len(of_offers)])] = of_offers
+        word_end = 0 if step.kind == words.TYPED_WORD else by_letter[BREAK]
+        costs[is_mark] = np.minimum(costs[is_mark], words.MARK_COST + word_end)
+        self._steps, self._expected = [step, *self._steps[1:]], costs
+
+    def key_towards(self, rest: Sequence[int]) -> tuple[int, int]:
+        """The key that types the most of the cells `rest`, and how many of them that is."""
+        table = self.language.words
+        if not table:
+            return rest[0], 1
+        roles = [*(table.roles[cell] for cell in rest), words.SPACE]
+        n_letters = next(n for n, role in enumerate(roles) if role != words.IN_WORD)
+        n_marks = next(n for n, role in enumerate(roles[n_letters:]) if role != words.MARK)
+        if roles[n_letters + n_marks] != words.SPACE:
+            return rest[0], 1
+        wanted = "".join(table.texts[cell] for cell in rest[:n_letters]).lower() + " "
+        # A word key's space is still to come after the marks that will move before it.
+        n_spaces = int(n_marks == 0)
+        for cell in table.keys:
+            if self.preview(cell).text.lower() == wanted:
+                return cell, n_letters + n_spaces
+        is_last_moved_mark = (n_letters, n_marks) == (0, 1) and self.preview(rest[0]).n_erased
+        return rest[0], 2 if is_last_moved_mark else 1
+
+
+def written_with(language: Language | None, symbols: Sequence[str], cells: Iterable[int]) -> str:
+    """As `written`, for a model that may have word keys. `cells` go back to the text's start."""
+    if not language or not language.words:
+        return written(symbols, cells)
+    context, text = Context(language), list[str]()
+    for cell in cells:
+        if cell != NOBODY:
+            text = context.preview(cell).applied(text)
+            context.type(cell)
+    return "".join(text)

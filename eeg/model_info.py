@@ -105,7 +105,11 @@ class ModelInfo:
     spares: tuple[Spare, ...] = ()
 
     def to_json(self) -> str:
-        return json.dumps({"format": FORMAT, **asdict(self)})
+        fields = asdict(self)
+        # The model id is a digest of this text, and must not change for models without words.
+        if self.language and not self.language.words:
+            del fields["language"]["words"]
+        return json.dumps({"format": FORMAT, **fields})
 
     @classmethod
     def from_json(cls, text: str, name: str) -> "ModelInfo":
@@ -123,7 +127,7 @@ class ModelInfo:
             Stopping.from_json(fields["stopping"]) if fields["stopping"] else None,
             fields["simulated"],
             fields.get("in_microvolts", False),
-            language and Language(**language | {"letters": tuple(language["letters"])}),
+            Language.from_json(language) if language else None,
             tuple(
                 Spare(tuple(spare["weights"]), spare["bias"], Stopping.from_json(spare["stopping"]))
                 for spare in fields.get("spares", ())

@@ -10,7 +10,7 @@ from edgespell.eeg import model_info
 from edgespell.eeg.metrics import target_score
 from edgespell.eeg.model_info import MAX_SPREAD, SPREAD_SHIFT, ModelInfo
 from edgespell.eeg.spelling import NOBODY
-from edgespell.export import c_text, delay_search, sensor_watch
+from edgespell.export import c_text, delay_search, language_header, sensor_watch
 from edgespell.export.delay_search import DelaySearch
 from edgespell.export.graph import Tensor
 
@@ -30,6 +30,9 @@ _N_POWER_VALUES = 48
 _WEIGHT_BITS = 8
 _MASS_SHIFT = 9
 _MAX_REST = 16
+# The cost of a cell that is not on a page, and the total of one that is not part of a trial.
+LEFT_OUT = 255
+_OUT_OF_REACH = -(1 << 30)
 # The fields of `IntegerCaution` that each spare has for itself, in the order of `edgespell_rule`.
 _OF_EACH_RULE = ("nobody_start", "nobody_share", "nobody_offset", "spread_gain", "spread_offset")
 
@@ -118,8 +121,7 @@ class Decider:
         return bool(self.info.stopping and self.info.stopping.idle)
 
     def constants(self) -> dict[str, object]:
-        language = self.info.language
-        letters = [n for n in language.letters if n < prior.FOREIGN] if language else []
+        matrix = self.info.task.matrix
         return {
             "DECIDES": int(self.info.task.kind != "oddball"),
             "EVIDENCE_BITS": EVIDENCE_BITS,
@@ -132,7 +134,10 @@ class Decider:
             "IDLE": int(self.idle),
             "GIVE_UP_LEAD": _GIVE_UP_LEAD,
             "LAST_FLASH_LEAD": _LAST_FLASH_LEAD,
-            "N_LETTERS": max(letters, default=-1) + 1,
+            "N_LETTERS": language_header.n_letters(self.info.language),
+            **language_header.word_constants(self.info.language),
+            "COSTS_PER_BIT": prior.COSTS_PER_BIT,
+            "UNIFORM_COST": prior.uniform_cost(len(matrix.symbols)) if matrix else 0,
             "LIKELY_LIMIT": f"{_LIKELY_LIMIT}u",
             "N_REMEMBERED": prior.N_REMEMBERED,
             **delay_search.constants(self.info.preprocessing),
@@ -145,26 +150,7 @@ class Decider:
 
     def files(self) -> dict[str, str]:
         """Generated files for the library's `src`."""
-        text = "/* This model has no language. */\n"
-        if language := self.info.language:
-            names = (
-                "BREAK",
-                "BACKSPACE",
-                "BACKSPACE_COST",
-                "COSTS_PER_BIT",
-                "MAX_TRUST",
-                "MIN_TRUST",
-                "DOUBTFUL_TRUST",
-            )
-            values: dict[str, object] = {name: getattr(prior, name) for name in names}
-            values["UNIFORM_COST"] = prior.uniform_cost(len(language.letters))
-            text = (
-                f"/* {language.credit.replace('*', '')} */\n"
-                f"#include <stdint.h>\n\n{c_text.defines('EDGESPELL_', values)}\n"
-                f"static const uint8_t edgespell_letters[] = {c_text.items(language.letters)};\n"
-                f"static const uint8_t edgespell_contexts[] = {c_text.items(language.table)};\n"
-            )
-        return {"edgespell_language.h": f"{c_text.BANNER}#pragma once\n\n{text}"}
+        return {"edgespell_language.h": language_header.text(self.info.language)}
 
     def powers(self, windows: np.ndarray) -> np.ndarray:
         """(n_events, ...) int8 windows to (n_events,) shares of the power limit."""
@@ -183,12 +169,16 @@ class Decider:
 
 
 class Text:
-    """The state of an `edgespell_decider`, from its reset on. It has the same calls."""
+    """The state of an `edgespell_decider`, from its reset on. It has the same calls.
+
+    `context` has the text so far and the word keys' offers, if the model has a language.
+    """
 
     def __init__(self, decider: Decider) -> None:
         language, matrix = decider.info.language, decider.info.task.matrix
         self._decider, self._n_cells = decider, len(matrix.symbols) if matrix else 0
-        self._context = prior.Context(language) if language else None
+        self.context = prior.Context(language) if language else None
+        self._page: np.ndarray | None = None
         self._spread, self._random = _UNITY, 0
         self._main, self._is_blind = decider, False
         self._follows = bool(decider.info.preprocessing.reach)
@@ -196,8 +186,12 @@ class Text:
         self.start()
 
     def type(self, cell: int) -> None:
-        if self._context:
-            self._context.type(cell)
+        if self.context:
+            self.context.type(cell)
+
+    def set_page(self, costs: np.ndarray | None) -> None:
+        """The next trials start from these (n_cells,) costs, and type nothing. None ends that."""
+        self._page = None if costs is None else np.array(costs, np.int64)
 
     def use(self, spare: int | None, is_blind: bool) -> None:
         """Take scores to be a spare model's. With `is_blind`, they count for nothing."""
@@ -210,9 +204,15 @@ class Text:
         self._was_blind = False
         self._totals, self._lit = np.zeros((2, self._n_cells), np.int64)
         self._nobody, self._n_unscored = self._decider.caution.nobody_start, 0
-        if self._context:
-            costs = self._context.prior() - prior.uniform_cost(self._n_cells)
-            self._totals -= costs * (_UNITY // prior.COSTS_PER_BIT)
+        costs, self._is_left_out = self._page, np.zeros(self._n_cells, bool)
+        if costs is not None:
+            self._is_left_out = costs == LEFT_OUT
+        elif self.context:
+            costs = self.context.prior()
+            self._is_left_out[self.context.blank_keys()] = True
+        if costs is not None:
+            lead = (prior.uniform_cost(self._n_cells) - costs) * (_UNITY // prior.COSTS_PER_BIT)
+            self._totals = np.where(self._is_left_out, _OUT_OF_REACH, lead)
         if self._follows:
             totals = self.search.start(self._totals)
             self._totals, self._nobody = totals[:-1], self._nobody + int(totals[-1])
@@ -258,8 +258,8 @@ class Text:
             return NOBODY if is_last else None
         if self._follows and self._totals[choice] > self._nobody:
             self.search.learn()
-        if self._context:
-            self._context.type(choice, not self._is_sure(_LIKELY_LIMIT))
+        if self.context and self._page is None:
+            self.context.type(choice, not self._is_sure(_LIKELY_LIMIT))
         return choice
 
     def _evidence(self, scores: np.ndarray, power: int) -> tuple[np.ndarray, np.ndarray]:
@@ -309,17 +309,19 @@ class Text:
         n_rest, lit, (masses, nobody) = min(n_rest, _MAX_REST), self._lit, self._odds()
         unscored, rest = lit % (1 << min(self._n_unscored, _MAX_REST)), (1 << n_rest) - 1
         self._n_unscored += 1
-        while (lit & rest).all():
+        is_key = ~self._is_left_out
+        while (lit & rest)[is_key].all():
             rest >>= 1
         masses >>= _MASS_SHIFT
         masses += 1 - (masses * [self._random_byte() for _ in masses] >> 11)
+        masses *= is_key
         confused = masses >> np.bitwise_count(unscored[:, None] ^ unscored)
         rivals = confused.sum(1) - masses + 1
         rivals += np.int64(nobody >> _MASS_SHIFT) >> np.bitwise_count(unscored)
         cells = np.zeros(self._n_cells, bool)
-        for _ in range(max(1, self._n_cells // max(4, n_rest + 1))):
+        for _ in range(max(1, int(is_key.sum()) // max(4, n_rest + 1))):
             lit_rivals = confused @ cells
-            is_open = ~cells & (lit & rest == 0) & (4 * lit_rivals < rivals)
+            is_open = is_key & ~cells & (lit & rest == 0) & (4 * lit_rivals < rivals)
             if not is_open.any():
                 break
             cells[(is_open * masses * (rivals - 2 * lit_rivals)).argmax()] = True

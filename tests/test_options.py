@@ -4,6 +4,7 @@ import json
 import shutil
 from dataclasses import fields
 from functools import cache
+from pathlib import Path
 
 import pytest
 from recordings import small_speller
@@ -34,6 +35,9 @@ TRAINING = {
     "language": "en",
     "idle": True,
     "adapt": "never",
+    "words": 6,
+    "earlier_texts": [str(Path(__file__).parents[1] / "LICENSE")],
+    "table_kb": 16,
 }
 # What else is given, and the options whose effect that might take away.
 BESIDE = [
@@ -43,7 +47,8 @@ BESIDE = [
     (SPELLER, {"sensors": "all"}, "select forbid accuracy goal"),
     (SPELLER, {"select": "lasso"}, "accuracy goal"),
     (SPELLER, {"stop": "never"}, "error_rate accuracy goal language idle"),
-    (ODDBALL, {}, "error_rate accuracy goal language idle"),
+    (SPELLER, {"sensors": 2, "language": "en", "words": 3}, "words earlier_texts table_kb"),
+    (ODDBALL, {}, "error_rate accuracy goal language idle words"),
 ]
 DEVICE = {
     "board": "microbit-v2",

@@ -6,20 +6,26 @@ most bits (Seymore and Rosenfeld 1996).
 
 import base64
 import math
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.eeg import language as prior
-from edgespell.eeg.language import BACKSPACE, BREAK, FOREIGN, Context, Language
+from edgespell.eeg.language import BREAK, FOREIGN, Context, Language
+from edgespell.train import word_counts, word_table
+from edgespell.train.alphabet import alphabet_of, spelling_in
 from edgespell.train.vocabulary import Vocabulary
+from edgespell.train.word_counts import WordChances
 
+MOST_TABLE_KB = 128
 _MAX_BYTES = 1 << 16
+# Beside a table of words, that of letters serves only the words that are missing from it.
+_LETTERS_SHARE = 1 / 8
+# With word keys, the device's indexes into the tables take up to this much, and more for each key.
+_INDEX_BYTES, _INDEX_BYTES_A_KEY = 1100, 20
 _LONGEST_CONTEXT = 6
 _MIN_SHARE_SPELLED = 0.5
 _MIN_LETTERS = 200
@@ -39,30 +45,48 @@ class Rehearsal:
     log_priors: np.ndarray
 
 
-def build(vocabulary: Vocabulary, symbols: Sequence[str]) -> tuple[Language, Rehearsal | None]:
-    """The table for the device, and a text on which to set the stopping rule.
+def build(
+    vocabulary: Vocabulary,
+    symbols: Sequence[str],
+    n_word_keys: int = 0,
+    table_kb: int | None = None,
+    earlier: Sequence[Sequence[str]] = (),
+) -> tuple[Language, Rehearsal | None]:
+    """The tables for the device, and a text on which to set the stopping rule. `earlier` holds
+    passages that the person has written, whose words join the word keys' table.
 
     A table can memorise a user's text, and would then promise too few errors. So each part of such
     a text is rehearsed with a table that was built without it. The device's table has all parts.
     The rehearsal is None if the text is too short to hold any of it out.
     """
-    alphabet, letters = _alphabet(symbols)
+    keys = word_table.word_keys(symbols, n_word_keys) if n_word_keys else []
+    symbols = ["" if cell in keys else symbol for cell, symbol in enumerate(symbols)]
+    alphabet, letters = alphabet_of(symbols)
     counts = _spelled(vocabulary.counts, alphabet)
     _check_coverage(vocabulary, counts)
+    n_bytes = 1000 * (table_kb or MOST_TABLE_KB)
+    n_bytes -= _INDEX_BYTES + _INDEX_BYTES_A_KEY * len(symbols) if keys else 0
+    word_bytes = int((1 - _LETTERS_SHARE) * n_bytes)
 
-    def table(counts: dict[bytes, float]) -> Language:
-        packed = _packed(_entries(list(counts), np.array(list(counts.values()))))
+    def table(counts: dict[bytes, float], chances: WordChances | None) -> Language:
+        words = word_table.build(chances, symbols, keys, word_bytes) if chances else None
+        room = min(n_bytes - (words.n_bytes if words else 0), _MAX_BYTES)
+        packed = _packed(_entries(list(counts), np.array(list(counts.values()))), room)
         text = base64.b64encode(packed).decode()
-        return Language(vocabulary.name, vocabulary.credit, letters, text)
+        return Language(vocabulary.name, vocabulary.credit, letters, text, words)
 
-    language, rng = table(counts), np.random.default_rng(0)
+    language = table(counts, word_counts.of(vocabulary, earlier) if keys else None)
+    if keys and not (language.words and language.words.words):
+        raise InputError(f"--words: the matrix has keys for no whole word of {vocabulary.name}.")
+    rng = np.random.default_rng(0)
     if not vocabulary.passages:
         return language, _rehearse(language, _draw(counts, rng))
     parts = []
     for other_counts, held_words in vocabulary.folds():
         seen, unseen = (_spelled(c, alphabet) for c in (other_counts, Counter(held_words)))
         if seen and unseen:
-            parts.append(_rehearse(table(seen), _draw(unseen, rng)))
+            chances = word_counts.without_pairs(other_counts) if keys else None
+            parts.append(_rehearse(table(seen, chances), _draw(unseen, rng)))
     if not parts:
         return language, None
     return language, Rehearsal(
@@ -79,38 +103,22 @@ def _draw(counts: dict[bytes, float], rng: np.random.Generator) -> list[bytes]:
 
 def _rehearse(language: Language, words: list[bytes]) -> Rehearsal:
     letters = language.letters
-    cells = [letters.index(own) for word in words for own in (*word, BREAK) if own in letters]
-    context, costs = Context(language), []
-    for cell in cells:
+    rest = [letters.index(own) for word in words for own in (*word, BREAK) if own in letters]
+    context, cells, costs = Context(language), [], []
+    while rest:
+        cell, n_typed = context.key_towards(rest)
+        cells.append(cell)
         costs.append(context.prior())
         context.type(cell)
+        rest = rest[n_typed:]
     return Rehearsal(np.array(cells), -np.log(2) / prior.COSTS_PER_BIT * np.array(costs))
-
-
-def _alphabet(symbols: Sequence[str]) -> tuple[dict[str, int], _Letters]:
-    """The table's number for each character that has a key, and for each cell. Case is ignored."""
-    special = dict.fromkeys(prior.space_cells(symbols), BREAK)
-    special |= dict.fromkeys(prior.backspace_cells(symbols), BACKSPACE)
-    keys = [symbol.lower()[0] if len(symbol) == 1 else "" for symbol in symbols]
-    plain = dict.fromkeys(key for cell, key in enumerate(keys) if key and cell not in special)
-    alphabet = dict(zip(plain, range(BREAK + 1, FOREIGN), strict=False))
-    return alphabet, tuple(special.get(c, alphabet.get(key, FOREIGN)) for c, key in enumerate(keys))
 
 
 def _spelled(words: Mapping[str, float], alphabet: dict[str, int]) -> dict[bytes, float]:
     """The words as letters, and their counts. A character without a key ends a word."""
-
-    @cache
-    def spell(character: str) -> bytes:
-        if character in alphabet:
-            return bytes([alphabet[character]])
-        bare = unicodedata.normalize("NFKD", character.casefold())
-        kept = [c for c in bare if not unicodedata.combining(c) and c not in "'’"]
-        return bytes(alphabet.get(c, BREAK) for c in kept)
-
-    counts: dict[bytes, float] = defaultdict(float)
+    spell, counts = spelling_in(alphabet), defaultdict[bytes, float](float)
     for word, count in words.items():
-        for piece in filter(None, b"".join(map(spell, word.lower())).split(bytes([BREAK]))):
+        for piece in filter(None, spell(word).split(bytes([BREAK]))):
             counts[piece] += count
     return counts
 
@@ -166,7 +174,7 @@ def _entries(words: list[bytes], counts: np.ndarray) -> list[tuple[_Letters, int
     ]
 
 
-def _packed(entries: list[tuple[_Letters, int, float]]) -> bytes:
+def _packed(entries: list[tuple[_Letters, int, float]], most_bytes: int) -> bytes:
     """As many entries as fit, in the layout that `Language` describes."""
     nodes: dict[_Letters, dict[int, float]] = {(): {}}
     children: dict[_Letters, list[_Letters]] = defaultdict(list)
@@ -174,7 +182,7 @@ def _packed(entries: list[tuple[_Letters, int, float]]) -> bytes:
     for context, letter, chance in entries:
         missing = [context[:n] for n in range(1, len(context) + 1) if context[:n] not in nodes]
         n_bytes += 2 + 6 * len(missing)
-        if n_bytes > _MAX_BYTES:
+        if n_bytes > most_bytes:
             break
         for node in missing:
             nodes[node] = {}

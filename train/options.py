@@ -7,13 +7,18 @@ from pathlib import Path
 from edgespell.base.errors import InputError, look_up
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import RECIPES
+from edgespell.eeg.words import WORD_KEYS
 from edgespell.train.goals import GOALS
+from edgespell.train.language import MOST_TABLE_KB
 from edgespell.train.models import MODELS
 from edgespell.train.selectors import SELECTORS
 from edgespell.train.selectors.base import Request
 from edgespell.train.vocabulary import is_code
 
 _MIN_ERROR_RATE = 1e-4
+_LEAST_TABLE_KB = 8
+# How much of a board's flash memory the tables of letters and words may take.
+_TABLES_SHARE = 3 / 8
 # The options that say which sensors to take.
 SELECTING = ("sensors", "select", "require", "forbid", "sles_step", "accuracy", "goal")
 
@@ -41,6 +46,9 @@ class Training:
     idle: bool = False
     most_sensors: int | None = None
     adapt: str = "auto"
+    words: int = 0
+    earlier_texts: Sequence[str] = ()
+    table_kb: int | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.sensors, str) and self.sensors.lstrip("-").isdecimal():
@@ -57,6 +65,13 @@ class Training:
         if not (isinstance(self.language, str) and is_code(self.language)):
             # Later stages may run from another folder.
             object.__setattr__(self, "language", str(Path(self.language).absolute()))
+        texts = self.earlier_texts
+        paths = str(texts).split(",") if isinstance(texts, str | Path) else texts
+        object.__setattr__(self, "earlier_texts", tuple(str(Path(p).absolute()) for p in paths))
+        if not 0 <= self.words <= len(WORD_KEYS):
+            raise InputError(f"--words: must be from 0 to {len(WORD_KEYS)}.")
+        if self.table_kb is not None and not _LEAST_TABLE_KB <= self.table_kb <= MOST_TABLE_KB:
+            raise InputError(f"--table-kb: must be from {_LEAST_TABLE_KB} to {MOST_TABLE_KB}.")
         if self.select is not None:
             look_up(SELECTORS, self.select, "--select")
         if not _MIN_ERROR_RATE <= self.error_rate <= 0.5:
@@ -67,6 +82,12 @@ class Training:
             raise InputError("--sles-step: must be at least 1.")
         if not 0 <= self.seed < 2**32:
             raise InputError("--seed: must be from 0 to 2^32 - 1.")
+
+    def for_flash_memory(self, flash_kb: int) -> "Training":
+        """These options, with word keys whose table suits a board. 0 kB stands for unknown."""
+        room_kb = max(int(_TABLES_SHARE * flash_kb * 1.024), _LEAST_TABLE_KB)
+        is_tight = self.words and not self.table_kb and flash_kb and room_kb < MOST_TABLE_KB
+        return replace(self, table_kb=room_kb) if is_tight else self
 
     def with_selection_of(self, earlier: "Training") -> "Training":
         """These options, taking from `earlier` each of the `SELECTING` that is at its default."""
@@ -95,11 +116,20 @@ class Training:
     def weighs_evidence(self, data: EventSet) -> bool:
         """Whether the device must know what a score is worth, and not only which is larger."""
         wishes = {"--language": self.language != "none", "--idle": self.idle}
+        wishes["--words"] = self.words > 0
         for flag in filter(wishes.get, wishes):
             if not data.task.matrix:
                 raise InputError(
                     f"{flag}: these recordings have no matrix. Drop it, or add --matrix."
                 )
+        needs = (
+            ("--words", self.words, self.language != "none", "--language, such as --language en"),
+            ("--table-kb", self.table_kb, self.language != "none", "--language"),
+            ("--earlier-texts", self.earlier_texts, self.words, "--words"),
+        )
+        for flag, is_given, is_met, other in needs:
+            if is_given and not is_met:
+                raise InputError(f"{flag}: needs {other}.")
         is_needed = self.stop == "auto" or any(wishes.values()) or self.adapts(data)
         return bool(data.task.matrix) and is_needed
 

@@ -11,7 +11,8 @@ from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.metrics import standard_error, target_score
 from edgespell.eeg.model_info import Expectation, ModelInfo, Spare, Stopping
 from edgespell.eeg.spelling import accuracy_interval
-from edgespell.train import alignment, montage, spares, stopping, validation, vocabulary
+from edgespell.eeg.words import WORD_KEYS
+from edgespell.train import alignment, montage, spares, stopping, validation, vocabulary, word_table
 from edgespell.train.evidence import Scored, window_powers
 from edgespell.train.examples import Examples
 from edgespell.train.language import build
@@ -60,6 +61,9 @@ def check(data: EventSet, options: Training) -> None:
     deployable_model(data, options)
     if options.weighs_evidence(data) and options.language != "none":
         vocabulary.read(options.language)
+        vocabulary.earlier_passages(options.earlier_texts)
+    if options.words and data.task.matrix:
+        word_table.word_keys(data.task.matrix.symbols, options.words)
 
 
 def train(data: EventSet, options: Training, selection: Selection | None = None) -> Trained:
@@ -73,8 +77,14 @@ def train(data: EventSet, options: Training, selection: Selection | None = None)
     final = data.pick(selection.sensors) if selection else data
     examples = validation.cut(final, model, options.recipe)
     language = rehearsal = None
+    notes = list[str]()
     if options.weighs_evidence(data) and data.task.matrix and options.language != "none":
-        language, rehearsal = build(vocabulary.read(options.language), data.task.matrix.symbols)
+        source, symbols = vocabulary.read(options.language), data.task.matrix.symbols
+        earlier = vocabulary.earlier_passages(options.earlier_texts)
+        language, rehearsal = build(source, symbols, options.words, options.table_kb, earlier)
+        if language.words:
+            keys = [symbols[cell] for cell in language.words.keys]
+            notes += _word_notes(keys, bool(source.passages or earlier))
     held, auc_by_model = None, dict[str, float]()
     if options.cross_validates(data):
         by_fold = montage.fold_sensors(data, options, selection) if selection else ()
@@ -111,9 +121,9 @@ def train(data: EventSet, options: Training, selection: Selection | None = None)
         spare_models,
     )
     drawn = np.random.default_rng(options.seed).permutation(len(data))[:_N_CALIBRATION_WINDOWS]
-    onnx, notes = to_onnx(fitted.network, info), _notes(forecast) if forecast else ()
+    onnx, said = to_onnx(fitted.network, info), (*notes, *(_notes(forecast) if forecast else ()))
     return Trained(
-        name, onnx, examples.windows[drawn], auc_by_model, notes, fitted.n_passes_kept, delays_ms
+        name, onnx, examples.windows[drawn], auc_by_model, said, fitted.n_passes_kept, delays_ms
     )
 
 
@@ -153,6 +163,23 @@ def _with_expectation(forecast: Forecast) -> Stopping:
         forecast.untyped,
     )
     return replace(forecast.stopping, expected=expected)
+
+
+def _word_notes(keys: Sequence[str], has_own_words: bool) -> list[str]:
+    notes = []
+    if keys[0] not in WORD_KEYS:
+        notes.append(
+            f"--words: the matrix has no word keys, so its keys {' '.join(keys)} now offer words, "
+            "and no longer type digits. A test recording in which nobody chose words cannot show "
+            "what they gain."
+        )
+    if has_own_words:
+        notes.append(
+            "--words: the table holds words and pairs of words from your own texts, names "
+            "included. Anyone who sees the offers, or has the model, the library or the board, "
+            "can read them."
+        )
+    return notes
 
 
 def _notes(forecast: Forecast) -> tuple[str, ...]:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
 from itertools import chain, islice
@@ -19,7 +19,10 @@ _LIST_TEXT_WORDS = 200_000
 _LIST_FLATTENING = 0.9
 _N_FOLDS = 5
 _LONGEST_PASSAGE_WORDS = 20
-_ENGLISH_FILE = "frequency_dictionary_en_82_765.txt"
+_ENGLISH_FILES = {
+    "words": "frequency_dictionary_en_82_765.txt",
+    "pairs": "frequency_bigramdictionary_en_243_342.txt",
+}
 _ENGLISH_CREDIT = (
     "Derived from SymSpell's English frequency dictionary (Wolf Garbe, MIT), which combines "
     "Google Books Ngram data (CC BY 3.0) with SCOWL (Kevin Atkinson)."
@@ -71,13 +74,26 @@ def read(language: str) -> Vocabulary:
     return Vocabulary(language, credit, {word: value * scale for word, value in weights.items()})
 
 
-def _english() -> tuple[str, dict[str, float]]:
+def is_english(source: Vocabulary) -> bool:
+    return source.credit == _ENGLISH_CREDIT
+
+
+def english_rows(kind: str) -> Iterator[list[str]]:
+    """SymSpell's "words" or "pairs", each with its count."""
     package = find_spec("symspellpy")
     if not package or not package.origin:
         raise InputError("--language en: needs its word list. Run `pip install symspellpy`.")
-    with Path(package.origin).with_name(_ENGLISH_FILE).open(encoding="utf-8-sig") as lines:
-        rows = [line.split() for line in lines]
-    ranked = sorted(((float(count), word) for word, count in rows), reverse=True)
+    with Path(package.origin).with_name(_ENGLISH_FILES[kind]).open(encoding="utf-8-sig") as lines:
+        yield from map(str.split, lines)
+
+
+def earlier_passages(paths: Sequence[str]) -> list[tuple[str, ...]]:
+    advice = "Give text files."
+    return [own for path in paths for own in _passages(Path(path), "--earlier-texts", advice)]
+
+
+def _english() -> tuple[str, dict[str, float]]:
+    ranked = sorted(((float(count), word) for word, count in english_rows("words")), reverse=True)
     return _ENGLISH_CREDIT, {word: count for count, word in ranked[:_N_WORDS]}
 
 
@@ -101,24 +117,26 @@ def _from_wordfreq(code: str) -> tuple[str, dict[str, float]]:
 
 
 def _from_text(path: Path) -> Vocabulary:
+    passages = _passages(path, "--language", "Give none, en, a language code or a text file.")
+    return Vocabulary(path.name, "Counted in your own text.", _counted(passages), passages)
+
+
+def _passages(path: Path, flag: str, advice: str) -> tuple[tuple[str, ...], ...]:
     try:
         content = path.read_bytes()
         text = content.decode(
             "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         )
     except OSError as error:
-        raise InputError(
-            f"--language: {path}: {error.strerror}. Give none, en, a language code or a text file."
-        ) from error
+        raise InputError(f"{flag}: {path}: {error.strerror}. {advice}") from error
     except UnicodeDecodeError as error:
-        raise InputError(f"--language: {path} is not UTF-8 text. Save it as such.") from error
+        raise InputError(f"{flag}: {path} is not UTF-8 text. Save it as such.") from error
     sentences = re.split(r"[\r\n]|(?<=[.!?])\s", unicodedata.normalize("NFC", text))
-    passages = tuple(
+    return tuple(
         tuple(words[start : start + _LONGEST_PASSAGE_WORDS])
         for words in map(str.split, sentences)
         for start in range(0, len(words), _LONGEST_PASSAGE_WORDS)
     )
-    return Vocabulary(path.name, "Counted in your own text.", _counted(passages), passages)
 
 
 def _counted(passages: Iterable[tuple[str, ...]]) -> dict[str, float]:

@@ -1,7 +1,7 @@
 /* docs/deciding.md explains the method. Evidence and ratios have EVIDENCE_BITS after the point. */
 #include "edgespell_decision.h"
 #include "edgespell_integers.h"
-#include "edgespell_language.h"
+#include "edgespell_prior.h"
 
 #if EDGESPELL_REACH
 #include "edgespell_delay.h"
@@ -9,6 +9,8 @@
 
 #define EDGESPELL_N_CHOICES (EDGESPELL_N_CELLS ? EDGESPELL_N_CELLS : EDGESPELL_N_OUTPUTS)
 #define EDGESPELL_UNITY (1 << EDGESPELL_EVIDENCE_BITS)
+/* The total of a cell that is not part of the trial. No evidence makes up for it. */
+#define EDGESPELL_OUT_OF_REACH (-(1 << 30))
 
 /* One model's way from scores to evidence, and its limit for stopping. */
 typedef struct {
@@ -26,79 +28,6 @@ EDGESPELL_INLINE const edgespell_rule *rule_of(const edgespell_decider *decider)
     return rules;
 #endif
 }
-
-#if EDGESPELL_N_LETTERS
-
-static int32_t at_least_0(int32_t value) { return value > 0 ? value : 0; }
-
-/* Walks from the empty context to the longest one that the table has: see eeg/language.py. */
-static void look_up_costs(edgespell_decider *decider) {
-    uint8_t costs[EDGESPELL_N_LETTERS];
-    EDGESPELL_MEMSET(costs, UINT8_MAX, sizeof costs);
-    const uint8_t *node = edgespell_contexts;
-    for (int depth = 0; node; depth++) {
-        const uint8_t *item = node + 3;
-        for (int i = 0; i < EDGESPELL_N_LETTERS; i++) {
-            costs[i] = (uint8_t)edgespell_clamp(costs[i] + node[0], 0, UINT8_MAX);
-        }
-        for (int i = 0; i < node[1]; i++, item += 2) costs[item[0]] = item[1];
-        const uint8_t *end = item + 3 * node[2];
-        while (item != end && item[0] != decider->typed[depth].letter) item += 3;
-        node = item == end ? 0 : edgespell_contexts + item[1] + 256u * item[2];
-    }
-    for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
-        uint8_t letter = edgespell_letters[i];
-        decider->costs[i] = letter < EDGESPELL_N_LETTERS ? costs[letter] : UINT8_MAX;
-    }
-}
-
-static void forget(edgespell_decider *decider, int first) {
-    for (int i = first; i < EDGESPELL_N_REMEMBERED; i++) {
-        decider->typed[i].letter = EDGESPELL_BREAK;
-        decider->typed[i].trust = EDGESPELL_MAX_TRUST;
-    }
-    look_up_costs(decider);
-}
-
-static void remember(edgespell_decider *decider, uint32_t cell, bool is_doubtful) {
-    const int32_t most_trust = is_doubtful ? EDGESPELL_DOUBTFUL_TRUST : EDGESPELL_MAX_TRUST;
-    const int oldest = EDGESPELL_N_REMEMBERED - 1;
-    uint8_t letter = edgespell_letters[cell];
-    if (letter == EDGESPELL_BACKSPACE) {
-        for (int i = 0; i < oldest; i++) decider->typed[i] = decider->typed[i + 1];
-        forget(decider, oldest);
-        return;
-    }
-    int32_t trust = decider->typed[0].trust + EDGESPELL_UNIFORM_COST - decider->costs[cell];
-    trust = edgespell_clamp(trust, EDGESPELL_MIN_TRUST, most_trust);
-    for (int i = oldest; i > 0; i--) decider->typed[i] = decider->typed[i - 1];
-    decider->typed[0].letter = letter < EDGESPELL_N_LETTERS ? letter : EDGESPELL_BREAK;
-    decider->typed[0].trust = (int8_t)trust;
-    look_up_costs(decider);
-}
-
-/* Against a uniform prior. */
-static int32_t prior(const edgespell_decider *decider, int cell) {
-    int32_t trust = decider->typed[0].trust, cost = decider->costs[cell] + at_least_0(-trust);
-    cost = edgespell_clamp(cost, 0, EDGESPELL_UNIFORM_COST + at_least_0(trust));
-    if (edgespell_letters[cell] == EDGESPELL_BACKSPACE) cost = EDGESPELL_BACKSPACE_COST;
-    return (EDGESPELL_UNIFORM_COST - cost) * (EDGESPELL_UNITY / EDGESPELL_COSTS_PER_BIT);
-}
-
-#else
-
-static void forget(edgespell_decider *decider, int first) { (void)decider, (void)first; }
-
-static void remember(edgespell_decider *decider, uint32_t cell, bool is_doubtful) {
-    (void)decider, (void)cell, (void)is_doubtful;
-}
-
-static int32_t prior(const edgespell_decider *decider, int cell) {
-    (void)decider, (void)cell;
-    return 0;
-}
-
-#endif
 
 void edgespell_decider_reset(edgespell_decider *decider) {
     EDGESPELL_MEMSET(decider, 0, sizeof *decider);
@@ -123,8 +52,22 @@ void edgespell_decider_type(edgespell_decider *decider, uint32_t cell) {
     remember(decider, cell, false);
 }
 
+void edgespell_decider_set_page(edgespell_decider *decider, const uint8_t *costs) {
+    decider->has_page = costs != 0;
+    if (costs) EDGESPELL_MEMCPY(decider->page, costs, sizeof decider->page);
+}
+
+static bool is_left_out(const edgespell_decider *decider, int cell) {
+    return decider->has_page ? decider->page[cell] == EDGESPELL_LEFT_OUT
+                             : is_blank(decider, (uint32_t)cell);
+}
+
 void edgespell_decider_start(edgespell_decider *decider) {
     for (int i = 0; i < EDGESPELL_N_CHOICES; i++) decider->totals[i] = prior(decider, i);
+    for (int i = 0; (EDGESPELL_N_WORD_KEYS || decider->has_page) && i < EDGESPELL_N_CELLS; i++) {
+        if (decider->has_page) decider->totals[i] = evidence_of(decider->page[i]);
+        if (is_left_out(decider, i)) decider->totals[i] = EDGESPELL_OUT_OF_REACH;
+    }
     decider->nobody = rule_of(decider)->nobody_start;
     decider->n_unscored = 0;
     EDGESPELL_MEMSET(decider->lit, 0, sizeof decider->lit);
@@ -225,7 +168,7 @@ static int32_t conclude(edgespell_decider *decider, bool is_last) {
     /* A trial in which nobody seems to have attended says nothing of the delay. */
     if (minus(decider->totals[chosen], decider->nobody) > 0) learn_delay(decider);
 #endif
-    if (EDGESPELL_N_LETTERS) {
+    if (EDGESPELL_N_LETTERS && !decider->has_page) {
         remember(decider, (uint32_t)chosen, !is_sure(decider, chosen, EDGESPELL_LIKELY_LIMIT));
     }
     return chosen;
@@ -303,17 +246,41 @@ static uint32_t latest(uint32_t n_suggestions) {
     return (1u << (n_suggestions < EDGESPELL_MAX_REST ? n_suggestions : EDGESPELL_MAX_REST)) - 1;
 }
 
+#define EDGESPELL_BITS_2(n) n, n + 1, n + 1, n + 2
+#define EDGESPELL_BITS_4(n) \
+    EDGESPELL_BITS_2(n), EDGESPELL_BITS_2(n + 1), EDGESPELL_BITS_2(n + 1), EDGESPELL_BITS_2(n + 2)
+#define EDGESPELL_BITS_6(n) \
+    EDGESPELL_BITS_4(n), EDGESPELL_BITS_4(n + 1), EDGESPELL_BITS_4(n + 1), EDGESPELL_BITS_4(n + 2)
+
 /* A rival counts half for each unscored flash that lit just one of the two. */
-static uint32_t still_confused(uint32_t mass, uint32_t differences) {
-    for (; differences; differences &= differences - 1) mass >>= 1;
-    return mass;
+EDGESPELL_INLINE uint32_t still_confused(uint32_t mass, uint32_t differences) {
+    static const uint8_t n_bits[256] = {EDGESPELL_BITS_6(0), EDGESPELL_BITS_6(1),
+                                        EDGESPELL_BITS_6(1), EDGESPELL_BITS_6(2)};
+    return mass >> n_bits[differences & 255] >> n_bits[differences >> 8];
 }
 
 /* The mask of `lit` for the longest rest, up to `n_rest`, that leaves a cell to flash. */
-static uint32_t resting(const edgespell_decider *decider, uint32_t n_rest) {
+static uint32_t resting(const uint16_t *lit, const uint16_t *masses, uint32_t n_rest) {
     for (uint32_t mask = latest(n_rest);; mask >>= 1) {
         for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
-            if (!(decider->lit[i] & mask)) return mask;
+            if (masses[i] && !(lit[i] & mask)) return mask;
+        }
+    }
+}
+
+/* Adds to `rivals` the mass that each cell can still be confused with, unless it has to stay dark.
+ * Cells that the unscored flashes lit alike share one sum, which saves most of the work. */
+static void weigh_rivals(const uint16_t *lit, const uint16_t *masses, uint32_t nobody,
+                         uint32_t unscored, uint32_t rest, uint32_t *rivals) {
+    for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
+        if (rivals[i] || !masses[i] || lit[i] & rest) continue;
+        const uint32_t own = lit[i];
+        uint32_t sum = 1 + still_confused(nobody, own & unscored);
+        for (int j = 0; j < EDGESPELL_N_CELLS; j++) {
+            sum += still_confused(masses[j], (own ^ lit[j]) & unscored);
+        }
+        for (int j = i; j < EDGESPELL_N_CELLS; j++) {
+            if (!((own ^ lit[j]) & (unscored | rest)) && masses[j]) rivals[j] = sum - masses[j];
         }
     }
 }
@@ -324,34 +291,35 @@ static uint32_t resting(const edgespell_decider *decider, uint32_t n_rest) {
 void edgespell_decider_suggest(edgespell_decider *decider, uint32_t n_rest,
                                edgespell_cells *cells) {
     const int32_t most = decider->totals[edgespell_decider_best(decider)];
-    const uint32_t unscored = latest(decider->n_unscored++), rest = resting(decider, n_rest);
+    const uint32_t unscored = latest(decider->n_unscored++);
     const uint32_t nobody = odds(minus(most, decider->nobody)) >> EDGESPELL_MASS_SHIFT;
     uint16_t *lit = decider->lit, masses[EDGESPELL_N_CELLS];
-    uint32_t rivals[EDGESPELL_N_CELLS], lit_rivals[EDGESPELL_N_CELLS] = {0};
+    /* A cell's `rivals` is 0 once it can no longer join this flash. */
+    uint32_t rivals[EDGESPELL_N_CELLS] = {0}, lit_rivals[EDGESPELL_N_CELLS] = {0}, n_keys = 0;
     for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
         /* A little chance among equals scatters the flashes, and keeps them hard to foresee. */
         decider->random = decider->random * 1664525u + 1013904223u;
         uint32_t mass = odds(minus(most, decider->totals[i])) >> EDGESPELL_MASS_SHIFT;
-        masses[i] = (uint16_t)(1 + mass - (mass * (decider->random >> 24) >> 11));
+        mass = is_left_out(decider, i) ? 0 : 1 + mass - (mass * (decider->random >> 24) >> 11);
+        masses[i] = (uint16_t)mass;
+        n_keys += mass != 0;
     }
-    for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
-        rivals[i] = 0;
-        if (lit[i] & rest) continue;
-        for (int j = 0; j < EDGESPELL_N_CELLS; j++) {
-            if (j != i) rivals[i] += still_confused(masses[j], (lit[i] ^ lit[j]) & unscored);
-        }
-        rivals[i] += 1 + still_confused(nobody, lit[i] & unscored);
-    }
+    weigh_rivals(lit, masses, nobody, unscored, resting(lit, masses, n_rest), rivals);
     EDGESPELL_MEMSET(cells, 0, sizeof *cells);
     const uint32_t n_groups = n_rest < 4                    ? 4
                               : n_rest < EDGESPELL_MAX_REST ? n_rest + 1
                                                             : EDGESPELL_MAX_REST + 1;
-    uint32_t n_lit = 0;
+    uint32_t n_lit = 0, added_mass = 0, added_lit = 0;
     do {
         int best = -1;
         int64_t most_worth = 0;
         for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
-            if (4 * lit_rivals[i] >= rivals[i]) continue;
+            if (!rivals[i]) continue;
+            lit_rivals[i] += still_confused(added_mass, (lit[i] ^ added_lit) & unscored);
+            if (4 * lit_rivals[i] >= rivals[i]) {
+                rivals[i] = 0;
+                continue;
+            }
             int64_t worth =
                 edgespell_long_product(masses[i], (int32_t)(rivals[i] - 2 * lit_rivals[i]));
             if (worth > most_worth) most_worth = worth, best = i;
@@ -359,10 +327,8 @@ void edgespell_decider_suggest(edgespell_decider *decider, uint32_t n_rest,
         if (best < 0) break;
         cells->words[best / 32] |= (uint32_t)1 << best % 32;
         rivals[best] = 0;
-        for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
-            lit_rivals[i] += still_confused(masses[best], (lit[i] ^ lit[best]) & unscored);
-        }
-    } while ((++n_lit + 1) * n_groups <= EDGESPELL_N_CELLS);
+        added_mass = masses[best], added_lit = lit[best];
+    } while ((++n_lit + 1) * n_groups <= n_keys);
     for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
         lit[i] = (uint16_t)((uint32_t)lit[i] << 1 | (cells->words[i / 32] >> i % 32 & 1));
     }

@@ -83,6 +83,10 @@ typedef struct {
     bool have_sensors_changed;            /* a sensor has failed or recovered with this flash */
     bool has_too_few_sensors;             /* more than half have failed, so nothing can be typed */
     uint8_t sensors[EDGESPELL_N_SENSORS]; /* each an edgespell_sensor_state */
+
+#if EDGESPELL_N_WORD_KEYS
+    edgespell_edit edit; /* what the choice does to the text. Use it in place of `symbol`. */
+#endif
 } edgespell_result;
 
 typedef struct {
@@ -96,6 +100,9 @@ typedef struct {
     int8_t delay_ms;
     bool have_sensors_changed;
     uint8_t sensors[(EDGESPELL_N_SENSORS + 3) / 4]; /* two bits each */
+#endif
+#if EDGESPELL_N_WORD_KEYS
+    edgespell_selection selection;
 #endif
 } edgespell_slot;
 
@@ -184,11 +191,28 @@ edgespell_error edgespell_cancel(edgespell_speller *speller);
  * EDGESPELL_NOBODY if none was. Flashes that have not begun are dropped: announce them again. */
 edgespell_error edgespell_restart(edgespell_speller *speller);
 
-/* Cancels, and forgets what was typed. The delay and the sensors' states stay. */
+/* Cancels, forgets what was typed, and leaves any page. The delay and the sensors' states stay. */
 edgespell_error edgespell_new_text(edgespell_speller *speller);
 
 /* Cancels, and takes `cell` as typed: for resuming a text, or for a key that a carer pressed. */
 edgespell_error edgespell_type(edgespell_speller *speller, uint32_t cell);
+
+#if EDGESPELL_N_WORD_KEYS
+/* What choosing or typing `cell` would do to the text now. The cells in EDGESPELL_WORD_KEYS offer
+ * words, the likeliest first: before each trial, label them with `edit->word`. One whose word is ""
+ * is neither suggested nor chosen. Offers change only when a key is typed or a text begins. */
+edgespell_error edgespell_preview(const edgespell_speller *speller, uint32_t cell,
+                                  edgespell_edit *edit);
+#endif
+
+/* Cancels, and turns to a *page* of your own keys, such as yes and no. Its trials choose among some
+ * of the cells, and leave the text and the offers as they are: go by a result's `choice` alone.
+ *
+ * `costs` is uint8_t[EDGESPELL_N_CELLS], and is copied. A cell's prior is 2^(-cost / 8), so each of
+ * four equal keys costs 16. A cell that costs EDGESPELL_LEFT_OUT is neither suggested nor chosen.
+ * If the priors add up to less than 1, nobody attending is that much likelier, and a choice takes
+ * more evidence. The page stays until the next call. NULL turns back to the text. */
+edgespell_error edgespell_set_page(edgespell_speller *speller, const uint8_t *costs);
 
 /* How much later than in training the responses come, as estimated from the trials so far. It
  * changes when a trial ends, and is always 0 unless EDGESPELL_ADAPTS. */

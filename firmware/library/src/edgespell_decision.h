@@ -1,4 +1,4 @@
-/* Private but for edgespell_cells and EDGESPELL_NOBODY: from scores to a cell or a class.
+/* From scores to a cell or a class. It is private, but for the names that edgespell.h speaks of.
  * export/decision.py computes the same, bit for bit. */
 #pragma once
 
@@ -14,6 +14,9 @@ extern "C" {
 /* The choice of a trial that typed nothing. */
 #define EDGESPELL_NOBODY (-1)
 #define EDGESPELL_UNDECIDED (-2)
+
+/* The cost of a cell that is not on a page. */
+#define EDGESPELL_LEFT_OUT 255
 
 #define EDGESPELL_CELL_WORDS (EDGESPELL_N_CELLS ? (EDGESPELL_N_CELLS + 31) / 32 : 1)
 
@@ -31,6 +34,31 @@ typedef struct {
 typedef struct {
     uint32_t words[EDGESPELL_CELL_WORDS];
 } edgespell_cells;
+
+#if EDGESPELL_N_WORD_KEYS
+/* What a key does to your text: erase its last `n_erased` symbols, or as many as it has, and then
+ * add `text`. Each letter, space or mark is one symbol, and so is any other key's name. */
+typedef struct {
+    uint8_t n_erased;
+    char text[EDGESPELL_TEXT_BYTES]; /* in UTF-8, with a blank for the space */
+    char word[EDGESPELL_TEXT_BYTES]; /* the whole word of a word key; otherwise "" */
+} edgespell_edit;
+
+/* The same in four bytes. Kind 0 does nothing. */
+typedef struct {
+    uint16_t typed;   /* a word's number or a cell, by the kind */
+    uint8_t n_before; /* the letters that the word had already */
+    uint8_t kind;
+} edgespell_selection;
+
+/* A selection, and the state of the word after it. */
+typedef struct {
+    edgespell_selection selection;
+    uint16_t previous, whole; /* the word before this one, and what a space would make it */
+    uint16_t offers[EDGESPELL_N_WORD_KEYS];
+    uint8_t n_letters;
+} edgespell_word_step;
+#endif
 
 typedef struct {
     /* Each cell's log2 of prior times likelihood, or each class's summed output. */
@@ -56,6 +84,12 @@ typedef struct {
     } typed[EDGESPELL_N_REMEMBERED];
     uint8_t costs[EDGESPELL_N_CELLS]; /* of the next cell, by the language alone */
 #endif
+#if EDGESPELL_N_WORD_KEYS
+    edgespell_word_step steps[EDGESPELL_N_REMEMBERED]; /* beside `typed` */
+    edgespell_selection latest;
+#endif
+    bool has_page;
+    uint8_t page[EDGESPELL_N_CELLS ? EDGESPELL_N_CELLS : 1];
 } edgespell_decider;
 
 /* Begins a text. The memory may hold anything before. */
@@ -66,6 +100,16 @@ void edgespell_decider_new_text(edgespell_decider *decider);
 
 /* Takes a cell as typed. */
 void edgespell_decider_type(edgespell_decider *decider, uint32_t cell);
+
+#if EDGESPELL_N_WORD_KEYS
+/* What typing `cell` would do now. */
+edgespell_selection edgespell_decider_selection(const edgespell_decider *decider, uint32_t cell);
+
+void edgespell_decider_edit(edgespell_selection made, edgespell_edit *edit);
+#endif
+
+/* The next trials start from these costs and type nothing. NULL ends that. */
+void edgespell_decider_set_page(edgespell_decider *decider, const uint8_t *costs);
 
 /* Begins a trial. */
 void edgespell_decider_start(edgespell_decider *decider);

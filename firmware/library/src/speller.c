@@ -181,6 +181,9 @@ static void note_choice(edgespell_speller *speller, edgespell_slot *flash, int32
     flash->choice = (int16_t)choice;
     speller->is_over = choice != EDGESPELL_UNDECIDED;
     note_adaptation(speller, flash);
+#if EDGESPELL_N_WORD_KEYS
+    if (choice >= 0 && !speller->decider.has_page) flash->selection = speller->decider.latest;
+#endif
 }
 
 /* For a trial's last flash whose window is lost. A caller may be waiting for the trial to end. */
@@ -273,6 +276,9 @@ edgespell_error edgespell_announce(edgespell_speller *speller, const edgespell_f
 #if EDGESPELL_ADAPTS
     new_slot->have_sensors_changed = false;
 #endif
+#if EDGESPELL_N_WORD_KEYS
+    new_slot->selection.kind = 0;
+#endif
     return EDGESPELL_OK;
 }
 
@@ -291,6 +297,9 @@ bool edgespell_poll(edgespell_speller *speller, edgespell_result *result) {
     result->n_scored = is_scored || result->is_decided ? flash->n_scored : 0;
     result->symbol = result->is_decided ? edgespell_symbol(result->choice) : "";
     report_adaptation(flash, is_scored || result->is_decided, result);
+#if EDGESPELL_N_WORD_KEYS
+    edgespell_decider_edit(flash->selection, &result->edit);
+#endif
     return true;
 }
 
@@ -350,6 +359,24 @@ edgespell_error edgespell_type(edgespell_speller *speller, uint32_t cell) {
     edgespell_error error = edgespell_add_cell(&unused, cell);
     if (!error) error = edgespell_cancel(speller);
     if (!error) edgespell_decider_type(&speller->decider, cell);
+    return error;
+}
+
+#if EDGESPELL_N_WORD_KEYS
+edgespell_error edgespell_preview(const edgespell_speller *speller, uint32_t cell,
+                                  edgespell_edit *edit) {
+    edgespell_error error = check(speller, edit && cell < EDGESPELL_N_CELLS);
+    if (!error) edgespell_decider_edit(edgespell_decider_selection(&speller->decider, cell), edit);
+    return error;
+}
+#endif
+
+edgespell_error edgespell_set_page(edgespell_speller *speller, const uint8_t *costs) {
+    bool has_key = false;
+    for (int i = 0; i < EDGESPELL_N_CELLS; i++) has_key |= !costs || costs[i] != EDGESPELL_LEFT_OUT;
+    edgespell_error error = check(speller, has_key);
+    if (!error) error = edgespell_cancel(speller);
+    if (!error) edgespell_decider_set_page(&speller->decider, costs);
     return error;
 }
 
