@@ -1,7 +1,7 @@
 """Labelled events over continuous runs: what training and streaming work on."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -10,6 +10,7 @@ import numpy as np
 from edgespell.base.errors import InputError
 from edgespell.base.storage import digest
 from edgespell.eeg import sensors as sensor_names
+from edgespell.eeg.calls import Call
 from edgespell.eeg.spelling import NOBODY as NOBODY
 from edgespell.eeg.spelling import Matrix, Timing, itr_by_repetition
 
@@ -54,7 +55,8 @@ class EventSet:
     set keeps such trials apart, in `idle`, over the same runs.
 
     `counts_per_unit` is the scale of the converter that the device will read, or 0 if any will do.
-    `left_out` names the files' sensors that are marked bad or unusable.
+    `left_out` names the files' sensors that are marked bad or unusable. `calls` maps a trial to
+    what the speller was told before it.
     """
 
     task: Task
@@ -75,6 +77,7 @@ class EventSet:
     idle: "EventSet | None" = None
     counts_per_unit: float = 0.0
     left_out: tuple[str, ...] = ()
+    calls: Mapping[int, tuple[Call, ...]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if len(self.cells) != len(self):

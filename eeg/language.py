@@ -195,15 +195,3 @@ class Context:
                 return cell, n_letters + n_spaces
         is_last_moved_mark = (n_letters, n_marks) == (0, 1) and self.preview(rest[0]).n_erased
         return rest[0], 2 if is_last_moved_mark else 1
-
-
-def written_with(language: Language | None, symbols: Sequence[str], cells: Iterable[int]) -> str:
-    """As `written`, for a model that may have word keys. `cells` go back to the text's start."""
-    if not language or not language.words:
-        return written(symbols, cells)
-    context, text = Context(language), list[str]()
-    for cell in cells:
-        if cell != NOBODY:
-            text = context.preview(cell).applied(text)
-            context.type(cell)
-    return "".join(text)

@@ -104,6 +104,11 @@ class ModelInfo:
     language: Language | None = None
     spares: tuple[Spare, ...] = ()
 
+    @property
+    def word_keys(self) -> tuple[int, ...]:
+        """The cells that offer words, the likeliest first."""
+        return self.language.words.keys if self.language and self.language.words else ()
+
     def to_json(self) -> str:
         fields = asdict(self)
         # The model id is a digest of this text, and must not change for models without words.

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from edgespell.eeg.calls import Call
 from edgespell.eeg.spelling import Matrix
 
 if TYPE_CHECKING:
@@ -97,6 +98,7 @@ class Recording:
     `rows_first` is true if the format's low codes are rows, even where the file has no matrix.
     `references` maps sensors to the reference that the file states. `start_time_s` is the first
     sample's time on the file's own clock, and `start_date_s` the Unix time of that clock's zero.
+    `calls` maps the file's own number of a trial to what the speller was told before it.
     """
 
     name: str
@@ -119,6 +121,7 @@ class Recording:
     rows_first: bool = False
     references: Mapping[str, str] = field(default_factory=dict)
     start_date_s: float | None = None
+    calls: Mapping[int, tuple[Call, ...]] = field(default_factory=dict)
 
     @property
     def duration_s(self) -> float:

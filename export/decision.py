@@ -7,9 +7,11 @@ import numpy as np
 
 from edgespell.eeg import language as prior
 from edgespell.eeg import model_info
+from edgespell.eeg.calls import LEFT_OUT as LEFT_OUT
 from edgespell.eeg.metrics import target_score
 from edgespell.eeg.model_info import MAX_SPREAD, SPREAD_SHIFT, ModelInfo
 from edgespell.eeg.spelling import NOBODY
+from edgespell.eeg.words import Edit
 from edgespell.export import c_text, delay_search, language_header, sensor_watch
 from edgespell.export.delay_search import DelaySearch
 from edgespell.export.graph import Tensor
@@ -30,8 +32,7 @@ _N_POWER_VALUES = 48
 _WEIGHT_BITS = 8
 _MASS_SHIFT = 9
 _MAX_REST = 16
-# The cost of a cell that is not on a page, and the total of one that is not part of a trial.
-LEFT_OUT = 255
+# The total of a cell that is not part of a trial.
 _OUT_OF_REACH = -(1 << 30)
 # The fields of `IntegerCaution` that each spare has for itself, in the order of `edgespell_rule`.
 _OF_EACH_RULE = ("nobody_start", "nobody_share", "nobody_offset", "spread_gain", "spread_offset")
@@ -171,19 +172,32 @@ class Decider:
 class Text:
     """The state of an `edgespell_decider`, from its reset on. It has the same calls.
 
-    `context` has the text so far and the word keys' offers, if the model has a language.
+    `context` has the text so far and the word keys' offers, if the model has a language. If it has
+    word keys, `edit` is what the latest trial did to the text.
     """
 
     def __init__(self, decider: Decider) -> None:
-        language, matrix = decider.info.language, decider.info.task.matrix
-        self._decider, self._n_cells = decider, len(matrix.symbols) if matrix else 0
+        matrix = decider.info.task.matrix
+        self._main, self._n_cells = decider, len(matrix.symbols) if matrix else 0
+        self._follows = bool(decider.info.preprocessing.reach)
+        self.search = DelaySearch(decider.info.preprocessing)
+        self.new_text()
+
+    @property
+    def n_cells(self) -> int:
+        return self._n_cells
+
+    def new_text(self) -> None:
+        language = self._main.info.language
         self.context = prior.Context(language) if language else None
         self._page: np.ndarray | None = None
         self._spread, self._random = _UNITY, 0
-        self._main, self._is_blind = decider, False
-        self._follows = bool(decider.info.preprocessing.reach)
-        self.search = DelaySearch(decider.info.preprocessing)
+        self._decider, self._is_blind = self._main, False
         self.start()
+
+    def set_delay_ms(self, delay_ms: int) -> None:
+        if self._follows:
+            self.search.set_delay_ms(delay_ms)
 
     def type(self, cell: int) -> None:
         if self.context:
@@ -201,7 +215,7 @@ class Text:
         self._nobody += self._decider.caution.nobody_start - before.caution.nobody_start
 
     def start(self) -> None:
-        self._was_blind = False
+        self._was_blind, self.edit = False, Edit()
         self._totals, self._lit = np.zeros((2, self._n_cells), np.int64)
         self._nobody, self._n_unscored = self._decider.caution.nobody_start, 0
         costs, self._is_left_out = self._page, np.zeros(self._n_cells, bool)
@@ -259,6 +273,8 @@ class Text:
         if self._follows and self._totals[choice] > self._nobody:
             self.search.learn()
         if self.context and self._page is None:
+            if self.context.language.words:
+                self.edit = self.context.preview(choice)
             self.context.type(choice, not self._is_sure(_LIKELY_LIMIT))
         return choice
 

@@ -11,6 +11,7 @@ from edgespell.base.errors import InputError
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.model_info import METADATA_KEY, ModelInfo
 from edgespell.eeg.preprocessing import MAX_COUNT
+from edgespell.eeg.words import Edit
 from edgespell.export import decision_v1
 from edgespell.export.adaptive_speller import AdaptiveSpeller, at_all_offsets
 from edgespell.export.decision import Decider, Text
@@ -29,6 +30,9 @@ class Expected:
 
     Where the device adapts, `delays_ms` maps a trial to the delay as estimated at its end, and
     `sensor_states` maps each event at which a sensor failed or recovered to the state of all.
+
+    With word keys, `offers` maps a trial to the words on offer in it, and `edits` to what it does
+    to the text.
     """
 
     outputs: np.ndarray
@@ -37,6 +41,8 @@ class Expected:
     powers: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     delays_ms: dict[int, int] = field(default_factory=dict)
     sensor_states: dict[int, tuple[int, ...]] = field(default_factory=dict)
+    offers: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    edits: dict[int, Edit] = field(default_factory=dict)
 
 
 def read_onnx(content: bytes, name: str = "model.onnx") -> tuple[onnx.ModelProto, ModelInfo]:
@@ -63,14 +69,14 @@ def expect(
         windows = chain.windows(filtered, data.onset[data.run == run])
         pieces.append((graph.run(windows), decider.powers(windows)))
     outputs, powers = map(np.concatenate, zip(*pieces, strict=True))
+    expected = Expected(outputs, np.ones(len(data), bool), {}, powers)
     if wire_format == 1 and info.task.matrix:
-        decisions = decision_v1.decisions(info, graph.output, data, outputs)
+        expected.decisions.update(decision_v1.decisions(info, graph.output, data, outputs))
     else:
-        decisions = _decisions(decider, data, outputs, powers)
-    is_scored = np.ones(len(data), bool)
-    for trial, (_, n_scored) in decisions.items():
-        is_scored[np.flatnonzero(data.trial == trial)[n_scored:]] = False
-    return Expected(outputs, is_scored, decisions, powers)
+        _decide(decider, data, expected)
+    for trial, (_, n_scored) in expected.decisions.items():
+        expected.is_scored[np.flatnonzero(data.trial == trial)[n_scored:]] = False
+    return expected
 
 
 def _filtered_runs(chain: IntegerChain, data: EventSet) -> Iterator[tuple[int, np.ndarray]]:
@@ -107,6 +113,7 @@ def _adapted(
                 answer = speller.unscored(rows, intact)
             else:
                 if not n_scored:
+                    _prepare(speller.text, data, trial, expected)
                     speller.text.start()
                 answer = speller.score(rows, data.cells[event], bool(is_last[event]), intact)
                 expected.is_scored[event], n_scored = True, n_scored + 1
@@ -116,19 +123,30 @@ def _adapted(
             if answer.choice is not None:
                 expected.decisions[trial], n_scored = (answer.choice, n_scored), 0
                 expected.delays_ms[trial] = speller.text.search.delay_ms
+                if info.word_keys:
+                    expected.edits[trial] = speller.text.edit
     return expected
 
 
-def _decisions(
-    decider: Decider, data: EventSet, outputs: np.ndarray, powers: np.ndarray
-) -> dict[int, tuple[int, int]]:
+def _prepare(text: Text, data: EventSet, trial: int, expected: Expected) -> None:
+    """Make the calls that come before the trial, and note its offers."""
+    for call in data.calls.get(trial, ()):
+        call.make(text)
+    if text.context and text.context.language.words:
+        expected.offers[trial] = tuple(text.context.offers().values())
+
+
+def _decide(decider: Decider, data: EventSet, expected: Expected) -> None:
     """Each file is a text of its own."""
-    texts, decisions = defaultdict[int, Text](lambda: Text(decider)), {}
+    texts = defaultdict[int, Text](lambda: Text(decider))
     for trial in np.unique(data.trial[data.trial >= 0]).tolist():
         events = np.flatnonzero(data.trial == trial)
         text = texts[data.runs[data.run[events[0]]].file]
-        decisions[trial] = text.decide(outputs[events], data.cells[events], powers[events])
-    return decisions
+        _prepare(text, data, trial, expected)
+        outputs, powers = expected.outputs[events], expected.powers[events]
+        expected.decisions[trial] = text.decide(outputs, data.cells[events], powers)
+        if decider.info.word_keys:
+            expected.edits[trial] = text.edit
 
 
 def float_outputs(onnx_content: bytes, info: ModelInfo, data: EventSet) -> np.ndarray:

@@ -1,10 +1,12 @@
 """The speller on a device, with the calls of `edgespell.h`."""
 
 import struct
+from collections.abc import Sequence
 
 import numpy as np
 
 from edgespell.base.errors import DeviceError
+from edgespell.eeg.words import Edit
 from edgespell.hostlink import wire
 from edgespell.hostlink.link import Link
 
@@ -26,6 +28,10 @@ class RemoteSpeller:
         self._unsent, self._results = bytearray(), list[wire.Result]()
         self._n_flashes, self._has_front_end = 0, has_front_end
         self._sample_bytes = 0
+
+    @property
+    def n_cells(self) -> int:
+        return self._n_cells
 
     @property
     def n_unsent_samples(self) -> int:
@@ -72,6 +78,30 @@ class RemoteSpeller:
 
     def type(self, cell: int) -> None:
         self.queue(wire.type_record(cell))
+
+    def set_page(self, costs: np.ndarray | None) -> None:
+        """The next trials start from these (n_cells,) costs, and type nothing. None ends that."""
+        if costs is not None and len(costs) != self._n_cells:
+            raise ValueError(f"A page needs {self._n_cells} costs, one for each cell.")
+        self.queue(wire.page_record(costs))
+
+    def preview(self, cell: int) -> Edit:
+        """What `cell` would do to the text now. Only for a model with word keys."""
+        return self._previews([cell])[cell]
+
+    def offers(self, word_keys: Sequence[int]) -> dict[int, str]:
+        """The word of each of these cells, or "" if it has none."""
+        return {cell: edit.word for cell, edit in self._previews(word_keys).items()}
+
+    def _previews(self, cells: Sequence[int]) -> dict[int, Edit]:
+        """Other results wait for `poll`."""
+        self.queue(b"".join(map(wire.preview_record, cells)))
+        self.flush()
+        edits = {r.cell: r.edit for r in self._results if isinstance(r, wire.Preview)}
+        self._results = [r for r in self._results if not isinstance(r, wire.Preview)]
+        if edits.keys() != set(cells):
+            raise DeviceError(f"The device did not say what its keys type. {self._link.remedy}")
+        return edits
 
     def set_delay_ms(self, delay_ms: int) -> None:
         """Only for a model that adapts, as is `set_loose`. It cancels the trial."""

@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
@@ -28,8 +30,9 @@ _FAST_PIECE_S = 0.25
 class Transcript:
     """What the device answered. It is filled as results arrive, so a failure loses none.
 
-    Scores, statuses and delays are keyed by event, decisions by trial. A delay runs from the moment
-    a window's last sample was due to the arrival of its score, and is known only in real time.
+    Scores, statuses and delays are keyed by event, decisions and `offers` by trial. A delay runs
+    from the moment a window's last sample was due to the arrival of its score, and is known only in
+    real time.
     `filter_cycles` are the ticks that the device spent on `n_samples` samples. They, and the
     scores' cycles, are of the `counter` in its handshake.
     `channels_on` are those of the virtual ADS1299, if the samples went through it.
@@ -45,6 +48,7 @@ class Transcript:
     counter: str | None = None
     counter_hz: int = 0
     statuses: dict[int, wire.Status] = field(default_factory=dict)
+    offers: dict[int, tuple[str, ...]] = field(default_factory=dict)
 
 
 def stream(
@@ -55,10 +59,12 @@ def stream(
     transcript: Transcript,
     realtime: bool = False,
     amplifier: Amplifier | None = None,
+    word_keys: Sequence[int] = (),
 ) -> None:
     """Each file is one session. If the device is reset, the file is sent again from its start.
 
     With an `amplifier`, its virtual chip plays the samples, and only the flashes are sent.
+    Before each trial the device gets the recording's calls, and says what its `word_keys` offer.
     """
     transcript.counter, transcript.counter_hz = link.device.counter, link.device.counter_hz
     runs = np.unique(data.run).tolist()
@@ -71,7 +77,7 @@ def stream(
         while True:
             n_scored = len(transcript.scores)
             try:
-                _Session(link, data, chain, n_outputs, transcript, amplifier).send(
+                _Session(link, data, chain, n_outputs, transcript, amplifier, word_keys).send(
                     session, realtime
                 )
                 break
@@ -96,6 +102,7 @@ class _Session:
         n_outputs: int,
         transcript: Transcript,
         amplifier: Amplifier | None,
+        word_keys: Sequence[int],
     ) -> None:
         self._speller = RemoteSpeller(link, n_outputs, data.cells.shape[1], bool(amplifier))
         self._amplifier, self._faults = amplifier, Samples(0, np.zeros(0))
@@ -104,6 +111,9 @@ class _Session:
         # How many samples of its run the device has had when each window closes.
         self._closes = (data.onset // chain.block + chain.wait) * chain.block
         self._is_last = np.r_[np.diff(data.trial) != 0, True]
+        self._is_first, self._word_keys = np.r_[True, self._is_last[:-1]], word_keys
+        # The trial and the cell of each preview that is still to come, and the words that have.
+        self._asked, self._words = deque[tuple[int, int]](), list[str]()
         self._decided: set[int] = set()
         self._sent: list[int] = []
         self._n_passed = self._n_samples = 0
@@ -131,13 +141,13 @@ class _Session:
         """A decided character's remaining flashes are dropped. Its samples still go, so that the
         filter sees no jump and every score is the one it would be without stopping."""
         data, events = self._data, np.flatnonzero(self._data.run == run)
-        onsets, closes = data.onset[events], self._closes[events]
+        dues, closes = self._due(events), self._closes[events]
         samples = self._chain.counts(data.runs[run].signal)[: closes[-1]]
         piece = max(1, int((_REALTIME_PIECE_S if realtime else _FAST_PIECE_S) * data.rate_hz))
-        cuts = np.unique(np.r_[np.arange(0, len(samples), piece), onsets, closes]).tolist()
+        cuts = np.unique(np.r_[np.arange(0, len(samples), piece), dues, closes]).tolist()
         self._origin_s = None
         for start, end in pairwise(cuts):
-            first, last = np.searchsorted(onsets, [start, start + 1])
+            first, last = np.searchsorted(dues, [start, start + 1])
             for event in events[first:last].tolist():
                 self._announce(event)
             if realtime:
@@ -151,8 +161,27 @@ class _Session:
             self._collect(whole_frames=not (realtime or self._amplifier))
         self._collect(whole_frames=False)
 
+    def _due(self, events: np.ndarray) -> np.ndarray:
+        """The sample before which each of a run's flashes is announced. That is its onset, unless
+        its trial needs preparing, which must wait until the trial before has had its last score."""
+        data, dues = self._data, self._data.onset[events]
+        for n in np.flatnonzero(self._is_first[events[1:]] & (self._version > 1)) + 1:
+            if self._word_keys or data.calls.get(int(data.trial[events[n]])):
+                dues[n] = max(dues[n], self._closes[events[n - 1]])
+        return np.maximum.accumulate(dues)
+
+    def _prepare(self, trial: int) -> None:
+        for call in self._data.calls.get(trial, ()):
+            call.make(self._speller)
+        for cell in self._word_keys:
+            self._speller.queue(wire.preview_record(cell))
+            self._asked.append((trial, cell))
+
     def _push(self, counts: np.ndarray) -> None:
         if self._amplifier:
+            # The chip's samples do not queue behind the records.
+            if self._word_keys or self._data.calls:
+                self._speller.flush()
             self._faults = self._amplifier.play(counts * MICROVOLTS_PER_COUNT).after(self._faults)
         else:
             self._speller.push(counts)
@@ -164,6 +193,8 @@ class _Session:
         if self._version == 1:
             self._speller.queue(wire.flash_record(int(data.line[event]), trial, is_last))
         else:
+            if self._is_first[event]:
+                self._prepare(trial)
             self._speller.announce(int(data.onset[event]), data.cells[event], trial, is_last)
         self._sent.append(event)
 
@@ -185,6 +216,14 @@ class _Session:
                 raise KeyError(result.trial)
             self._decided.add(trial)
             self._out.decisions[trial] = result
+            return
+        if isinstance(result, wire.Preview):
+            trial, cell = self._asked.popleft()
+            if cell != result.cell:
+                raise KeyError(result.cell)
+            self._words.append(result.edit.word)
+            if cell == self._word_keys[-1]:
+                self._out.offers[trial], self._words = tuple(self._words), []
             return
         if not isinstance(result, wire.Score):
             raise KeyError(result)

@@ -4,9 +4,11 @@ import re
 import struct
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+from edgespell.eeg.words import Edit
 
 VERSION = 3
 VERSIONS = (1, 2, VERSION)
@@ -29,8 +31,9 @@ _END, _ESCAPE = b"\xc0", b"\xdb"
 _BAD_ESCAPE = re.compile(rb"\xdb(?![\xdc\xdd])")
 _LONGEST_KEPT = 4096
 _SAMPLE, _LINE_FLASH, _FLASH, _TYPE, _SUGGEST, _DELAY, _LOOSE = 1, 2, 3, 6, 7, 9, 10
+_PREVIEW, _PAGE, _NO_PAGE = 11, 12, 13
 RESTART_RECORD, CANCEL_RECORD, NEW_TEXT_RECORD = b"\x04", b"\x05", b"\x08"
-_SCORE, _DECISION, _SUGGESTION, _LATE, _STATUS = 1, 2, 3, 4, 5
+_SCORE, _DECISION, _SUGGESTION, _LATE, _STATUS, _EDIT, _PREVIEWED = 1, 2, 3, 4, 5, 6, 7
 
 
 @dataclass(frozen=True)
@@ -102,11 +105,21 @@ class Score:
 
 @dataclass(frozen=True)
 class Decision:
-    """`trial` is the low byte of the trial's number. `choice` is -1 if nothing was typed."""
+    """`trial` is the low byte of the trial's number. `choice` is -1 if nothing was typed.
+    Only a model with word keys sends an `edit`."""
 
     trial: int
     choice: int
     n_scored: int
+    edit: Edit | None = None
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What `cell` would do to the text."""
+
+    cell: int
+    edit: Edit
 
 
 @dataclass(frozen=True)
@@ -131,7 +144,7 @@ class Status:
     states: tuple[int, ...]
 
 
-Result = Score | Decision | Suggestion | Late
+Result = Score | Decision | Suggestion | Late | Preview
 
 
 def sample_records(counts: np.ndarray) -> np.ndarray:
@@ -173,6 +186,15 @@ def loose_record(sensor: int, is_loose: bool) -> bytes:
     return struct.pack("<BH?", _LOOSE, sensor, is_loose)
 
 
+def preview_record(cell: int) -> bytes:
+    return struct.pack("<BH", _PREVIEW, cell)
+
+
+def page_record(costs: np.ndarray | None) -> bytes:
+    """(n_cells,) costs, or None to turn back to the text."""
+    return bytes([_NO_PAGE] if costs is None else [_PAGE, *np.asarray(costs).tolist()])
+
+
 def meter_request(kind: int, count: int, samples_per_flash: int, rate_hz: int) -> bytes:
     return struct.pack("<BIHH", kind, count, samples_per_flash, rate_hz)
 
@@ -192,11 +214,19 @@ def data_reply(
 ) -> tuple[int, int, list[Result | Status]]:
     """The bytes consumed, the counter's ticks spent on samples, and the results."""
     n_consumed, filter_cycles = struct.unpack_from("<HI", payload)
-    return n_consumed, filter_cycles, list(_results(payload[6:], n_outputs, n_cells))
+    results: list[Result | Status] = []
+    for result in _results(payload[6:], n_outputs, n_cells):
+        if not isinstance(result, Edit):
+            results.append(result)
+        elif results and isinstance(decision := results[-1], Decision):
+            results[-1] = replace(decision, edit=result)
+        else:
+            raise KeyError(result)
+    return n_consumed, filter_cycles, results
 
 
-def _results(records: bytes, n_outputs: int, n_cells: int) -> Iterator[Result | Status]:
-    kinds: dict[int, tuple[str, Callable[..., Result | Status]]] = {
+def _results(records: bytes, n_outputs: int, n_cells: int) -> Iterator[Result | Status | Edit]:
+    kinds: dict[int, tuple[str, Callable[..., Result | Status | Edit]]] = {
         _SCORE: (f"<HI{n_outputs}b", lambda number, cycles, *rest: Score(number, cycles, rest)),
         _DECISION: ("<BhH", Decision),
         _SUGGESTION: (f"<{-(-n_cells // 8)}s", _suggestion),
@@ -205,9 +235,26 @@ def _results(records: bytes, n_outputs: int, n_cells: int) -> Iterator[Result | 
     while records:
         if records[0] == _STATUS:
             kinds[_STATUS] = (f"<Hbx{struct.unpack_from('B', records, 4)[0]}s", _status)
+        elif records[0] == _EDIT:
+            kinds[_EDIT] = (f"<B{_two_strings(records[2:])}", _edit)
+        elif records[0] == _PREVIEWED:
+            kinds[_PREVIEWED] = (f"<HB{_two_strings(records[4:])}", _preview)
         layout, make = kinds[records[0]]
         yield make(*struct.unpack_from(layout, records, 1))
         records = records[1 + struct.calcsize(layout) :]
+
+
+def _two_strings(records: bytes) -> str:
+    """The layout of the two strings that `records` begin with. Each ends in a zero."""
+    return "".join(f"{len(string)}sx" for string in (records + b"\0").split(b"\0", 2)[:2])
+
+
+def _edit(n_erased: int, text: bytes, word: bytes) -> Edit:
+    return Edit(n_erased, text.decode(errors="replace"), word.decode(errors="replace"))
+
+
+def _preview(cell: int, n_erased: int, text: bytes, word: bytes) -> Preview:
+    return Preview(cell, _edit(n_erased, text, word))
 
 
 def _status(number: int, delay_ms: int, packed: bytes) -> Status:

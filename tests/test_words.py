@@ -9,7 +9,8 @@ import pytest
 from test_deciding import IDLE, compiled, decider, score, spell
 
 from edgespell import InputError, Training
-from edgespell.eeg.language import Context, written_with
+from edgespell.eeg.calls import Resume, Writer
+from edgespell.eeg.language import Context
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.spelling import COMPETITION_MATRIX, NOBODY, Matrix
 from edgespell.eeg.words import Edit
@@ -47,6 +48,12 @@ def offers(tongue, keys):
     return [word for word in after(tongue, keys).offers().values() if word]
 
 
+def written(tongue, cells):
+    writer = Writer(tongue, MATRIX.symbols)
+    writer.make(Resume(tuple(cells)))
+    return writer.text
+
+
 def selections(tongue, text, matrix=MATRIX):
     context, rest, cells = Context(tongue), matrix.cells(text, ""), []
     while rest:
@@ -70,13 +77,13 @@ def test_a_word_that_was_passed_over_does_not_return(english):
 
 def test_a_sentence_takes_half_the_selections_and_comes_out_whole(english):
     cells = selections(english, "I_AM_COLD._PLEASE_CLOSE_THE_WINDOW.")
-    assert written_with(english, MATRIX.symbols, cells) == "I AM COLD. PLEASE CLOSE THE WINDOW. "
+    assert written(english, cells) == "I AM COLD. PLEASE CLOSE THE WINDOW. "
     assert len(cells) <= 19
 
 
 def test_one_backspace_undoes_a_word_and_brings_its_offers_back(english):
     def text(keys):
-        return written_with(english, MATRIX.symbols, MATRIX.cells(keys, ""))
+        return written(english, MATRIX.cells(keys, ""))
 
     word = offers(english, "MY_WA")[1]
     assert after(english, "MY_WA").preview(1) == Edit(0, word[2:] + " ", word)

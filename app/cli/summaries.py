@@ -100,13 +100,19 @@ def results(r: Result, out: str) -> str:
     }
     if language := r["model"].get("language"):
         lines["Language"] = f"{language['name']}, a table of {language['bytes']:,} B"
+    if word_keys := (language or {}).get("word_keys"):
+        lines["Words"] = f"{language['words']:,}, offered on the keys {' '.join(word_keys)}"
     if (trials := r["spelling"] or r["classes"]) and trials["decided"]:
         low, high = trials["accuracy_interval"]
         right = f"{trials['correct']} of {trials['decided']} right"
         right += f" (95% interval {low:.0%} to {high:.0%})"
         if r["spelling"]:
             seconds = figure_text(trials["seconds_per_character"])
-            lines["Spelled"] = f"{trials['text']}: {right}, {seconds} s a character"
+            unit = "selection" if word_keys else "character"
+            lines["Spelled"] = f"{trials['text']}: {right}, {seconds} s a {unit}"
+            if word_keys or trials.get("page_choices"):
+                lines["Written"] = " / ".join(trials["written"])
+                lines["On pages"] = ", ".join(trials["page_choices"])
         else:
             lines["Trials"] = right
     delays_ms = (r.get("adaptation") or {}).get("delay_ms_by_trial") or [0]

@@ -30,6 +30,7 @@ _SPARE_SAMPLES = 2
 
 def for_training(train: EventSet, training: Training, device: Device) -> tuple[EventSet, Training]:
     """The training set as the front end would have delivered it, and options that it can meet."""
+    training = training.for_flash_memory(device.get_board().flash_kb)
     if not device.has_ads1299:
         return train, training
     if device.channels:

@@ -9,6 +9,7 @@ import numpy as np
 from edgespell.base import storage
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.base.noting import noting
+from edgespell.eeg.calls import Page
 from edgespell.eeg.checks import overlap, quality
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import load
@@ -37,12 +38,15 @@ def evaluate(
 
 
 def _check_image(product: Built, test: EventSet) -> None:
-    """Refuse what an image of the first release cannot be sent."""
+    """Refuse what an image of an earlier release cannot be sent."""
     if product.wire_format == 1 and test.task.matrix:
         spans_a_gap = (np.diff(test.run) != 0) & (np.diff(test.trial) == 0)
         if (test.line < 0).any() or spans_a_gap.any():
             why = "its image knows only unbroken rows and columns"
             raise product.folder.outdated("build", "build", why)
+    is_page = (isinstance(call, Page) for calls in test.calls.values() for call in calls)
+    if product.wire_format < 3 and any(is_page):
+        raise product.folder.outdated("build", "build", "its image knows no pages of other keys")
 
 
 def _trained_on(product: Built) -> list[overlap.Stretch] | None:
@@ -93,7 +97,16 @@ def _evaluate(
             if meter:
                 metering.check_able(link)
             chain, n_outputs = info.preprocessing, product.graph.output.size
-            stream(link, test, chain, n_outputs, outcome.transcript, device.realtime, amplifier)
+            stream(
+                link,
+                test,
+                chain,
+                n_outputs,
+                outcome.transcript,
+                device.realtime,
+                amplifier,
+                info.word_keys,
+            )
             if not outcome.transcript.scores:
                 raise DeviceError(f"The device took the samples but gave no score. {link.remedy}")
             outcome.n_retries, is_streamed = link.n_retries, True

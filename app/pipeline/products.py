@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from edgespell.base.errors import InputError
+from edgespell.eeg.calls import Delay
 from edgespell.eeg.checks import scales
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.readers.clock import RATE_TOLERANCE
+from edgespell.export import delay_search
 from edgespell.export.graph import Graph, parse
 from edgespell.export.reference import read_onnx
 from edgespell.firmware.board import EXTERNAL
@@ -112,4 +114,10 @@ def for_model(test: EventSet, info: ModelInfo) -> EventSet:
         )
     test = test.pick(info.sensors, name)
     scales.check_against_model(test, chain)
-    return test
+    # Another model may have made the recording, and found a delay that this one cannot follow.
+    most_ms = delay_search.longest_ms(chain) if chain.reach else -1
+    calls = {
+        trial: tuple(c for c in made if not isinstance(c, Delay) or abs(c.ms) <= most_ms)
+        for trial, made in test.calls.items()
+    }
+    return replace(test, calls=calls)

@@ -68,6 +68,9 @@ class Outcome:
         count += sum(
             (d.choice, d.n_scored) != expected.decisions.get(t) for t, d in decisions.items()
         )
+        offers = self.transcript.offers
+        count += sum(d.edit != expected.edits.get(trial) for trial, d in decisions.items())
+        count += sum(offers.get(trial) != expected.offers.get(trial) for trial in decisions)
         n_sensors, statuses = len(self.test.sensors), self.transcript.statuses
         count += sum(ms != expected.delays_ms.get(trial) for trial, ms in self.delays_ms().items())
         count += sum(

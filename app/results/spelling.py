@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from edgespell.eeg import metrics
+from edgespell.eeg.calls import Resume, Writer
 from edgespell.eeg.spelling import NOBODY, accuracy_interval, itr_bits_per_minute
 from edgespell.results.outcome import Outcome
 
@@ -36,7 +37,11 @@ class Idle:
 
 @dataclass(frozen=True)
 class Spelling(Tally):
-    """The lists by character have one entry for each attended trial."""
+    """The lists by character have one entry for each attended trial.
+
+    `text` has the symbol of each key that was chosen. `written` are the texts that those keys and
+    the recording's calls left, and `page_choices` the labels of the keys chosen on pages.
+    """
 
     text: str
     truth: str
@@ -50,6 +55,8 @@ class Spelling(Tally):
     seconds_by_character: list[float]
     right_by_character: list[bool]
     pause_s: float
+    written: list[str]
+    page_choices: list[str]
 
 
 def _decided(outcome: Outcome) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -79,6 +86,19 @@ def classes(outcome: Outcome) -> Classes:
     )
 
 
+def _writer(outcome: Outcome, symbols: tuple[str, ...]) -> Writer:
+    """Each file begins a new text. The last one is finished too."""
+    test, writer = outcome.test, Writer(outcome.product.info.language, symbols)
+    for part in test.by_file():
+        for trial in np.unique(part.trial).tolist():
+            if decision := outcome.transcript.decisions.get(trial):
+                for call in test.calls.get(trial, ()):
+                    writer.make(call)
+                writer.choose(decision.choice if 0 <= decision.choice < len(symbols) else NOBODY)
+        writer.make(Resume())
+    return writer
+
+
 def spelling(outcome: Outcome) -> Spelling:
     test, info, (choices, truths, n_scored) = outcome.test, outcome.product.info, _decided(outcome)
     matrix, timing = test.task.matrix, test.timing
@@ -97,6 +117,7 @@ def spelling(outcome: Outcome) -> Spelling:
         seconds = float(np.mean(each_s))
         itr = itr_bits_per_minute(tally.accuracy, n_symbols, seconds)
         per_minute = 60 * tally.accuracy / seconds
+    writer = _writer(outcome, matrix.symbols)
     return Spelling(
         **asdict(tally),
         # A corrupted image can answer with any number.
@@ -112,4 +133,6 @@ def spelling(outcome: Outcome) -> Spelling:
         seconds_by_character=each_s,
         right_by_character=is_right.tolist(),
         pause_s=timing.pause_s,
+        written=writer.finished,
+        page_choices=writer.page_choices,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from edgespell.base.storage import FORMAT
 from edgespell.eeg import metrics
-from edgespell.eeg.model_info import Stopping
+from edgespell.eeg.model_info import ModelInfo, Stopping
 from edgespell.results import device as device_results
 from edgespell.results import energy
 from edgespell.results import spelling as spelling_results
@@ -23,6 +23,9 @@ class Prior:
     name: str
     credit: str
     bytes: int
+    word_keys: list[str]
+    words: int
+    word_pairs: int
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,6 @@ class Results:
 def summarise(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
     product, test = outcome.product, outcome.test
     info, training = product.info, product.folder.read_record("training", "train")
-    words = info.language
     costs, latency = device_results.costs(outcome, is_complete)
     earlier = (*training.get("warnings", ()), *training["selection"]["notes"], *training["notes"])
     results = Results(
@@ -113,7 +115,7 @@ def summarise(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
             reference_checked_by=product.folder.read_record("export", "export")["judge"],
             cross_validated_auc=training["auc_by_model"],
             stopping=info.stopping,
-            language=Prior(words.name, words.credit, len(words.table)) if words else None,
+            language=_prior(info),
         ),
         selection=training["selection"],
         notes=list(dict.fromkeys((*earlier, *outcome.warnings))),
@@ -131,6 +133,14 @@ def summarise(outcome: Outcome, is_complete: bool) -> dict[str, Any]:
     summary = asdict(results)
     profile = product.device.power_profile()
     return summary | energy.power_results(summary, profile, outcome.measurement)
+
+
+def _prior(info: ModelInfo) -> Prior | None:
+    if not (language := info.language) or not (matrix := info.task.matrix):
+        return None
+    keys, table = [matrix.symbols[cell] for cell in info.word_keys], language.words
+    sizes = (len(table.costs), len(table.followers)) if table else (0, 0)
+    return Prior(language.name, language.credit, language.n_bytes, keys, *sizes)
 
 
 def _flashes(outcome: Outcome) -> Flashes:

@@ -9,6 +9,7 @@ import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.eeg import sensors
+from edgespell.eeg.calls import Call
 from edgespell.eeg.event_set import EventSet, Run, Task
 from edgespell.eeg.events.characters import Trial
 from edgespell.eeg.recording import Part, Recording
@@ -25,7 +26,9 @@ def assemble(task: Task, recordings: list[Recording], trials: list[list[Trial]])
     reach = math.ceil(task.window_s * rate_hz * _WINDOW_MARGIN)
     runs: list[Run] = []
     rows: list[tuple[np.ndarray, ...]] = []
+    calls: dict[int, tuple[Call, ...]] = {}
     for file, recording in enumerate(recordings):
+        unmade = dict(recording.calls)
         columns = sensors.find(names, recording.sensors, recording.name)
         numbers: dict[tuple[int, int], int] = {}
         lost: Counter[str] = Counter()
@@ -46,6 +49,10 @@ def assemble(task: Task, recordings: list[Recording], trials: list[list[Trial]])
                     suffix = f"#{trial.part + 1}" if len(recording.parts) > 1 else ""
                     runs.append(Run(Path(recording.name).name + suffix, signal, start, file))
             run = np.array([numbers[trial.part, stretch] for stretch in stretches.tolist()])
+            if unmade and trial.events.trials is not None:
+                # Those before a trial that was left out still count.
+                due = [number for number in unmade if number <= trial.events.trials[0]]
+                calls[len(rows)] = tuple(call for number in due for call in unmade.pop(number))
             described = (a[fits] for a in _described(task, trial, len(rows)))
             rows.append((run, onsets - edges[stretches], *described))
         for why, count in lost.items():
@@ -67,6 +74,7 @@ def assemble(task: Task, recordings: list[Recording], trials: list[list[Trial]])
         cells=cells,
         in_microvolts=all(recording.in_microvolts for recording in recordings),
         left_out=tuple(dict.fromkeys(name for r in recordings for name in r.left_out)),
+        calls=calls,
     )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from edgespell.base.errors import InputError
+from edgespell.eeg import calls
 from edgespell.eeg.recording import Events, Recording
 from edgespell.eeg.spelling import NOBODY, Matrix
 
@@ -80,5 +81,25 @@ def _speller(recording: Recording, onsets: np.ndarray, texts: Sequence[str]) -> 
         parts=(replace(recording.parts[0], events=events, bad=bad),),
         matrix=matrix,
         simulated=bool(header.get("simulated")),
+        calls=_calls(texts, set(meant), len(matrix.symbols)),
         notes=recording.notes + tuple(f"{n} {what}" for what, n in counts.items() if n),
     )
+
+
+def _calls(
+    texts: Sequence[str], finished: set[int], n_cells: int
+) -> dict[int, tuple[calls.Call, ...]]:
+    """The calls before each finished trial. Every trial on a page turns to it again, so that it
+    needs none of the earlier ones to mean the same."""
+    by_trial, waiting, page = dict[int, tuple[calls.Call, ...]](), list[calls.Call](), calls.Page()
+    for text in texts:
+        kind, *words = (marker := text.removeprefix(PREFIX)).split() or [""]
+        if call := calls.parse(marker, n_cells):
+            waiting.append(call)
+            if isinstance(call, calls.Page | calls.Resume):
+                page = call if isinstance(call, calls.Page) else calls.Page()
+        elif kind == "flash" and words and (trial := int(words[0])) in finished:
+            finished.remove(trial)
+            by_trial[trial] = (*waiting, *[page] * bool(page.keys and page not in waiting))
+            waiting.clear()
+    return {trial: made for trial, made in by_trial.items() if made}

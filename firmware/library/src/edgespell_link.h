@@ -95,11 +95,19 @@ typedef struct {
 #define EDGESPELL_LINK_CELL_BYTES ((EDGESPELL_N_CELLS + 7) / 8)
 #define EDGESPELL_LINK_SAMPLE_BYTES (3 * EDGESPELL_N_SENSORS)
 #define EDGESPELL_LINK_FLASH_BYTES (7 + EDGESPELL_LINK_CELL_BYTES)
-/* The most that one record can add to a reply: a score, a decision and a status, or a suggestion.
- */
+#define EDGESPELL_LINK_RECORD_BYTES                    \
+    EDGESPELL_LINK_LARGER(EDGESPELL_LINK_SAMPLE_BYTES, \
+                          EDGESPELL_LINK_LARGER(EDGESPELL_LINK_FLASH_BYTES, EDGESPELL_N_CELLS))
 #define EDGESPELL_LINK_STATE_BYTES ((EDGESPELL_N_SENSORS + 3) / 4)
-#define EDGESPELL_LINK_RESULT_BYTES                            \
-    (7 + EDGESPELL_N_OUTPUTS + 6 + EDGESPELL_LINK_CELL_BYTES + \
+#if EDGESPELL_N_WORD_KEYS
+#define EDGESPELL_LINK_EDIT_BYTES (2 + 2 * EDGESPELL_TEXT_BYTES)
+#else
+#define EDGESPELL_LINK_EDIT_BYTES 0
+#endif
+/* The most that one record can add to a reply: a score, a decision, its edit and a status, or a
+ * suggestion or a preview. */
+#define EDGESPELL_LINK_RESULT_BYTES                                                        \
+    (7 + EDGESPELL_N_OUTPUTS + 6 + EDGESPELL_LINK_EDIT_BYTES + EDGESPELL_LINK_CELL_BYTES + \
      EDGESPELL_ADAPTS * (5 + EDGESPELL_LINK_STATE_BYTES))
 /* Samples are pushed in blocks of up to this many, and are played again for a power meter. */
 #define EDGESPELL_LINK_KEPT_SAMPLES (EDGESPELL_N_SENSORS <= 8 ? 24 : 16)
@@ -125,7 +133,7 @@ typedef struct {
     edgespell_speller speller;
     int32_t kept[EDGESPELL_LINK_KEPT_SAMPLES][EDGESPELL_N_SENSORS];
     int32_t arriving[EDGESPELL_N_SENSORS];
-    uint8_t record[EDGESPELL_LINK_LARGER(EDGESPELL_LINK_SAMPLE_BYTES, EDGESPELL_LINK_FLASH_BYTES)];
+    uint8_t record[EDGESPELL_LINK_RECORD_BYTES];
     uint8_t record_kind;
     uint32_t n_filled, n_kept, score_ticks;
     /* The speller is asked only when its answer may have changed. n_to_result is 0 until it was. */

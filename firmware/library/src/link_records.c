@@ -17,6 +17,9 @@ enum {
     EDGESPELL_RECORD_NEW_TEXT,
     EDGESPELL_RECORD_DELAY,
     EDGESPELL_RECORD_LOOSE,
+    EDGESPELL_RECORD_PREVIEW,
+    EDGESPELL_RECORD_PAGE,
+    EDGESPELL_RECORD_NO_PAGE,
     EDGESPELL_RECORD_N_KINDS
 };
 enum {
@@ -24,7 +27,9 @@ enum {
     EDGESPELL_RESULT_DECISION,
     EDGESPELL_RESULT_SUGGESTION,
     EDGESPELL_RESULT_LATE,
-    EDGESPELL_RESULT_STATUS
+    EDGESPELL_RESULT_STATUS,
+    EDGESPELL_RESULT_EDIT,
+    EDGESPELL_RESULT_PREVIEW
 };
 
 edgespell_refusal edgespell_records_reset(edgespell_link *link) {
@@ -47,6 +52,29 @@ edgespell_refusal edgespell_refusal_of(edgespell_error error) {
                                              : EDGESPELL_REFUSED_MALFORMED;
 }
 
+#if EDGESPELL_N_WORD_KEYS
+/* With its closing zero. */
+static uint8_t *put_string(uint8_t *out, const char *string) {
+    while ((*out++ = (uint8_t)*string)) string++;
+    return out;
+}
+
+static uint8_t *put_edit(uint8_t *out, const edgespell_edit *edit) {
+    *out++ = edit->n_erased;
+    return put_string(put_string(out, edit->text), edit->word);
+}
+
+static edgespell_error preview(edgespell_link *link, edgespell_exchange *exchange) {
+    const uint32_t cell = edgespell_get(link->record, 2);
+    edgespell_edit edit;
+    edgespell_error error = edgespell_preview(&link->speller, cell, &edit);
+    if (error) return error;
+    *exchange->out++ = EDGESPELL_RESULT_PREVIEW;
+    exchange->out = put_edit(edgespell_put(exchange->out, cell, 2), &edit);
+    return EDGESPELL_OK;
+}
+#endif
+
 static uint8_t *put_result(edgespell_link *link, uint8_t *out, const edgespell_result *result) {
     if (result->is_scored) {
         *out++ = EDGESPELL_RESULT_SCORE;
@@ -57,6 +85,9 @@ static uint8_t *put_result(edgespell_link *link, uint8_t *out, const edgespell_r
         *out++ = EDGESPELL_RESULT_DECISION;
         *out++ = (uint8_t)result->trial;
         out = edgespell_put(edgespell_put(out, (uint16_t)result->choice, 2), result->n_scored, 2);
+#if EDGESPELL_N_WORD_KEYS
+        out = put_edit(edgespell_put(out, EDGESPELL_RESULT_EDIT, 1), &result->edit);
+#endif
     }
     if (EDGESPELL_ADAPTS && (result->is_decided || result->have_sensors_changed)) {
         *out++ = EDGESPELL_RESULT_STATUS;
@@ -164,6 +195,14 @@ static edgespell_error obey(edgespell_link *link, edgespell_exchange *exchange, 
         case EDGESPELL_RECORD_LOOSE:
             return edgespell_set_loose(&link->speller, edgespell_get(link->record, 2),
                                        link->record[2]);
+#if EDGESPELL_N_WORD_KEYS
+        case EDGESPELL_RECORD_PREVIEW:
+            return preview(link, exchange);
+#endif
+        case EDGESPELL_RECORD_PAGE:
+            return edgespell_set_page(&link->speller, link->record);
+        case EDGESPELL_RECORD_NO_PAGE:
+            return edgespell_set_page(&link->speller, NULL);
         default:
             return EDGESPELL_ERROR_ARGUMENT;
     }
@@ -176,7 +215,9 @@ static edgespell_refusal take_record(edgespell_link *link, edgespell_exchange *e
         [EDGESPELL_RECORD_TYPE] = 2,
         [EDGESPELL_RECORD_SUGGEST] = 3,
         [EDGESPELL_RECORD_DELAY] = 1,
-        [EDGESPELL_RECORD_LOOSE] = 3};
+        [EDGESPELL_RECORD_LOOSE] = 3,
+        [EDGESPELL_RECORD_PREVIEW] = 2,
+        [EDGESPELL_RECORD_PAGE] = EDGESPELL_N_CELLS};
     if (link->record_kind == EDGESPELL_RECORD_NONE) {
         link->record_kind = *exchange->next++;
         link->n_filled = 0;
