@@ -20,6 +20,7 @@ import tty
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -133,6 +134,9 @@ class Muse(Amplifier):
 
     With `overcounts`, it also stamps as muse-lsl does: by a line that is fitted to the packets'
     arrival, over an index that moves on by two packets too many after each loss.
+
+    It declares 256 Hz, whatever its true `rate_hz`. With `backdates`, a packet's stamps are spaced
+    by that declared rate, as liblsl's are when a program gives it one stamp for a chunk.
     """
 
     def __init__(
@@ -143,6 +147,7 @@ class Muse(Amplifier):
         overcounts: bool = False,
         rate_hz: float = 256,
         origin_s: float = UNIX_TIME_S,
+        backdates: bool = False,
     ) -> None:
         if [name for _, name in socket.if_nameindex()] != ["lo"]:
             raise SystemExit("LSL multicasts. Run this in a network namespace: see the usage.")
@@ -155,7 +160,7 @@ class Muse(Amplifier):
         info.set_channel_units("microvolts")
         motion = pylsl.StreamInfo("Muse", "ACC", 3, 52, "float32", "Muse00:55")
         self._outlets = [pylsl.StreamOutlet(info), pylsl.StreamOutlet(motion)]
-        self._overcounts, self._origin_s = overcounts, origin_s
+        self._overcounts, self._origin_s, self._backdates = overcounts, origin_s, backdates
         self._n_extra, self._is_after_loss = 0, False
         self._sums = np.array([1e4 / 256, 1e4])
 
@@ -172,7 +177,10 @@ class Muse(Amplifier):
                 indices += self._n_extra
                 self._sums += indices[-1] * np.array([times_s[-1], indices[-1]])
                 times_s = indices * self._sums[0] / self._sums[1]
-            self._outlets[0].push_chunk(packet.tolist(), (self._origin_s + times_s).tolist())
+            stamps_s = (self._origin_s + times_s).tolist()
+            self._outlets[0].push_chunk(
+                packet.tolist(), stamps_s[-1] if self._backdates else stamps_s
+            )
             n_sent += 12
         return n_sent
 
@@ -213,17 +221,21 @@ def calibrate_and_type(amplifier: Amplifier) -> list[float]:
         return [calibrated_s, speed, amplifier.n_lost, session.signal["n_gaps"]]
 
 
-def main(kind: str, n_seeds: str = "2") -> None:
-    rows = []
+def main(kind: str = "", n_seeds: str = "3") -> None:
+    make = {"daisy": Daisy, "muse": Muse, "muse-lsl": partial(Muse, overcounts=True)}.get(kind)
+    if not make or not n_seeds.isdecimal() or not int(n_seeds):
+        raise SystemExit(__doc__)
+    rows, speeds = [], []
     for loss in (0.01, 0):
         results = []
         for seed in range(int(n_seeds)):
-            overcounts = kind == "muse-lsl"
-            made = Daisy(loss, seed) if kind == "daisy" else Muse(loss, seed, overcounts=overcounts)
-            results.append(calibrate_and_type(made))
+            results.append(calibrate_and_type(make(loss, seed)))
             print(f"{kind}, loss {loss}, seed {seed}:", np.round(results[-1], 1), file=sys.stderr)
-        rows.append([f"{loss:.0%}", *np.mean(results, 0).round(1).tolist()])
+        means = np.mean(results, 0)
+        rows.append([f"{loss:.0%}", *means.round(1).tolist()])
+        speeds.append(means[1])
     print(table(["loss", "calibration, s", "characters a minute", "packets lost", "gaps"], rows))
+    print(f"\nWith losses, the simulated speed is {speeds[0] / speeds[1]:.0%} of lossless.")
 
 
 if __name__ == "__main__":

@@ -44,8 +44,24 @@ def muses_type(out):
         session.press("start")
         assert session.run(20, lambda state: state["outage"] or state["flashing"])
         assert "declares 256 Hz, but sends 20" in session.state["outage"].replace("199", "200")
-    with session_on(Muse(0, 0, STRONG, rate_hz=200), out, rate=200) as session:
+    with session_on(Muse(0, 0, STRONG, rate_hz=200, backdates=True), out, rate=200) as session:
         spell(session, "A")
+        assert not session.signal["n_made_up"]
+
+
+def stamps_from_a_wrong_rate_are_forgotten(pylsl, out):
+    """They start on LSL's clock, and so are believed for some seconds."""
+    muse = Muse(rate_hz=200)
+    outlet, n_sent = muse._outlets[0], 0
+    with headless(out, source="lsl:Muse", rate=200, real_time=True) as session:
+        start_s = pylsl.local_clock()
+        while (now_s := pylsl.local_clock() - start_s) < 11:
+            for index in range(n_sent, n_sent := int(200 * now_s)):
+                outlet.push_sample([0] * len(SENSORS), start_s + index / 256)
+            session.run(0.01)
+        feed = session.session.connections.feed
+        assert abs(feed.index_at(session.now_s()) - feed.n_samples) < 0.5 * 200
+    muse.close()
 
 
 def streams_are_described(pylsl, out):
@@ -82,6 +98,7 @@ def main(out):
     import pylsl
 
     muses_type(shutil.copytree(out, out.with_name("muse")))
+    stamps_from_a_wrong_rate_are_forgotten(pylsl, out.with_name("empty"))
     streams_are_described(pylsl, out.with_name("empty"))
 
     def start_outlet():

@@ -155,6 +155,13 @@ def test_a_rail_or_a_wrong_unit_is_not_taken_for_something_else(level_uv, size, 
     assert monitor.readings()[0].verdict == verdict
 
 
+def test_a_range_is_wider_than_was_thought_if_a_working_sensor_lies_beyond_it():
+    """As a Unicorn's over LSL, which ends at 750 mV."""
+    monitor, noise = Monitor("ABC", RATE_HZ), np.random.default_rng(0).normal(0, 20, (600, 3))
+    monitor.add([240_000, 180_000, 750_000] + noise * [1, 1, 0], [])
+    assert [reading.verdict for reading in monitor.readings()] == ["good", "good", "railed"]
+
+
 @pytest.mark.parametrize(("from_hz", "to_hz"), [(250, 256), (256, 250), (1000, 240), (125, 256)])
 def test_resampling_keeps_time_size_and_offset_however_samples_come(from_hz, to_hz):
     def signal(times_s):
@@ -191,6 +198,28 @@ def test_a_stall_in_stamps_that_were_made_on_arrival_is_no_loss():
         now_s = max(now_s, (packet + 1) * 12 / 256 + 0.4 * (packet == 100))
         n_lost += finder.add(now_s + np.arange(-11, 1) / 256, now_s).tolist()
     assert np.flatnonzero(n_lost).tolist() == [2400] and n_lost[2400] == 12
+
+
+@pytest.mark.parametrize("wild_s", [1e30, np.inf, np.nan])
+def test_a_wild_stamp_holds_up_no_sample(wild_s):
+    """muse-lsl's fit of its stamps diverges if one of its first packets is lost."""
+    finder, n_answered = LossFinder(256), 0
+    for packet in range(100):
+        stamps_s = (12 * packet + np.arange(12)) / 256 + (wild_s if 50 <= packet < 70 else 0)
+        n_answered += len(finder.add(stamps_s, packet * 12 / 256))
+    assert n_answered == 1200
+
+
+@pytest.mark.parametrize(("loss", "is_poor"), [(0, False), (0.02, True)])
+def test_frequent_losses_that_nothing_counts_are_warned_of(loss, is_poor, caplog):
+    source, rng = Scripted(), np.random.default_rng(1)
+    feed = Feed(source)
+    for packet in np.flatnonzero(rng.random(800) >= loss):
+        source.now_s = packet * 12 / RATE_HZ + rng.exponential(0.01)
+        source.chunks.append(Chunk(np.zeros((12, 5)), np.full(12, source.now_s)))
+        feed.read()
+    assert feed.is_timing_poor == is_poor
+    assert caplog.text.count("Flashes are misplaced") == is_poor
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,10 @@ from headless_sessions import calibrated, headless, read, recordings, spell
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.eeg import readers
 from edgespell.eeg.simulation.person import SENSORS
+from edgespell.live.options import Live
 from edgespell.live.replaying import replay
+from edgespell.live.sources import make_source
+from edgespell.live.sources.base import Setup
 
 CYTON_UV = 4.5e6 / 24 / (2**23 - 1)
 PATIENCE_S = 240
@@ -159,6 +162,22 @@ def test_a_brainflow_source_that_cannot_work_says_why(tmp_path, source, option, 
     pytest.importorskip("brainflow")
     with pytest.raises(error, match=message):
         headless(tmp_path, source=f"brainflow:{source}", source_option=option)
+
+
+@pytest.mark.parametrize(
+    ("board", "option", "rails_uv"),
+    [
+        ("unicorn", [], [750_000] * 2),
+        ("ganglion", [], [15_686] * 2),
+        ("muse-2", [], [1000] * 2),
+        ("muse-s-athena", [], [725] * 2),
+        ("cyton", ["command=x2040110X"], [187_500, 562_500]),
+    ],
+)
+def test_each_board_and_channel_has_its_own_range(board, option, rails_uv):
+    pytest.importorskip("brainflow")
+    source = make_source(Setup(None, Live(f"brainflow:{board}", option), None, time.monotonic))
+    assert source.rail_uv[:2].tolist() == rails_uv
 
 
 def test_an_lsl_outlet_feeds_the_device(tmp_path_factory):

@@ -33,10 +33,14 @@ class _Second:
 
 
 class SampleClock:
-    """`has_jumped` says that samples were lost uncounted, or that the stamps' clock was set."""
+    """`has_jumped` says that samples were lost uncounted, or that the stamps' clock was set.
+
+    `scatter_s` is how far a usual second's promptest sample lies from the line. Flashes are placed
+    no better than that.
+    """
 
     def __init__(self, rate_hz: float) -> None:
-        self.has_jumped = False
+        self.has_jumped, self.scatter_s = False, 0.0
         self._nominal_hz = rate_hz
         self._seconds = deque[_Second](maxlen=_MEMORY_S)
         self._origin_s, self._period_s, self._jump_s = 0.0, 1 / rate_hz, _MIN_JUMP_S
@@ -89,8 +93,8 @@ class SampleClock:
             n_seconds = max(_RECENT_S, int(np.searchsorted(n_deliveries, n_wanted)) + 1)
             return float(origins_s[:n_seconds].min())
 
-        jitter_s = float(np.median(origins_s) - origins_s.min())
-        self._jump_s = max(_MIN_JUMP_S, _JUMP_OVER_JITTER * jitter_s)
+        self.scatter_s = float(np.median(origins_s) - origins_s.min())
+        self._jump_s = max(_MIN_JUMP_S, _JUMP_OVER_JITTER * self.scatter_s)
         self.has_jumped |= bool(recent_s(_DELIVERIES_FOR_JUMP) - origins_s.min() > self._jump_s)
         self._origin_s = recent_s(_DELIVERIES_FOR_OFFSET)
 

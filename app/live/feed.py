@@ -1,5 +1,6 @@
 """A source's deliveries as one unbroken signal, whose samples have known times."""
 
+import logging
 import math
 
 import numpy as np
@@ -13,12 +14,16 @@ from edgespell.live.rate import RateCheck
 from edgespell.live.resampling import Resampler
 from edgespell.live.sources.base import Chunk, Source
 
+log = logging.getLogger("edgespell")
+
 PHOTODIODE = "Photodiode"
 # A radio drops some packets now and then. A line across them costs a response or two, as a lapse of
 # attention does, where a new start would cost the whole letter.
 _MAX_BRIDGED_S = 0.5
 # The clock needs some seconds to find the amplifier's true rate.
 _CLOCK_LEAD_S = 5.0
+# Beyond this, flashes are misplaced by enough to blur the response.
+_MOST_SCATTER_S = 0.025
 _SAME_RATE = 1e-3
 _SILENCE_S, _FIRST_SILENCE_S = 1.5, 10.0
 
@@ -68,7 +73,8 @@ class Feed:
             )
         self.channels = self.sensors + (PHOTODIODE,) * len(light)
         self._columns = columns + light_columns
-        self.monitor = Monitor(self.sensors, source.rate_hz, source.rail_uv)
+        rails_uv = np.broadcast_to(source.rail_uv, len(source.sensors))[columns]
+        self.monitor, self._has_warned = Monitor(self.sensors, source.rate_hz, rails_uv), False
         self.clock = SampleClock(source.rate_hz)
         self.n_samples = self.n_made_up = self._n_taken = 0
         self.losses: list[tuple[int, int]] = []
@@ -84,6 +90,11 @@ class Feed:
         """Whether a flash can be placed in the signal yet."""
         is_checked = not self._rate_check or self._rate_check.is_passed
         return is_checked and self.n_samples >= _CLOCK_LEAD_S * self.rate_hz
+
+    @property
+    def is_timing_poor(self) -> bool:
+        """Whether samples come so unevenly that flashes cannot be placed well."""
+        return self.clock.is_settled and self.clock.scatter_s > _MOST_SCATTER_S
 
     def index_at(self, time_s: float) -> int:
         return round(self.clock.place_at(time_s) / self._step)
@@ -109,10 +120,21 @@ class Feed:
                 raise WrongRate(self._rate_check.fault)
         if n_lost.max() > _MAX_BRIDGED_S * self.source.rate_hz:
             raise Gap(f"{n_lost.max()} samples were lost")
+        if chunk.voids_stamps:
+            raise Gap("the amplifier's time stamps were wrong, and are no longer used")
         places = np.cumsum(n_lost + 1) - 1
         self.clock.add(self._n_taken + places, chunk.stamps_s)
         if self.clock.has_jumped:
             raise Gap("the amplifier's clock jumped, so samples were probably lost")
+        if self.is_timing_poor and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                "%s: samples come unevenly, or some are lost and nothing counts them. Flashes are "
+                "misplaced by %.0f ms or more, which slows typing. Bring the amplifier nearer to "
+                "its receiver.",
+                self.source.setup.options.source,
+                1000 * self.clock.scatter_s,
+            )
         losses = [(0, chunk.n_held), *zip((places - n_lost).tolist(), n_lost.tolist(), strict=True)]
         self.losses = [
             (round((self._n_taken + start) / self._step), max(1, round(length / self._step)))

@@ -16,11 +16,12 @@ _MAINS_HZ, _MAINS_WIDTH_HZ = np.array([50.0, 60.0]), 2.0
 _FLAT_UV, _NOISY_UV, _HUM_UV = 0.2, 50.0, 50.0
 # Quieter than any scalp: the unit is wrong, or the channel carries something else.
 _FAINT_UV = 1.5
-# The range of an ADS1299 at its usual gain. No electrode in good contact has such an offset, so it
-# also serves where the amplifier's range is unknown.
+# The range of an ADS1299 at its usual gain. An unknown amplifier is taken to have it too, until a
+# working sensor lies beyond it.
 USUAL_RAIL_UV = 187_500.0
 # A sensor is off scale if it spends this share of the time beyond this share of the range.
 _RAILED_TIME, _NEAR_RAIL = 0.2, 0.9
+_BEYOND_RAIL = 1.02
 _TRACE_POINTS = 120
 
 
@@ -37,9 +38,9 @@ class Reading:
 
 class Monitor:
     def __init__(
-        self, sensors: Sequence[str], rate_hz: float, rail_uv: float = USUAL_RAIL_UV
+        self, sensors: Sequence[str], rate_hz: float, rail_uv: float | np.ndarray = USUAL_RAIL_UV
     ) -> None:
-        self._rail_uv = rail_uv
+        self._rail_uv, self._is_range_wider = rail_uv, False
         self._sensors, self._n_times = sensors, round(_SPAN_S * rate_hz)
         self._recent = np.zeros((0, len(sensors)))
         self._loose: set[str] = set()
@@ -62,8 +63,7 @@ class Monitor:
         band = np.fft.irfft(np.fft.rfft(level, axis=0) * self._in_band[:, None], axis=0)
         traces = band[:: max(1, self._n_times // _TRACE_POINTS)].T.round().astype(int).tolist()
         faults = quality.dead_sensors([self._recent], self._sensors)
-        is_railed = (np.abs(self._recent) > _NEAR_RAIL * self._rail_uv).mean(0) > _RAILED_TIME
-        faults |= {self._sensors[index]: "railed" for index in np.flatnonzero(is_railed).tolist()}
+        faults |= dict.fromkeys(self._at_rail(band_uv), "railed")
         if band_uv.max() < _FAINT_UV:  # Cables do not all fail at once.
             faults = dict.fromkeys(self._sensors, "faint") | faults
         faults |= dict.fromkeys(self._loose, "loose")
@@ -74,6 +74,16 @@ class Monitor:
                 self._sensors, band_uv.tolist(), mains_uv.tolist(), traces, strict=True
             )
         ]
+
+    def _at_rail(self, band_uv: np.ndarray) -> list[str]:
+        """In a range that is wider than was thought, only a sensor that is stuck far out counts."""
+        shares = np.abs(self._recent) / self._rail_uv
+        is_like_eeg = (band_uv >= _FAINT_UV) & (band_uv <= _NOISY_UV)
+        self._is_range_wider |= bool((is_like_eeg & (shares.min(0) > _BEYOND_RAIL)).any())
+        is_railed = (shares > _NEAR_RAIL).mean(0) > _RAILED_TIME
+        if self._is_range_wider:
+            is_railed &= band_uv < _FAINT_UV
+        return [self._sensors[index] for index in np.flatnonzero(is_railed)]
 
 
 def _verdict(band_uv: float, mains_uv: float) -> str:

@@ -31,5 +31,5 @@ def delay_s(light: np.ndarray, onsets: Sequence[int], rate_hz: float) -> float:
             return median_s
     raise InputError(
         "The photodiode does not see the patch flash. Hold it on the square in the lower right "
-        "corner and start again, or give --delay MS."
+        "corner and start again. Without a photodiode, --delay MS gives the delay."
     )

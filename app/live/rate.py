@@ -50,17 +50,19 @@ class RateCheck:
         rates_hz = (n_due[ends] - n_due[starts]) / (times_s[ends] - times_s[starts])
         low, usual, high = np.percentile(rates_hz / self._declared_hz - 1, [20, 50, 80])
         received = (n_received[ends] - n_received[starts]) / (n_due[ends] - n_due[starts])
+        # The figure to show leaves losses out, since a wrong rate can pass for them.
+        arriving_hz = np.median(rates_hz * received)
         if len(starts) >= 4 and (low > MAX_DRIFT or high < -MAX_DRIFT):
             self.fault = (
                 f"The amplifier declares {self._declared_hz:g} Hz, but sends "
-                f"{np.median(rates_hz):.0f} samples a second. Correct its rate in the program "
-                "that streams it, or give the true one with --rate."
+                f"{arriving_hz:.0f} samples a second. Correct its rate in the program "
+                "that streams it. Or give the true one with --rate."
             )
-        elif (lost := 1 - float(np.median(received))) > _MOST_LOST:
+        elif 1 - np.median(received) > _MOST_LOST:
             self.fault = (
                 f"The amplifier declares {self._declared_hz:g} Hz, but only "
-                f"{(1 - lost) * np.median(rates_hz):.0f} samples a second arrive. Bring it nearer "
-                "to its receiver, and check its battery and its rate."
+                f"{arriving_hz:.0f} samples a second arrive. Bring it nearer to its receiver, and "
+                "check its battery. If that is its true rate, give it with --rate."
             )
         elif abs(usual) <= MAX_DRIFT or span_s >= _LAST_VERDICT_S:
             self.is_passed = True

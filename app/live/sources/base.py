@@ -34,7 +34,8 @@ class Chunk:
     """`microvolts` is (n_samples, n_channels), and each sample was taken by its time in `stamps_s`.
 
     `n_lost` counts the samples missing before each, where the source can tell. `n_held` of
-    the samples only repeat the one before.
+    the samples only repeat the one before. With `voids_stamps`, the stamps of earlier chunks have
+    turned out to be wrong.
     """
 
     microvolts: np.ndarray
@@ -42,6 +43,7 @@ class Chunk:
     n_lost: np.ndarray | None = None
     loose: tuple[str, ...] = ()
     n_held: int = 0
+    voids_stamps: bool = False
 
 
 class Source(ABC):
@@ -50,11 +52,11 @@ class Source(ABC):
     Once it is open, its channels are `sensors` followed by `others`. A source that is the device
     has a `speller`, which gets the samples by itself. One that `has_person` simulates someone who
     watches the page. One that `is_external` is another maker's, so its rate has to be checked.
-    `rail_uv` is the end of the converter's range.
+    `rail_uv` is the end of the converter's range, for all sensors or for each.
     """
 
     simulated = is_device = has_person = is_external = False
-    rail_uv = USUAL_RAIL_UV
+    rail_uv: float | np.ndarray = USUAL_RAIL_UV
     rate_hz: float
     sensors: tuple[str, ...]
     others: tuple[str, ...] = ()

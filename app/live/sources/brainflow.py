@@ -11,6 +11,7 @@ import numpy as np
 
 from edgespell.base.errors import DeviceError, InputError, look_up
 from edgespell.eeg import sensors as sensor_names
+from edgespell.live.monitor import USUAL_RAIL_UV
 from edgespell.live.sources.base import MUSE_RAIL_UV, Chunk, Setup, Source, loading_extra
 from edgespell.live.sources.counter import PacketCounter
 from edgespell.live.sources.stamps import CheckedStamps
@@ -18,8 +19,11 @@ from edgespell.pipeline.products import Built
 
 # The counters of these boards also count packets that hold no EEG.
 _SHARED_COUNTERS = ("explore", "athena")
-# OpenBCI's command for a channel's settings, with the code of its gain.
-_CHANNEL_COMMAND, _GAINS = re.compile(r"x..([0-6])....X"), (1, 2, 4, 6, 8, 12, 24)
+# The ends of the ranges that are not an ADS1299's, by the first word found in the board's name.
+_RAILS_UV = {"athena": 725.0, "muse": MUSE_RAIL_UV, "ganglion": 15_686.0, "unicorn": 750_000.0}
+# OpenBCI's command for a channel's settings, with the channel's letter and the code of its gain.
+_CHANNEL_LETTERS, _GAINS = "12345678QWERTYUI", (1, 2, 4, 6, 8, 12, 24)
+_CHANNEL_COMMAND = re.compile(rf"x([{_CHANNEL_LETTERS}]).([0-6])....X")
 _BUFFER_S = 120
 
 
@@ -45,12 +49,9 @@ class BrainFlowSource(Source):
         if kind in ("playback-file", "streaming"):
             raise InputError(f"--source brainflow:{name}: add --source-option master_board=NAME.")
         self.simulated, self._kind = kind == "synthetic", kind
-        if "muse" in kind:
-            self.rail_uv = MUSE_RAIL_UV
-        elif codes := _CHANNEL_COMMAND.findall("".join(self._commands)):
-            self.rail_uv *= _GAINS[-1] / _GAINS[int(min(codes))]
         with self._failing():
             self._describe(self._library.BoardShim.get_board_descr(self._ids[kind]))
+        self.rail_uv = self._rails_uv()
 
     def _set(self, key: str, value: str) -> None:
         default = look_up({"command": "", **vars(self._parameters)}, key, "--source-option")
@@ -74,6 +75,14 @@ class BrainFlowSource(Source):
         self._is_counted = "package_num_channel" in board and not any(
             name in self._kind for name in _SHARED_COUNTERS
         )
+
+    def _rails_uv(self) -> np.ndarray:
+        usual_uv = next((uv for word, uv in _RAILS_UV.items() if word in self._kind), USUAL_RAIL_UV)
+        rails_uv = np.full(len(self.sensors), usual_uv)
+        for letter, code in _CHANNEL_COMMAND.findall("".join(self._commands)):
+            if (index := _CHANNEL_LETTERS.index(letter)) < len(rails_uv):
+                rails_uv[index] = usual_uv * _GAINS[-1] / _GAINS[int(code)]
+        return rails_uv
 
     def open(self, product: Built | None) -> None:
         self._shim = self._library.BoardShim(self._id, self._parameters)
@@ -103,7 +112,8 @@ class BrainFlowSource(Source):
         values = rows[self._rows].T * (self.setup.options.unit_uv or 1)
         new = np.column_stack([values, stamps_s, np.full(len(stamps_s), now_s)])
         ready, self._waiting = np.split(np.concatenate([self._waiting, new]), [len(n_lost)])
-        return Chunk(ready[:, :-2], self._stamps.on_host(ready[:, -2], ready[:, -1]), n_lost)
+        times_s = self._stamps.on_host(ready[:, -2], ready[:, -1])
+        return Chunk(ready[:, :-2], times_s, n_lost, voids_stamps=self._stamps.were_wrong)
 
     def close(self) -> None:
         if self._shim:
@@ -117,8 +127,8 @@ class BrainFlowSource(Source):
             yield
         except self._library.BrainFlowError as error:
             raise DeviceError(
-                f"BrainFlow cannot read {self.name} ({error}). Check that it is on and connected, "
-                "and its --source-option, such as serial_port=/dev/ttyUSB0."
+                f"BrainFlow cannot read {self.name} ({error}). Check that it is on and connected. "
+                "It may need a --source-option, such as serial_port=/dev/ttyUSB0."
             ) from error
 
 

@@ -53,7 +53,8 @@ class LslSource(Source):
         except RuntimeError as error:
             raise self._lost(error) from error
         self._last_id = stream.source_id()
-        self._stamps, self._losses = CheckedStamps(f"lsl:{self.name}"), LossFinder(self.rate_hz)
+        self._stamps = CheckedStamps(f"lsl:{self.name}")
+        self._losses = LossFinder(self.rate_hz, stream.nominal_srate())
         # Each row is a sample's values, its stamp and its arrival.
         self._waiting = np.zeros((0, len(self._columns) + 2))
 
@@ -112,9 +113,10 @@ class LslSource(Source):
         ]
         if not eeg:
             stated = sorted({f"{c['type']} in {c['unit'] or 'no unit'}".strip() for c in channels})
+            remedy = "name its sensors with --channels" if any(scales) else "give its --unit"
             raise InputError(
                 f"The LSL stream {self.name!r} has no channel of EEG in volts, only "
-                f"{', '.join(stated)}. If that is EEG, give its unit with --unit."
+                f"{', '.join(stated)}. If that is EEG, {remedy}."
             )
         if not options.unit and any(channels[i]["unit"].lower() in _NO_UNIT for i in eeg):
             log.warning("lsl:%s: gives no unit, so µV is assumed. --unit sets it.", self.name)
@@ -123,7 +125,7 @@ class LslSource(Source):
         self.others = tuple(names[i] for i in self._columns[len(eeg) :])
         self._scales = np.array([scales[i] or 1.0 for i in self._columns])
         if info.channel_format() == self._library.cf_int16:
-            self.rail_uv = float(np.iinfo(np.int16).max * abs(self._scales[0]))
+            self.rail_uv = np.iinfo(np.int16).max * np.abs(self._scales[: len(eeg)])
         elif self.name.lower().startswith("muse"):
             self.rail_uv = MUSE_RAIL_UV
 
@@ -157,7 +159,8 @@ class LslSource(Source):
         new = np.column_stack([values, on_host_s, np.full(len(values), now_s)])
         n_lost = self._losses.add(stamps_s, now_s)
         ready, self._waiting = np.split(np.concatenate([self._waiting, new]), [len(n_lost)])
-        return Chunk(ready[:, :-2], self._stamps.on_host(ready[:, -2], ready[:, -1]), n_lost)
+        times_s = self._stamps.on_host(ready[:, -2], ready[:, -1])
+        return Chunk(ready[:, :-2], times_s, n_lost, voids_stamps=self._stamps.were_wrong)
 
     def close(self) -> None:
         if self._inlet:

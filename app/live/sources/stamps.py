@@ -1,6 +1,7 @@
 """A source's time stamps: whether they are on this computer's clock, and what losses they show."""
 
 import logging
+import math
 from collections import deque
 
 import numpy as np
@@ -10,12 +11,15 @@ log = logging.getLogger("edgespell")
 
 # How long after its stamp the promptest sample may arrive, and how far that may move.
 _PLAUSIBLE_LAG_S, _LARGEST_CHANGE_S = (-0.02, 0.5), 0.03
+# Stamps are judged in stretches that are at least this long, in both senses.
 _STRETCH_S, _STRETCH_DELIVERIES = 4.0, 16
 _PROVEN_STRETCHES = 15
 
 _HISTORY_S, _FIRST_HISTORY_S, _WAIT_S = 4.0, 1.0, 0.2
 _LEAST_STEP = 0.6  # of a sample's period
 _STEP_OVER_JITTER = 1.2
+# Beyond Unix time. A stamp that is larger still, or no number, must not overflow a count.
+_LARGEST_STAMP_S = 1e10
 # After a loss, muse-lsl moves its stamps on by two packets more than were lost.
 _MUSE_PACKET = 12
 _MUSE_LSL_EXCESS = 2 * _MUSE_PACKET
@@ -26,28 +30,26 @@ class CheckedStamps:
 
     Some are in Unix time or count from zero, and some are made from a rate that is a little off.
     Then the time of arrival serves, from which `SampleClock` removes the jitter.
+
+    `were_wrong` says that the last call gave up on stamps which earlier calls had handed on.
     """
 
     def __init__(self, source: str) -> None:
         self._source, self._is_trusted = source, True
+        self.were_wrong = self._is_used = False
         self._first_lag_s: float | None = None
         self._kept_lag_s, self._n_stretches = 0.0, 0
         self._stretch: list[tuple[float, float]] = []
 
     def on_host(self, stamps_s: np.ndarray, arrivals_s: np.ndarray) -> np.ndarray:
         """(n_samples,) times on the host's clock, from stamps that are meant to be on it."""
+        was_used = self._is_used
         if self._is_trusted and len(stamps_s):
-            lags_s = arrivals_s - stamps_s
-            self._check(float(arrivals_s[-1]), float(lags_s.min()))
-        is_used = (
-            self._is_trusted
-            and min(
-                [np.inf if self._first_lag_s is None else self._first_lag_s]
-                + [lag_s for _, lag_s in self._stretch]
-            )
-            <= _PLAUSIBLE_LAG_S[1]
-        )
-        return stamps_s if is_used else arrivals_s - self._kept_lag_s
+            lag_s = float((arrivals_s - stamps_s).min())
+            self._check(float(arrivals_s[-1]), lag_s)
+            self._is_used = self._is_trusted and (was_used or lag_s <= _PLAUSIBLE_LAG_S[1])
+        self.were_wrong = was_used and not self._is_used
+        return stamps_s if self._is_used else arrivals_s - self._kept_lag_s
 
     def _check(self, now_s: float, lag_s: float) -> None:
         self._stretch.append((now_s, lag_s))
@@ -75,9 +77,12 @@ class LossFinder:
 
     A stamp may only be late, and then the next ones make up for it. So the samples after a step
     wait a moment, and count as following a loss if the step is still there.
+
+    `declared_hz` is the rate that the stream gives, if `rate_hz` corrects it.
     """
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, declared_hz: float | None = None) -> None:
+        self._declared_hz = declared_hz or rate_hz
         self._n_wait = max(2, round(_WAIT_S * rate_hz))
         self._n_first = round(_FIRST_HISTORY_S * rate_hz)
         # For each sample given out: its index with the losses counted, its stamp and its arrival.
@@ -87,6 +92,7 @@ class LossFinder:
 
     def add(self, stamps_s: np.ndarray, arrival_s: float) -> np.ndarray:
         """For as many of the oldest waiting samples as are settled, the number lost before each."""
+        stamps_s = np.clip(np.nan_to_num(stamps_s), -_LARGEST_STAMP_S, _LARGEST_STAMP_S)
         new = np.column_stack([stamps_s - self._overcounted_s, np.full(len(stamps_s), arrival_s)])
         self._waiting = np.concatenate([self._waiting, new])
         n_lost: list[int] = []
@@ -94,11 +100,13 @@ class LossFinder:
             # Until a second has been seen, nothing is known of the stamps' spacing and jitter.
             if len(self._waiting) < self._n_first + self._n_wait:
                 return np.zeros(0, int)
-            self._usual = self._habits(np.arange(len(self._waiting)), self._waiting[:, 0])
+            self._usual = self._period_and_least_step(
+                np.arange(len(self._waiting)), self._waiting[:, 0]
+            )
             n_lost += self._give_out(1, 0)
         is_uneven = (self._excess_s(1 / self._rate_hz) > _LEAST_STEP / self._rate_hz).any()
         if is_uneven and len(self._history) >= self._n_first:
-            self._usual = self._habits(*np.array(self._history).T[:2])
+            self._usual = self._period_and_least_step(*np.array(self._history).T[:2])
         period_s, least_step_s = self._usual
         while len(self._waiting):
             is_step = self._excess_s(period_s) > least_step_s
@@ -117,14 +125,20 @@ class LossFinder:
     def _excess_s(self, period_s: float) -> np.ndarray:
         return np.asarray(np.diff(self._waiting[:, 0], prepend=self._history[-1][1]) - period_s)
 
-    def _habits(self, indices: np.ndarray, stamps_s: np.ndarray) -> tuple[float, float]:
+    def _period_and_least_step(
+        self, indices: np.ndarray, stamps_s: np.ndarray
+    ) -> tuple[float, float]:
         """The stamps' period, and the least step that their jitter does not explain."""
         lag = self._n_wait
         spans_s = (stamps_s[lag:] - stamps_s[:-lag]) / (indices[lag:] - indices[:-lag])
         period_s, spacings_s = float(np.median(spans_s)), np.diff(stamps_s)
         # Evenly spaced stamps give the period exactly, however many losses are not yet counted.
-        if abs(np.median(spacings_s) - spacings_s.min()) < 0.1 * period_s:
-            period_s = float(np.median(spacings_s))
+        # But LSL spaces a chunk's stamps by the declared rate, also when that is known to be wrong.
+        spacing_s = float(np.median(spacings_s))
+        is_declared = math.isclose(spacing_s * self._declared_hz, 1, rel_tol=1e-3)
+        is_misspaced = is_declared and self._declared_hz != self._rate_hz
+        if spacing_s - spacings_s.min() < 0.1 * period_s and not is_misspaced:
+            period_s = spacing_s
         period_s = period_s if period_s > 0.1 / self._rate_hz else 1 / self._rate_hz
         offsets_s = stamps_s - indices * period_s
         least_ahead_s = minimum_filter1d(offsets_s, lag, mode="nearest", origin=-(lag // 2))
@@ -144,7 +158,7 @@ class LossFinder:
         if (stamped_s := step_s(0, period_s)) < least_step_s:
             return 0
         n_lost, waited_s = round(stamped_s / period_s), step_s(1, 1 / self._rate_hz)
-        # No more samples can have been lost than there was time for.
+        # muse-lsl gives itself away by stamps that skip more samples than there was time for.
         n_too_many = n_lost - waited_s * self._rate_hz
         if n_lost > _MUSE_LSL_EXCESS and abs(n_too_many - _MUSE_LSL_EXCESS) < _MUSE_PACKET:
             self._overcounts = True
