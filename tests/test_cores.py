@@ -108,7 +108,11 @@ def test_kernels_match_their_twin(target):
         (EDGE, 2048, 1, "m7 gcc -O2"),
         (EDGE, 256, 3, "m0plus gcc -Os"),
         (replace(EDGE, n_lowpass_sections=3), 128, 64, "m4f gcc -O0"),
+        (EDGE, 256, 5, "m55 zig -O2"),
+        (EDGE, 2048, 12, "m55 gcc -Os"),
+        (IMAGERY, 64, 2, "m55 gcc -O2"),
         (PAPER, 250, 7, "m55 zig -O2"),
+        (PAPER, 240, 8, "m55 zig -O2"),
         (PAPER, 500, 4, "m55 gcc -O0"),
         (PAPER, 240, 8, "m4f gcc -O2"),
         (PAPER, 240, 2, "m0 zig -O2"),
@@ -134,7 +138,7 @@ def test_the_signal_chain_matches_its_twin(recipe, rate_hz, n_sensors, target):
         assert np.array_equal(windows, expected.reshape(len(onsets), -1))
 
 
-@pytest.mark.parametrize("target", ["m4f gcc -O2", "m0plus gcc -O2"])
+@pytest.mark.parametrize("target", ["m4f gcc -O2", "m0plus gcc -O2", "m55 zig -O2"])
 def test_the_filter_comes_to_rest_after_counts_out_of_range(target):
     chain = chain_for(EDGE, 240, 6)
     elf = build(chain, network([(1, chain.n_times * 6, 1)], input_zero=0), target)

@@ -28,8 +28,8 @@
 
 /* filter.S has no room for the whole parts that a fast high-pass at a low rate needs. A program
  * that does not link it defines EDGESPELL_FILTER_IN_C. */
-#if EDGESPELL_HAS_DSP && EDGESPELL_SLOPE_WHOLE == 1 && EDGESPELL_LEVEL_WHOLE == 0 && \
-    !defined(EDGESPELL_FILTER_IN_C)
+#if EDGESPELL_HAS_DSP && !EDGESPELL_HAS_HELIUM && EDGESPELL_SLOPE_WHOLE == 1 && \
+    EDGESPELL_LEVEL_WHOLE == 0 && !defined(EDGESPELL_FILTER_IN_C)
 #define EDGESPELL_FILTER_IN_ASSEMBLY 1
 #else
 #define EDGESPELL_FILTER_IN_ASSEMBLY 0
@@ -38,8 +38,13 @@
 /* It writes a block's sums out in full, which pays for blocks of up to eight samples. */
 #define EDGESPELL_SUMS_IN_ASSEMBLY (EDGESPELL_FILTER_IN_ASSEMBLY && EDGESPELL_BLOCK <= 8)
 
-/* The most samples of a sensor that the filter takes at once: filter.S has registers for six. */
+/* The most samples of a sensor that the filter takes at once. filter.S has registers for six. On
+ * Helium more cost only RAM, and pay where there are no block sums to lower the rate. */
+#if EDGESPELL_HAS_HELIUM && EDGESPELL_BLOCK == 1
+#define EDGESPELL_CHUNK 48
+#else
 #define EDGESPELL_CHUNK 6
+#endif
 #define EDGESPELL_FILTER_BYTES (4 * (14 + 5 * EDGESPELL_N_SECTIONS - EDGESPELL_FIXED_SCALING))
 
 /* The paired kernel widens one row at a time, and the M0 has no other. */

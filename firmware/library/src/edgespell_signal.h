@@ -19,6 +19,35 @@ typedef struct {
     int32_t b0, minus_a1, minus_a2;
 } edgespell_low_pass;
 
+#if EDGESPELL_HAS_HELIUM
+
+#define EDGESPELL_LANES 4
+#define EDGESPELL_OF_SENSOR(filters, s, field) (filters)[(s) / 4].field[(s) % 4]
+
+typedef struct {
+    int32_t x1[4], pair[4]; /* the last input, and its sum with the one before */
+    int32_t y1[4], y2[4];   /* half of the last output, and of the one before */
+} edgespell_low_pass_lanes;
+
+/* Four sensors' filters, side by side. */
+typedef struct {
+    uint32_t sums[EDGESPELL_CHUNK][4]; /* of the blocks that wait for the filter */
+    uint32_t x1[4];                    /* the last sum that it took */
+    int32_t rise[4];                   /* from the one before */
+    int32_t level[4], slope[4], error[4];
+    int32_t input_whole, input_factor;
+    edgespell_low_pass_lanes low_passes[EDGESPELL_N_SECTIONS - 1];
+#if !EDGESPELL_FIXED_SCALING
+    uint32_t squares_low[4], squares_high[4];
+    int32_t total[4];
+#endif
+} edgespell_filter;
+
+#else
+
+#define EDGESPELL_LANES 1
+#define EDGESPELL_OF_SENSOR(filters, s, field) (filters)[s].field
+
 /* One sensor's filter. filter.S reads the fields in this order, several with each instruction,
  * which is why every sensor has its own copy of the coefficients. */
 typedef struct {
@@ -42,11 +71,19 @@ typedef struct {
 typedef char
     edgespell_filter_size_check[sizeof(edgespell_filter) == EDGESPELL_FILTER_BYTES ? 1 : -1];
 
+#endif
+
+#define EDGESPELL_N_FILTERS ((EDGESPELL_N_SENSORS + EDGESPELL_LANES - 1) / EDGESPELL_LANES)
+
 #if EDGESPELL_FIXED_SCALING
 /* Scaled once, on arrival, however many windows the sample ends up in. */
 typedef int8_t edgespell_stored;
+#define EDGESPELL_RING_WIDTH EDGESPELL_N_SENSORS
+#define EDGESPELL_RING_STRIDE EDGESPELL_N_SENSORS
 #else
 typedef int32_t edgespell_stored;
+#define EDGESPELL_RING_WIDTH (EDGESPELL_N_FILTERS * EDGESPELL_LANES)
+#define EDGESPELL_RING_STRIDE EDGESPELL_LANES
 #endif
 
 typedef struct {
@@ -55,12 +92,12 @@ typedef struct {
     uint32_t n_waiting, n_room; /* sums that wait, and how many may */
     uint32_t position;          /* the time in the ring that the first of them will take */
     bool has_origin;
-    edgespell_filter filters[EDGESPELL_N_SENSORS];
+    edgespell_filter filters[EDGESPELL_N_FILTERS];
 #if EDGESPELL_BLOCK_SHIFT < 0
     uint32_t origins[EDGESPELL_N_SENSORS];
 #endif
-    /* [time][sensor] for fixed scaling, and otherwise [sensor][time]. */
-    edgespell_stored ring[EDGESPELL_RING_TIMES * EDGESPELL_N_SENSORS];
+    /* [time][sensor] for fixed scaling, and otherwise [filter][time][lane]. */
+    edgespell_stored ring[EDGESPELL_RING_TIMES * EDGESPELL_RING_WIDTH];
 } edgespell_signal;
 
 /* The factor from such counts to the filter's unit, or 0 if there is no usable one. Counts of

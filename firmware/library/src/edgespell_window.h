@@ -37,39 +37,62 @@ EDGESPELL_INLINE void cut(const edgespell_signal *signal, int8_t *input, uint32_
     (EDGESPELL_INPUT_ZERO * (1 << EDGESPELL_GAIN_BITS) + (1 << (EDGESPELL_GAIN_BITS - 1)))
 
 static uint32_t square_root(uint32_t value) {
+#if EDGESPELL_HAS_DSP
+    /* These cores divide. From a guess that is up to twice too large, four of Newton's steps
+     * leave the root or one more. */
+    if (!value) return 0;
+    uint32_t bits = (33 - (uint32_t)__builtin_clz(value)) / 2;
+    uint32_t root = ((1u << bits) + (value >> bits)) / 2;
+    EDGESPELL_UNROLL(3)
+    for (int step = 1; step < 4; step++) root = (root + value / root) / 2;
+    root -= value / root < root;
+#else
     uint32_t root = 0;
     for (uint32_t bit = 1u << 15; bit; bit >>= 1) {
         if ((root + bit) * (root + bit) <= value) root += bit;
     }
+#endif
     return root;
 }
 
-#if EDGESPELL_HAS_HELIUM && EDGESPELL_STEP == 1
-
-/* Four times at once, and the loop leaves out the lanes past the end by itself. VQSHRNB would
- * save an instruction, but GNU as 2.40 assembles it as its rounding form. */
-static EDGESPELL_NOT_INLINE void scale(int8_t *to, const int32_t *from, uint32_t n_times,
-                                       uint32_t gain, uint32_t offset) {
-    static const uint32_t places[4] = {0, EDGESPELL_N_SENSORS, 2 * EDGESPELL_N_SENSORS,
-                                       3 * EDGESPELL_N_SENSORS};
-    __asm__ volatile(
-        "vldrw.u32 q2, [%[places]]\n"
-        "vdup.32 q1, %[gain]\n"
-        "wlstp.32 lr, %[n_times], 2f\n"
-        "1: vldrw.u32 q0, [%[from]], #16\n"
-        "vmlas.u32 q0, q1, %[offset]\n"
-        "vshr.s32 q0, q0, %[bits]\n"
-        "vqmovnb.s32 q0, q0\n"
-        "vqmovnb.s16 q0, q0\n"
-        "vstrb.32 q0, [%[to], q2]\n"
-        "addw %[to], %[to], %[stride]\n"
-        "letp lr, 1b\n"
-        "2:"
-        : [to] "+&r"(to), [from] "+&r"(from)
-        : [places] "r"(places), [gain] "r"(gain), [offset] "r"(offset), [n_times] "r"(n_times),
-          [bits] "i"(EDGESPELL_GAIN_BITS), [stride] "i"(4 * EDGESPELL_N_SENSORS)
-        : "q0", "q1", "q2", "lr", "memory");
+/* Sensor `s` in the ring. Its times are EDGESPELL_LANES apart. */
+EDGESPELL_INLINE const int32_t *ring_of(const edgespell_signal *signal, uint32_t s) {
+    uint32_t lane = s % EDGESPELL_LANES;
+    return signal->ring + (s - lane) * EDGESPELL_RING_TIMES + lane;
 }
+
+/* A value times `gain`, plus `offset`, is in int8 steps with EDGESPELL_GAIN_BITS binary places. */
+EDGESPELL_INLINE void find_scale(const edgespell_signal *signal, uint32_t s, uint32_t first,
+                                 uint32_t *gain, uint32_t *offset) {
+    int32_t total = EDGESPELL_OF_SENSOR(signal->filters, s, total);
+    uint64_t squares = (uint64_t)EDGESPELL_OF_SENSOR(signal->filters, s, squares_high) << 32 |
+                       EDGESPELL_OF_SENSOR(signal->filters, s, squares_low);
+    if (EDGESPELL_STEP > 1) {
+        /* The running totals hold the times between the window's as well. */
+        total = 0, squares = 0;
+        for (uint32_t i = first % EDGESPELL_STEP; i < EDGESPELL_RING_TIMES; i += EDGESPELL_STEP) {
+            int32_t value = ring_of(signal, s)[i * EDGESPELL_LANES];
+            total += value;
+            squares = edgespell_add_product(squares, value, value);
+        }
+    }
+    /* The variance, times the square of the window's length. */
+    uint64_t spread = edgespell_add_product(EDGESPELL_N_TIMES * squares, -total, total);
+    uint32_t shift = 0;
+#if EDGESPELL_HAS_DSP
+    if (spread >> 32) shift = (33 - (uint32_t)__builtin_clz((uint32_t)(spread >> 32))) / 2;
+    spread >>= 2 * shift;
+#else
+    for (; spread >> 32; spread >>= 2) shift++;
+#endif
+    uint32_t root = square_root((uint32_t)spread);
+    *gain = EDGESPELL_WINDOW_GAIN / (root > EDGESPELL_N_TIMES ? root : EDGESPELL_N_TIMES) >> shift;
+    *offset = (uint32_t)EDGESPELL_ROUNDED_ZERO - (uint32_t)(total / EDGESPELL_N_TIMES) * *gain;
+}
+
+#if EDGESPELL_HAS_HELIUM
+
+#include "edgespell_window_helium.h"
 
 #else
 
@@ -109,39 +132,20 @@ static EDGESPELL_NOT_INLINE void scale(int8_t *to, const int32_t *from, uint32_t
     }
 }
 
-#endif
-
 EDGESPELL_INLINE void cut(const edgespell_signal *signal, int8_t *input, uint32_t first,
                           uint32_t n_older) {
     EDGESPELL_UNROLL(1)
-    for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
-        const int32_t *ring = signal->ring + s * EDGESPELL_RING_TIMES;
-        const edgespell_filter *f = &signal->filters[s];
-        int32_t total = f->total;
-        uint64_t squares = (uint64_t)f->squares_high << 32 | f->squares_low;
-        if (EDGESPELL_STEP > 1) {
-            /* The running totals hold the times between the window's as well. */
-            total = 0, squares = 0;
-            for (uint32_t i = first % EDGESPELL_STEP; i < EDGESPELL_RING_TIMES;
-                 i += EDGESPELL_STEP) {
-                total += ring[i];
-                squares = edgespell_add_product(squares, ring[i], ring[i]);
-            }
-        }
-        /* The variance, times the square of the window's length. */
-        uint64_t spread = edgespell_add_product(EDGESPELL_N_TIMES * squares, -total, total);
-        uint32_t shift = 0;
-        for (; spread >> 32; spread >>= 2) shift++;
-        uint32_t root = square_root((uint32_t)spread);
-        uint32_t gain =
-            EDGESPELL_WINDOW_GAIN / (root > EDGESPELL_N_TIMES ? root : EDGESPELL_N_TIMES) >> shift;
-        uint32_t offset =
-            (uint32_t)EDGESPELL_ROUNDED_ZERO - (uint32_t)(total / EDGESPELL_N_TIMES) * gain;
+    for (uint32_t s = 0; s < EDGESPELL_N_SENSORS; s++) {
+        const int32_t *ring = ring_of(signal, s);
+        uint32_t gain, offset;
+        find_scale(signal, s, first, &gain, &offset);
         scale(input + s, ring + first, n_older, gain, offset);
         if (n_older == EDGESPELL_N_TIMES) continue;
         scale(input + n_older * EDGESPELL_N_SENSORS + s, ring + first % EDGESPELL_STEP,
               EDGESPELL_N_TIMES - n_older, gain, offset);
     }
 }
+
+#endif
 
 #endif

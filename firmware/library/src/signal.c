@@ -2,8 +2,14 @@
  * filter runs on several at a time however the caller splits the samples. */
 #include "edgespell_signal.h"
 
+#if EDGESPELL_HAS_HELIUM
+#include "edgespell_filter_helium.h"
+#else
 #include "edgespell_filter.h"
+#endif
 #include "edgespell_window.h"
+
+#define EDGESPELL_SUM(filters, s, place) EDGESPELL_OF_SENSOR(filters, s, sums[place])
 
 #define EDGESPELL_WORTH_BITS 16
 #define EDGESPELL_COARSEST_GAIN 64
@@ -27,7 +33,6 @@ int32_t edgespell_signal_gain(float units_per_count) {
 }
 
 void edgespell_signal_reset(edgespell_signal *signal, int32_t gain) {
-    static const edgespell_low_pass low_passes[] = EDGESPELL_LOW_PASSES;
     uint64_t input = (uint64_t)(edgespell_long_product(gain, EDGESPELL_HIGH_PASS_B0) >>
                                 (EDGESPELL_WORTH_BITS + EDGESPELL_COEFFICIENT_BITS - 32));
     EDGESPELL_MEMSET(signal, 0, sizeof *signal);
@@ -35,10 +40,12 @@ void edgespell_signal_reset(edgespell_signal *signal, int32_t gain) {
     signal->n_room =
         EDGESPELL_RING_TIMES < EDGESPELL_CHUNK ? EDGESPELL_RING_TIMES : EDGESPELL_CHUNK;
     EDGESPELL_UNROLL(1)
-    for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
+    for (int s = 0; s < EDGESPELL_N_FILTERS; s++) {
         edgespell_filter *f = &signal->filters[s];
         f->input_whole = (int32_t)((input + 0x80000000u) >> 32);
         f->input_factor = (int32_t)input;
+#if !EDGESPELL_HAS_HELIUM
+        static const edgespell_low_pass low_passes[] = EDGESPELL_LOW_PASSES;
         f->slope_factor = EDGESPELL_SLOPE_FACTOR;
         f->level_factor = EDGESPELL_LEVEL_FACTOR;
         EDGESPELL_MEMCPY(f->low_passes, low_passes, sizeof f->low_passes);
@@ -46,6 +53,7 @@ void edgespell_signal_reset(edgespell_signal *signal, int32_t gain) {
         static const int32_t gains[EDGESPELL_N_SENSORS] = EDGESPELL_GAINS;
         f->gain = gains[s];
         f->zero = EDGESPELL_INPUT_ZERO;
+#endif
 #endif
     }
 }
@@ -61,6 +69,8 @@ static EDGESPELL_NOT_INLINE void take_origin(edgespell_signal *signal, const int
     for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
 #if EDGESPELL_BLOCK_SHIFT < 0
         signal->origins[s] = EDGESPELL_BLOCK * (uint32_t)counts[s];
+#elif EDGESPELL_HAS_HELIUM
+        EDGESPELL_OF_SENSOR(signal->filters, s, x1) = EDGESPELL_BLOCK * (uint32_t)counts[s];
 #else
         signal->filters[s].x1 = signal->filters[s].x2 = EDGESPELL_BLOCK * (uint32_t)counts[s];
 #endif
@@ -72,9 +82,9 @@ static EDGESPELL_NOT_INLINE void take_origin(edgespell_signal *signal, const int
 EDGESPELL_INLINE void flush(edgespell_signal *signal, uint32_t n) {
 #if EDGESPELL_BLOCK_SHIFT < 0
     for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
-        uint32_t *sums = signal->filters[s].sums;
         for (uint32_t i = 0; i < n; i++) {
-            sums[i] = (uint32_t)((int32_t)(sums[i] - signal->origins[s]) >> EDGESPELL_DROPPED_BITS);
+            uint32_t *sum = &EDGESPELL_SUM(signal->filters, s, i);
+            *sum = (uint32_t)((int32_t)(*sum - signal->origins[s]) >> EDGESPELL_DROPPED_BITS);
         }
     }
 #endif
@@ -82,7 +92,7 @@ EDGESPELL_INLINE void flush(edgespell_signal *signal, uint32_t n) {
     if (!left) left = EDGESPELL_RING_TIMES;
     signal->position = EDGESPELL_RING_TIMES - left;
     signal->n_room = left < EDGESPELL_CHUNK ? left : EDGESPELL_CHUNK;
-    edgespell_run_filters(signal->filters, signal->ring + position * EDGESPELL_TIME_STRIDE, n);
+    edgespell_run_filters(signal->filters, signal->ring + position * EDGESPELL_RING_STRIDE, n);
 }
 
 /* For a block that comes in pieces. */
@@ -90,7 +100,8 @@ EDGESPELL_INLINE void add_sample(edgespell_filter *filters, uint32_t place, bool
                                  const int32_t *counts) {
     EDGESPELL_UNROLL(8)
     for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
-        filters[s].sums[place] = (uint32_t)counts[s] + (is_first ? 0 : filters[s].sums[place]);
+        uint32_t *sum = &EDGESPELL_SUM(filters, s, place);
+        *sum = (uint32_t)counts[s] + (is_first ? 0 : *sum);
     }
 }
 
@@ -134,7 +145,7 @@ EDGESPELL_INLINE uint32_t settle(edgespell_signal *signal) {
         if (signal->n_in_block) {
             EDGESPELL_UNROLL(1)
             for (int s = 0; s < EDGESPELL_N_SENSORS; s++) {
-                signal->filters[s].sums[0] = signal->filters[s].sums[n_waiting];
+                EDGESPELL_SUM(signal->filters, s, 0) = EDGESPELL_SUM(signal->filters, s, n_waiting);
             }
         }
     }
