@@ -22,22 +22,27 @@ _REFERENCE = r"ref|le|avg|av|ave|average|car|[am][12]|a1\+?a2|m1\+?m2"
 _DECORATION = re.compile(rf"^(?:eeg|raw)[\s_:.-]+(?=[a-z])|[\s_-]+(?:{_REFERENCE})$", re.I)
 _NOT_EEG = re.compile(
     # The eyes: EOG in any spelling, and the electrodes around them (outer canthus, infra-orbital).
-    r"eog|(?<![a-z])(?:[lr]?[hv]eo[a-z]?|[lr]oc|[lr][hv]e|[lis]o[12]|io)(?![a-z\d])|(?<![a-z])[hv]eo\d"
-    r"|eye|blink|canth|ocular|gaze|pupil|^e[12]-[am][12]$|^[lis]o[ _]?[lr]$"
+    r"eog|(?<![a-z])(?:[lru]?[hv]eo[a-z]?|[lr]oc|[lr][hv]e|[lis]o[12]|io)(?![a-z\d])"
+    r"|(?<![a-z])[hv]eo\d|eye|blink|canth|ocular|gaze|pupil|^e[12][-:][am][12]$|^[lis]o[ _]?[lr]$"
+    r"|(?<![a-z])(?:[lr][ _]?[is]o|luc|rlc|[hv]e)(?![a-z\d])|^(?:vertical|horizontal)"
     # Brain Resource's electrodes above, below and beside the eyes, on an eyelid, and at the neck.
     r"|^(?:vpva|vnvb|hphl|hnhr|orbocc|erbs)$"
     # The body's other signals, motion and triggers, anywhere in a name.
     r"|ecg|ekg|emg|(?<![a-z])(?:aux|accel|gyro|magnet|ppg|gsr|eda\b|resp|temp(?!oral)|stim|trig"
     r"|marker|s[ap]o2|pleth|pulse|heart|breath|airflow|chin\b|misc|bip[ _]?\d"
     r"|gyr[\s_.-]?[xyz]|bvp|scr\b|snor|thora|abdo|chest|nasal|audio|mic\b|microph|ttl)"
+    r"|^(?:mag[\s_.-]?[xyz]|[xyz]|[xyz][ _]?acc|quat.*|pitch|roll|yaw|(?:body[ _]?)?position)$"
+    r"|^(?:thor|abd|chin\d|(?:[lr][ _]?)?leg[ _]?[lr\d]?|flow|effort|belt|pressure|ibi|hrv|scl)$"
     # Light: photodiodes, and near-infrared optodes such as `S1_D1 760`.
-    r"|photo|diode|nirs|optode|optical|ambient|infrared|(?<![a-z])(?:hb[ort]|o2hb|hhb)(?![a-z])"
+    r"|phot[oi]|light[ _]?sens|^ldr$|^lum(?:inance)?$|^sound$"
+    r"|diode|nirs|opto|optical|ambient|infrared|(?<![a-z])(?:hb[ort]|o2hb|hhb)(?![a-z])"
     r"|^s\d+[_-]d\d+|\d{3} ?nm\b|^(?:ir|red|light|lux)[ _]?\d*$"
     # What an amplifier or a program says about itself.
     r"|counter|battery|interpolat|validation|quality|impedance|time[ _]?stamp|packet"
     r"|status|saturat|highbit|offset|sequence|checksum|lead[ _-]?off|(?:raw[ _]?|^)cq"
     r"|^(?:eeg[ ._])?(?:trg|sti[\s_]?\d+|events?|acc[\s_.-]?[xyz\d]|[xyz]_dir|sync|fw\w+"
     r"|hr|dt|rssi|erg\d|plet|head.?band.?on|cm|cmf|cms|drl|gnd|ext|crc|loff\w*"
+    r"|batt|source[ _]?time|time|sample|index|run|id"
     r"|flashing|running|phase\w*|trial\w*|(?:current|selected)\w+)$"
     # Figures that a headset derives for each sensor.
     r"|^(?:eq|mot|pow|pm|fe|mc|hsi|imp|delta|theta|alpha|beta|gamma|optics?\d*)(?:[._ -]|$)",
@@ -65,9 +70,8 @@ def split_reference(name: str) -> tuple[str, str]:
     stated = re.fullmatch(rf"(.*[a-z\d.])[\s_-]+({_REFERENCE})", name.strip(), re.I)
     if stated and stated[1].lower() not in ("eeg", "raw"):
         return tidy(stated[1]), stated[2]
-    first, _, second = name.partition("-")
-    is_pair = position(first) is not None and position(second) is not None
-    return (tidy(first), tidy(second)) if is_pair else (name, "")
+    pair = re.fullmatch(r"(.+?) *[-:/] *([a-z].*)", name.strip(), re.I)
+    return (tidy(pair[1]), tidy(pair[2])) if pair and position(pair[1]) is not None else (name, "")
 
 
 def listing(reasons: Mapping[str, str]) -> str:

@@ -1,8 +1,12 @@
 """BIDS by its own rules: inheritance, the column `sample`, and codes as mne-bids writes them."""
 
+import warnings
+
+import mne
+import mne_bids
 import numpy as np
 import pytest
-from lab_files import in_microvolts, oddball, words, write_edf, write_table
+from lab_files import in_microvolts, oddball, raw, words, write_edf, write_table
 
 from edgespell import Data, inspect
 
@@ -116,3 +120,51 @@ def test_onsets_in_milliseconds_give_way_to_the_sample(path):
     recording = with_events(path, onset=1000 * TIMES_S, sample=ONSETS, value=CODES)
     assert recording.parts[0].events.onsets.tolist() == ONSETS.tolist()
     assert "so `sample` is used" in recording.notes[0]
+
+
+@pytest.mark.parametrize("kind", ["BrainVision", "EDF"])
+def test_mne_bids_codes_among_more_words_and_a_bad_span(tmp_path, kind):
+    onsets_s = [*TIMES_S, *(TIMES_S + 0.04), *(TIMES_S + 0.08), 0.1]
+    texts = [*map(str, CODES), *["off"] * 120, *["blank"] * 120, "BAD_move"]
+    marked = raw(SIGNAL).set_annotations(mne.Annotations(onsets_s, 0, texts))
+    place = mne_bids.BIDSPath("01", task="p3", datatype="eeg", root=tmp_path)
+    with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):
+        place = mne_bids.write_raw_bids(marked, place, format=kind, allow_preload=True)
+    (recording,) = Data(place.fpath, matrix="6x6").read()
+    codes = recording.parts[0].events.codes
+    assert (codes[np.char.isdecimal(codes)].tolist(), recording.notes) == ([*map(str, CODES)], ())
+
+
+def test_the_recordings_markers_show_that_samples_count_from_one(path):
+    marks = zip(TIMES_S, words(LABELS), strict=True)
+    write_edf(path, in_microvolts(SIGNAL), 25, 250, annotations=marks)
+    columns = {"onset": (ONSETS + 1) / 250, "sample": ONSETS + 1, "value": words(LABELS)}
+    assert with_events(path, **columns).parts[0].events.onsets.tolist() == ONSETS.tolist()
+
+
+def test_a_rate_moves_no_event_of_the_table(path):
+    recording = with_events(path, {"rate": 256}, onset=TIMES_S, value=CODES)
+    assert (recording.rate_hz, *recording.parts[0].events.onsets) == (256, *ONSETS)
+
+
+def test_events_that_the_table_leaves_out_stay_out_and_are_counted(path):
+    marks = zip(TIMES_S, words(LABELS), strict=True)
+    write_edf(path, in_microvolts(SIGNAL), 25, 250, annotations=marks)
+    recording = with_events(path, onset=TIMES_S[3:], trial_type=words(LABELS[3:]))
+    assert recording.parts[0].events.onsets.tolist() == ONSETS[3:].tolist()
+    assert "'annotations' holds those and 3 more" in recording.notes[0]
+
+
+def test_columns_of_unusual_names_go_by_what_they_hold(path):
+    columns = {"response_time": 0.3 + LABELS / 7, "target": ["T"] * 120, "kind": words(LABELS)}
+    recording = with_events(path, onset=TIMES_S, **columns)
+    assert recording.event_counts() == {"target": 24, "nontarget": 96}
+    recording = with_events(path, onset=TIMES_S, value=CODES, target=np.where(LABELS, "yes", "no"))
+    assert recording.parts[0].events.labels.tolist() == LABELS.tolist()
+
+
+def test_descriptions_that_do_not_fit_the_recording_are_named(path, tmp_path):
+    (tmp_path / "channels.tsv").write_text("name\tstatus\nFz\tgood\nCz\tgood\nE3\tbad\nE4\tgood\n")
+    (tmp_path / "eeg.json").write_text('{"SamplingFrequency": 500}')
+    rate, names = Data(path).read()[0].notes
+    assert "states 500 Hz" in rate and "does not list Pz, Oz" in names

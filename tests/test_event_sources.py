@@ -133,3 +133,56 @@ def test_a_mark_of_a_target_is_no_second_target():
     notes = mne.Annotations(np.r_[ONSETS, ONSETS[LABELS]] / 250, 0, [*codes, *["target"] * 24])
     (recording,) = Data(raw(SIGNAL).set_annotations(notes), matrix="6x6").read()
     assert recording.parts[0].events.labels.sum() == 24
+
+
+def test_a_trigger_outranks_annotations_that_lack_some_of_its_events(tmp_path):
+    channels = in_microvolts(SIGNAL) | {"Trigger": (marks(1 + LABELS), "")}
+    notes = zip(ONSETS[:115] / 250, 1 + LABELS, strict=False)
+    path = write_edf(tmp_path / "x.edf", channels, 25, 250, annotations=notes)
+    assert Data(path, target="2", nontarget="1").read()[0].event_counts() == CODES
+
+
+def test_emotivs_kind_of_marker_is_no_code(read):
+    others = {"MarkerType": marks(1 + (ONSETS % 7 > 2)), "MarkerValueInt": marks(1 + LABELS)}
+    recording = read(others, target="2", nontarget="1")
+    assert (recording.event_counts(), recording.notes) == (CODES, ())
+
+
+def test_a_line_for_each_kind_of_event(read):
+    lines = marks(1, ONSETS[LABELS]), marks(1, ONSETS[~LABELS])
+    recording = read(dict(zip(("DIN1", "DIN2"), lines, strict=True)), event_source=["DIN1", "DIN2"])
+    assert recording.event_counts() == {"DIN1": 24, "DIN2": 96}
+    recording = read(dict(zip(("Target", "NonTarget"), lines, strict=True)))
+    assert (recording.event_counts(), recording.notes) == ({"target": 24, "nontarget": 96}, ())
+
+
+def test_only_a_channel_of_0_and_1_gives_labels(tmp_path):
+    def labels(flags):
+        path = as_edf(tmp_path, {"Trigger": marks(3 + ONSETS % 7), "Target": marks(flags)})
+        return Data(path, event_source="Trigger").read()[0].parts[0].events.labels
+
+    assert labels(LABELS.astype(int)).tolist() == LABELS.tolist()
+    assert labels(1 + LABELS) is None
+
+
+@pytest.mark.parametrize("rest", ["-1", ""])
+def test_0_is_a_code_where_something_else_means_none(tmp_path, rest):
+    column = np.where(marks(1), marks(LABELS.astype(int)).astype(str), rest)
+    data = Data(as_csv(tmp_path, {"marker": column}), target="1", nontarget="0")
+    assert data.read()[0].event_counts() == {"0": 96, "1": 24}
+
+
+def test_false_marks_nothing(tmp_path):
+    path = as_csv(tmp_path, {"marker": marks(1) > 0, "target": marks(LABELS) > 0})
+    events = Data(path).read()[0].parts[0].events
+    assert np.array_equal([events.onsets, events.labels], [ONSETS, LABELS])
+
+
+def test_mnes_events_as_text_and_its_dates_in_any_column(tmp_path):
+    recording = raw(SIGNAL).set_meas_date(1.6e9)
+    mne.write_events(tmp_path / "x-eve.txt", np.c_[ONSETS, 0 * ONSETS, 1 + LABELS])
+    dates = np.datetime64(1_600_000_000, "s") + (4 * ONSETS).astype("m8[ms]")
+    write_table(tmp_path / "x.csv", "description,onset", 1 + LABELS, dates)
+    for name in ("x-eve.txt", "x.csv"):
+        events = Data(recording, events=tmp_path / name).read()[0].parts[0].events
+        assert np.array_equal([events.onsets, events.codes.astype(int)], [ONSETS, 1 + LABELS])

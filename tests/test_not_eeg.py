@@ -11,6 +11,7 @@ from edgespell import Data, Training, from_array, inspect, stages
 from edgespell.eeg import sensors
 from edgespell.eeg.checks import eyes
 from edgespell.eeg.loading import load, load_train
+from edgespell.eeg.readers import references
 
 CAP = ("Fp1", "F7", "Fz", "Cz", "Pz", "PO7", "Oz", "PO8")
 # A share of the wave at each sensor.
@@ -20,7 +21,8 @@ BLINK, GLANCE = (1, 0.35, 0.3, 0.12, 0.05, 0, 0, 0), (0.4, -1, 0, 0, 0, -0.1, 0,
 def test_the_usual_names():
     others = """HEO VEO VEOU HEOL UVEOG EOGh LO1 IO2 SO1 LOC ROC-A1 E1-M2 LeftEye BIP1 BIP24 CMS CM
     S1_D1 hbo IR Photodiode Light Optics1 ADC_Status Time_Offset SaturationFlag HighBitFlex
-    IOL SO_R VPVA HNHR Erbs Gyr_X BVP SCR Snore Thorax Abdomen Mic TTL"""
+    IOL SO_R VPVA HNHR Erbs Gyr_X BVP SCR Snore Thorax Abdomen Mic TTL UVEO HE LIO R_SO LUC E2:M1
+    Photic LightSensor Opto MagX Quaternion Chin1 LLeg Thor IBI SourceTime Batt run"""
     assert [name for name in others.split() if sensors.is_sensor(name)] == []
     eeg = [*sensors._montage(), "E1", "A1", "LE", "EEG 001", "Left Temporal", "S2", "EXG Channel 0"]
     assert [name for name in eeg if not sensors.is_sensor(name)] == []
@@ -113,3 +115,12 @@ def test_references_in_headers(tmp_path):
     header.write_text(header.read_text("utf-8").replace("=Cz,,", "=Cz,FCz,"), "utf-8")
     described = inspect(Data([header, source.set_eeg_reference(verbose="error")]))
     assert "for Cz is average, but that of x.vhdr is FCz" in described[1]["problems"][-1]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "differ"),
+    [(":A1", ":AVG", True), ("-LM", "-RM", True), ("-AR", "-LE", True), ("-A1A2", "-A1+A2", False)],
+)
+def test_other_spellings_of_references(first, second, differ):
+    raws = [raw(oddball(n_events=5)[0], names=[n + end for n in NAMES]) for end in (first, second)]
+    assert bool(references.difference(Data(raws).read())) == differ

@@ -103,6 +103,24 @@ def test_eeglabs_boundaries_lie_between_two_samples(tmp_path, code):
     assert (recording.parts[0].gaps, recording.event_counts()) == ((1001, 2002), {"1": 1})
 
 
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_what_mne_drops_of_an_eeglab_file(tmp_path, is_nested):
+    def structs(fields, rows):
+        return np.array(list(rows), [(field, object) for field in fields.split()])
+
+    events = [("flash", 1.0 + at, word) for at, word in zip(ONSETS, words(LABELS), strict=True)]
+    channels = zip(NAMES, ["VEOG", "EEG", "EEG", "EEG"], ["", "", "", "M1"], strict=True)
+    stored = {"data": SIGNAL.T, "nbchan": 4, "pnts": 4000, "srate": 250.0, "ref": "average"}
+    stored["chanlocs"] = structs("labels type ref", channels)
+    stored["event"] = structs("type latency condition", [(-99.0, 0.5, ""), *events])
+    scipy.io.savemat(tmp_path / "x.set", {"EEG": stored} if is_nested else stored)
+    recording = read(tmp_path / "x.set", Hints(event_sources=("condition",)))
+    assert recording.references == {"Cz": "average", "Pz": "average", "Oz": "M1"}
+    assert (recording.left_out, recording.notes) == ({"Fz": "of type VEOG"}, ())
+    assert recording.parts[0].events.onsets.tolist() == ONSETS.tolist()
+    assert recording.parts[0].events.codes.tolist() == words(LABELS).tolist()
+
+
 def test_egis_simple_binary_opens_through_mne(tmp_path):
     header = struct.pack(">i6hi5hih", 4, 2020, 1, 1, 0, 0, 0, 0, 250, 4, 1, 0, 0, 4000, 2)
     flags = [pulses(4000, ONSETS[label == LABELS], [1], 1) for label in (False, True)]
@@ -203,6 +221,9 @@ def test_a_bcipy_session(tmp_path, name):
     (tmp_path / "devices.json").write_text(json.dumps([device]))
     check(recording := read(tmp_path / name), words(LABELS))
     assert "Add --delay 100" in recording.notes[0]
+    write_table(tmp_path / "triggers.txt", "", *columns[:2], ONSETS / 250, delimiter=" ")
+    check(recording := read(tmp_path / name), words(LABELS))
+    assert "no line `starting_offset`" in recording.notes[1]
 
 
 def test_openvibe_1(tmp_path):
@@ -224,6 +245,8 @@ def test_neuroelectrics(tmp_path, n_accelerations):
     names = (*NAMES, "P7", "P8", "C3", "EXT")
     lines = [f"\tChannel {number}: {name}" for number, name in enumerate(names, 1)]
     path.with_suffix(".info").write_text("\n".join(["EEG montage:", *lines]))
+    check(read(path), sensors=names[:7], rate_hz=500)
+    write_table(path, "", *columns[:-2], nanovolts[0], *columns[-2:], delimiter="\t")
     check(read(path), sensors=names[:7], rate_hz=500)
 
 

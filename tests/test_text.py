@@ -71,7 +71,7 @@ def test_any_text_gives_a_recording_or_an_input_error(tmp_path_factory, text):
         ("Cz;Pz\n1;5\n1.234,5;8\n", "line 3, column Cz: '1.234,5'"),
         ("Cz,Pz,Oz\n1,2,3\n1,2,3\n4,5", "line 4 has 2 values where 3"),
         ("1,2,3\n4,5,6\n", "no header row"),
-        ("Cz,code,target\n1,1,yes\n2,0,0\n", "holds 'yes'"),
+        ("Cz,code,target\n1,1,maybe\n2,0,0\n", "holds 'maybe'"),
     ],
 )
 def test_doubtful_files_name_the_doubt(tmp_path, text, cause):

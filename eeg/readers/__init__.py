@@ -62,18 +62,29 @@ def read(source: Source, hints: Hints | None = None) -> Recording:
             f"A {type(source).__name__} is not a recording. Pass a path, an mne.io.Raw, "
             "or the result of edgespell.from_array()."
         )
+    as_stored = recording
     recording = cleaning.named(_timed(recording, hints), hints.sensor_names, hints.earlier_rules)
     recording = _in_unit(recording, hints.unit)
     if hints.events:
         recording = sidecar.attach(recording, hints.events)
     elif path:
-        recording = sidecar.with_events_beside(recording, path)
+        recording = _with_events_beside(recording, as_stored, path)
     recording = sources.chosen(recording, hints)
     if not hints.codes:
         recording = openvibe.speller(recording, hints.matrix)
     recording = cleaning.ordered(recording, hints.delay_s)
     recording = replace(recording, matrix=_matrix(recording, hints))
     return replace(recording, notes=recording.notes + _unused(recording, hints))
+
+
+def _with_events_beside(recording: Recording, as_stored: Recording, path: Path) -> Recording:
+    """A recording's own file of events counts seconds by the rate in the recording's header, as its
+    annotations do. So --rate moves neither to other samples."""
+    if not limits.MIN_RATE_HZ <= as_stored.rate_hz <= limits.MAX_RATE_HZ:
+        return sidecar.with_events_beside(recording, path)
+    own = replace(recording, rate_hz=as_stored.rate_hz, start_time_s=as_stored.start_time_s)
+    own = sidecar.with_events_beside(own, path)
+    return replace(own, rate_hz=recording.rate_hz, start_time_s=recording.start_time_s)
 
 
 def _in_unit(recording: Recording, unit: str | None) -> Recording:

@@ -23,7 +23,10 @@ class Annotations:
         codes = code_names([text.removeprefix("Stimulus/") for text in self.texts])
         durations = np.round(np.nan_to_num(self.durations_s) * recording.rate_hz).astype(np.int64)
         events = Events(np.zeros(len(codes), np.int64), codes, durations=durations)
-        return timing.placed(recording, name, self.onsets_s[codes != ""], events.only(codes != ""))
+        # EEGLAB marks a boundary after the last sample, where it cut a recording's end off.
+        is_outside = timing.samples_at(recording, self.onsets_s) < 0
+        is_kept = (codes != "") & ~(is_outside & (codes == "boundary"))
+        return timing.placed(recording, name, self.onsets_s[is_kept], events.only(is_kept))
 
 
 def concerns(text: str, channel_names: Sequence[str], recording: Recording) -> bool:

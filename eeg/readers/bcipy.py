@@ -15,6 +15,7 @@ from edgespell.eeg.recording import Events, EventSource, Recording
 
 SIGNAL_FILE, TRIGGER_FILE = "raw_data.csv", "triggers.txt"
 _FLASHES = ("target", "nontarget")
+_EEG_OFFSETS = ("starting_offset", "starting_offset_EEG")
 
 
 def events(recording: Recording, path: Path) -> list[EventSource]:
@@ -36,14 +37,19 @@ def events(recording: Recording, path: Path) -> list[EventSource]:
             f"{path}: is from BciPy 1, whose times follow other rules. Give the flashes as a table "
             "of `onset` and `code` with --events."
         )
-    offset = next(
-        (i for i, row in enumerate(rows) if row[:2] == ["starting_offset", "offset"]), None
-    )
-    times_s = times_s + recording.start_time_s + (0 if offset is None else times_s[offset])
+    offsets_s = {rows[i][0]: times_s[i] for i in np.flatnonzero(kinds == "offset")[::-1]}
+    offset_s = next((offsets_s[label] for label in _EEG_OFFSETS if label in offsets_s), None)
+    times_s = times_s + recording.start_time_s + (offset_s or 0)
     every, is_flash = Events(np.zeros(len(rows), np.int64), kinds), np.isin(kinds, _FLASHES)
     is_cue = ~is_flash & ~np.isin(kinds, ("offset", "system"))
     flashes = timing.placed(recording, path.name, times_s[is_flash], every.only(is_flash))
     cues = timing.placed(recording, f"{path.name}:cues", times_s[is_cue], every.only(is_cue))
+    if offset_s is None:
+        note = (
+            f"{path.name} has no line `starting_offset`, so its times are taken as seconds since "
+            "the first sample"
+        )
+        flashes = replace(flashes, notes=(note, *flashes.notes))
     return [flashes, replace(cues, is_minor=True)]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from edgespell.base.errors import InputError
 from edgespell.eeg import sensors
 from edgespell.eeg.readers import references
+from edgespell.eeg.readers.clock import RATE_TOLERANCE
 from edgespell.eeg.readers.table import read_lines, read_records
 from edgespell.eeg.recording import Recording
 
@@ -55,13 +56,25 @@ def with_channels(recording: Recording, table: Path) -> Recording:
             left_out[name] = f"{row['type']} in {table.name}"
         elif row.get("status", "").lower() == "bad":
             left_out[name] = f"marked bad in {table.name}"
+    held = {sensors.key(name) for name in (*recording.sensors, *recording.other_channels)}
+    unlisted = [name for name in recording.sensors if sensors.key(name) not in by_key]
+    if unlisted and by_key.keys() - held:
+        note = (
+            f"{table.name} does not list {', '.join(unlisted)}, and lists other names instead, so "
+            "a bad channel or one that is not EEG may be in use. Make the names agree"
+        )
+        recording = replace(recording, notes=(*recording.notes, note))
     return references.with_stated(replace(recording, left_out=left_out), stated)
 
 
-def with_reference(recording: Recording, path: Path) -> Recording:
-    """The recording with the reference that its `eeg.json` states."""
+def with_metadata(recording: Recording, path: Path) -> Recording:
+    """The recording with the reference in its `eeg.json`, and a note if that has another rate."""
     try:
-        stated = metadata(path, "eeg.json").get("EEGReference", "")
+        stated = metadata(path, "eeg.json")
     except InputError as error:
         return replace(recording, notes=(*recording.notes, f"not used: {error}"))
-    return references.with_stated(recording, str(stated))
+    rate_hz, own_hz = stated.get("SamplingFrequency"), recording.rate_hz
+    if isinstance(rate_hz, int | float) and own_hz and abs(rate_hz / own_hz - 1) > RATE_TOLERANCE:
+        note = f"its eeg.json states {rate_hz:g} Hz, but the file itself is at {own_hz:g} Hz"
+        recording = replace(recording, notes=(*recording.notes, note))
+    return references.with_stated(recording, str(stated.get("EEGReference", "")))

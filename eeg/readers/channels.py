@@ -10,10 +10,12 @@ import numpy as np
 from edgespell.eeg import sensors
 from edgespell.eeg.readers import earlier_rules, triggers
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
-from edgespell.eeg.recording import EventSource
+from edgespell.eeg.recording import Events, EventSource
 
 _NUMBERED_NAME = re.compile(r"(ch(an(nel)?)?|eeg|exg( channel)?|[a-z])?[ _#-]*\d+", re.I)
-_TARGET_NAME = re.compile(r"is[ _]?target|stimulus[ _]?type", re.I)
+_TARGET_NAME = re.compile(r"(is[ _]?)?target|stimulus[ _]?type", re.I)
+# Emotiv's headsets say here how a marker was made. Its code is in `MarkerValueInt`.
+_MARKER_KIND_NAME = re.compile(r"marker[ _]?type", re.I)
 _MIN_JUDGED_SAMPLES = 100
 _JUDGED_SAMPLES = 1 << 14
 # A name this short, such as LE, is likelier an electrode's than a status flag's.
@@ -125,7 +127,8 @@ def _is_pulsed(values: np.ndarray) -> bool:
 
 def event_sources(channels: Sequence[Channel], rate_hz: float, hints: Hints) -> list[EventSource]:
     """The events of all channels that may hold some, as samples of EEG at `rate_hz`."""
-    flags = next((c for c in channels if _TARGET_NAME.fullmatch(c.name) and c.values.any()), None)
+    named = (channel for channel in channels if _TARGET_NAME.fullmatch(channel.name))
+    flags = next((channel for channel in named if channel.values.max() == 1), None)
     found = []
     for channel in channels:
         for source in sources_of(channel, hints):
@@ -150,6 +153,10 @@ def sources_of(channel: Channel, hints: Hints) -> list[EventSource]:
     found = [replace(s, notes=channel.notes + s.notes) for s in found if len(s.events)]
     if is_asked_for(name, hints):
         return found
+    if _MARKER_KIND_NAME.fullmatch(name):
+        return [replace(source, is_minor=True) for source in found]
+    if is_stated and channel.notes and not found:  # The notes may tell why there are no events.
+        return [EventSource(name, Events(), channel.notes, is_minor=True)]
     if is_stated:
         return [replace(s, is_minor=s.is_minor or _is_noise(s, channel, np.mean)) for s in found]
     rest = _is_empty(values).mean()

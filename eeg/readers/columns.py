@@ -26,6 +26,8 @@ _BOOKKEEPING = (
 # Unix times pass these sizes in seconds, milliseconds, microseconds and nanoseconds.
 UNIX_TIMES = (1e8, 1e11, 1e14, 1e17)
 _DAY_S = 86400
+_TARGET_FLAGS = ("1", "true", "yes", "target")
+_FLAGS = (*_TARGET_FLAGS, "0", "false", "no", "nontarget", "non-target")
 
 
 def is_eeg(name: str, hints: Hints = NO_HINTS) -> bool:
@@ -75,11 +77,23 @@ def codes(column: np.ndarray) -> np.ndarray:
     return np.asarray(code_names(["0" if t.lower() in empty else t for t in texts])[inverse])
 
 
+def markers(column: np.ndarray) -> np.ndarray:
+    """As `codes`, for a column with a row for each sample. There `False` marks nothing."""
+    distinct, inverse = np.unique(codes(column), return_inverse=True)
+    if set(np.char.lower(distinct).tolist()) <= {"true", "false"}:
+        distinct = np.where(np.char.lower(distinct) == "true", "1", "0")
+    return np.asarray(distinct[inverse])
+
+
+def is_flags(cells: np.ndarray) -> bool:
+    """Whether most cells say target or non-target, in any spelling."""
+    return bool(np.isin(np.char.lower(codes(cells)), _FLAGS).mean() > 0.5)
+
+
 def labelled(name: str, events: Events, cells: np.ndarray) -> Events:
     """The events with the labels in their (n_events,) cells of a target column, if any is set."""
     flags = np.char.lower(codes(cells))
-    targets = ("1", "true", "target")
-    if unknown := set(flags.tolist()) - {*targets, "0", "false", "nontarget", "non-target"}:
+    if unknown := set(flags.tolist()) - set(_FLAGS):
         raise InputError(f"{name}: the target column holds {min(unknown)!r}. Use 1 and 0.")
-    labels = np.isin(flags, targets).astype(np.int8)
+    labels = np.isin(flags, _TARGET_FLAGS).astype(np.int8)
     return replace(events, labels=labels if labels.any() else None)

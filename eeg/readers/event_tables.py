@@ -46,11 +46,13 @@ def read(recording: Recording, path: Path, first_sample: int = 0) -> list[EventS
         codes = np.where(np.isin(codes, sources.EEGLAB_BOUNDARIES), "boundary", codes)
     onsets, timing_notes = _onsets(recording, path, table, first_sample)
     events = Events(onsets, codes, durations=_durations(recording, table))
-    if (flags := table.column(_TARGET)) is not None:
-        events = columns.labelled(str(path), events, flags)
+    # A column `target` may instead hold the character that was meant.
+    flags = next((i for i in table.indices(_TARGET) if columns.is_flags(table.columns[i])), None)
+    if flags is not None:
+        events = columns.labelled(str(path), events, table.columns[flags])
     notes += timing_notes
     found = [EventSource(path.name, events.only(onsets >= 0), notes, column=table.header[main])]
-    if kinds is not None and (tags := _tags(kinds)):
+    if kinds is not None and (tags := _classes_and_codes(kinds)):
         classes = np.array([tags.get(kind, ("", ""))[0] for kind in kinds.tolist()], str)
         labelled = replace(events, codes=classes).only((onsets >= 0) & (classes != ""))
         found.append(EventSource(f"{path.name}:class", labelled, timing_notes))
@@ -58,7 +60,7 @@ def read(recording: Recording, path: Path, first_sample: int = 0) -> list[EventS
         own = columns.codes(table.columns[index])
         is_kept = (onsets >= 0) & ~np.isin(table.columns[index], ("", "n/a"))
         is_kept &= ~sources.is_mark(codes)
-        if index != main and not matches(_TARGET, table.header[index]) and is_kept.any():
+        if index not in (main, flags) and is_kept.any():
             column, other = table.header[index], replace(events, codes=own).only(is_kept)
             source = EventSource(f"{path.name}:{column}", other, timing_notes, column=column)
             is_usual = matches(f"{_KIND}|{_CODE}", column)
@@ -70,10 +72,12 @@ def _main_codes(table: Table, named: list[int]) -> tuple[int, np.ndarray, tuple[
     """The column of codes and its (n_rows,) codes, with a note if the choice is a guess."""
     usual, kinds = table.indices(_CODE), table.index(_KIND)
     candidates = usual or ([] if kinds is None else [kinds])
-    main = min(candidates or named, key=lambda index: evidence.is_index(_listed(table, index)))
-    codes = _listed(table, main).codes
     if not candidates:
-        return main, codes, (f"the codes are taken from the column {table.header[main]!r}",)
+        main = min(named, key=lambda index: _faults_as_codes(_listed(table, index)))
+        note = f"the codes are taken from the column {table.header[main]!r}"
+        return main, _listed(table, main).codes, (note,)
+    main = min(candidates, key=lambda index: evidence.is_index(_listed(table, index)))
+    codes = _listed(table, main).codes
     if kinds is None or kinds == main:
         return main, codes, ()
     own = _listed(table, kinds)
@@ -87,29 +91,40 @@ def _main_codes(table: Table, named: list[int]) -> tuple[int, np.ndarray, tuple[
         return main, codes, ()
     is_renumbered = (np.diff([int(key) if key.isdecimal() else 0 for _, key in pairs]) > 0).all()
     is_number = np.char.isdecimal(own_keys)
-    if is_number.mean() > 0.5 and (own_keys != keys)[is_number].any():
+    if (is_renumbered or is_number.mean() > 0.5) and (own_keys != keys)[is_number].any():
         note = (
             f"the columns 'trial_type' and {table.header[main]!r} of its events hold different "
-            "codes. The first is used; --event-source picks"
+            "codes. The first is used; choose with --event-source"
         )
         return kinds, own.codes, () if is_renumbered else (note,)
     if not is_renumbered:
         return main, codes, ()
     names = [kind for kind, _ in pairs]
-    numbers = {name: code for name, (_, code) in _tags(table.columns[kinds]).items()}
+    numbers = {name: code for name, (_, code) in _classes_and_codes(table.columns[kinds]).items()}
     if numbers := numbers or _numbers_out_of_order(names):
         return kinds, np.array([numbers.get(k, k) for k in table.columns[kinds].tolist()], str), ()
     if names != sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(20), name)):
         note = (
             f"the column {table.header[main]!r} of its events only numbers the names in "
             "'trial_type' in alphabetical order, in which 10 comes before 2. Check that these are "
-            "the codes you mean; --event-source picks"
+            "the codes you mean, or choose with --event-source"
         )
         return main, codes, (note,)
     return main, codes, ()
 
 
-def _tags(kinds: np.ndarray) -> dict[str, tuple[str, str]]:
+def _faults_as_codes(column: Events) -> tuple[bool, ...]:
+    """What speaks against a column as the one of codes, the weightiest first."""
+    distinct = np.unique(evidence.keys(column)).tolist()
+    return (
+        "target" not in distinct,
+        evidence.is_index(column),
+        any(re.fullmatch(r"-?\d*\.\d+", code) for code in distinct),  # A measurement
+        len(distinct) < 2,
+    )
+
+
+def _classes_and_codes(kinds: np.ndarray) -> dict[str, tuple[str, str]]:
     """The class and the code in each name such as `target/3`. Empty unless codes occur in both
     classes, as a speller's do."""
     found = filter(None, map(_CLASS_AND_CODE.fullmatch, np.unique(kinds).tolist()))
@@ -138,7 +153,7 @@ def _onsets(
     onsets_s, samples = table.column(_ONSET), table.column(_SAMPLE)
     times_s, notes = columns.times_s(table, columns.TIME), tuple[str, ...]()
     if onsets_s is not None:
-        times_s = onsets_s + _origin_s(recording, path, table)
+        times_s = onsets_s + _origin_s(recording, path, table, onsets_s)
     elif times_s is not None:
         # Timestamps are on the recording's clock, unless they only fit as times since its start.
         readings = (times_s, recording.start_time_s + times_s)
@@ -155,7 +170,7 @@ def _onsets(
     return onsets, notes + timing.losses_in_time(recording, path.name, onsets, times_s)
 
 
-def _origin_s(recording: Recording, path: Path, table: Table) -> float:
+def _origin_s(recording: Recording, path: Path, table: Table, onsets_s: np.ndarray) -> float:
     """The time on the recording's clock that the column `onset` counts from.
 
     That is the first sample, except in MNE's annotations. Those count from the start of the
@@ -167,9 +182,10 @@ def _origin_s(recording: Recording, path: Path, table: Table) -> float:
         return 0.0 if date_s is None else own_s - date_s
     if "MNE-Annotations" in titles:
         return 0.0
-    if not (date := re.match(r'"?(\d{4})-\d\d-\d\d[ T]', read_lines(path)[-1])):
-        return recording.start_time_s
-    return 0.0 if date[1] == "1970" else -(date_s or 0.0)  # MNE's date for "no date" is 1970.
+    if (onsets_s > columns.UNIX_TIMES[0]).any():
+        return -(date_s or 0.0)
+    is_undated = any("1970-01-01" in line for line in read_lines(path))  # MNE's "no date"
+    return 0.0 if is_undated else recording.start_time_s
 
 
 def _refined(

@@ -58,6 +58,22 @@ def n_apart(events: Events, others: Events) -> int:
     return int((~has_neighbour(events.onsets, others.onsets)).sum())
 
 
+def n_lacking(events: Events, others: Events) -> int:
+    """If the others repeat every one of these events: how many more they have with those codes."""
+    if not 0 < len(events) < len(others):
+        return 0
+    own, theirs = _apart_by_code(events, others)
+    if not has_neighbour(own, theirs).all():
+        return 0
+    return int((~has_neighbour(theirs, own) & np.isin(keys(others), keys(events))).sum())
+
+
+def _apart_by_code(events: Events, others: Events) -> tuple[np.ndarray, np.ndarray]:
+    """Both lists' onsets, moved so that only events with the same code can be neighbours."""
+    moves = np.unique(np.r_[keys(events), keys(others)], return_inverse=True)[1] * _CODE_STRIDE
+    return events.onsets + moves[: len(events)], others.onsets + moves[len(events) :]
+
+
 def n_contradicted(events: Events, others: Events, wanted: frozenset[str] = frozenset()) -> int:
     """How many events the others place alike but code differently.
 
@@ -72,9 +88,8 @@ def n_contradicted(events: Events, others: Events, wanted: frozenset[str] = froz
     if min(len(own_set), len(their_set)) < 2:
         return 0
     if 2 * len(shared) >= len(own_set | their_set) or (wanted and wanted <= shared):
-        numbers = np.unique(np.r_[own, theirs], return_inverse=True)[1] * _CODE_STRIDE
-        coded = events.onsets + numbers[: len(own)], others.onsets + numbers[len(own) :]
-        return int((~has_neighbour(*coded) & np.isin(own, list(shared))).sum())
+        is_repeated = has_neighbour(*_apart_by_code(events, others))
+        return int((~is_repeated & np.isin(own, list(shared))).sum())
     if len(own_set) != len(their_set) or len(own) != len(theirs) or len(own_set) > MAX_LINES:
         return 0
     # As many codes under other names: each of these should always meet the same one of those.

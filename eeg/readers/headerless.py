@@ -64,14 +64,14 @@ def _old_openbci(values: tuple[np.ndarray, ...]) -> list[str]:
 
 
 def _easy(path: Path, n_columns: int) -> list[str]:
-    """Neuroelectrics' `.easy`: EEG in nV, perhaps three accelerations, the marker, and the time in
-    milliseconds. The `.info` file beside it names the sensors."""
+    """Neuroelectrics' `.easy`: EEG in nV, perhaps three accelerations and one further input, the
+    marker, and the time in milliseconds. The `.info` file beside it names the sensors."""
     info = path.with_suffix(".info")
     lines = read_lines(info) if info.is_file() else []
     names = [found[1] for line in lines if (found := re.fullmatch(r"Channel \d+: *(.+)", line))]
     names = names or list(numbered(_EASY_SENSORS.get(n_columns, 0)))
     n_others = n_columns - len(names) - 2
-    if not names or n_others not in (0, 3):
+    if not names or n_others not in (0, 1, 3, 4):
         raise InputError(
             f"{path}: has no header row, and its {n_columns} columns fit no Neuroelectrics device"
             + (f" with the {len(names)} sensors of {info.name}" if lines else "")

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.io
 
 from edgespell.base.errors import InputError
-from edgespell.eeg.readers import limits, mne_formats, references, refusals, speller_sets, timing
+from edgespell.eeg.readers import eeglab, limits, refusals, speller_sets, timing
 from edgespell.eeg.readers.clock import Clock, usual_rate_hz
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.recording import UNKNOWN, Events, Part, Recording, channel_events
@@ -44,8 +44,7 @@ def recognises(head: bytes) -> bool:
 def read(path: Path, hints: Hints = NO_HINTS) -> Recording:
     variables = _load(path)
     if variables is None:
-        recording = mne_formats.read(path, mne_formats.EEGLAB, hints)
-        return references.with_stated(recording, _eeglab_reference(path))
+        return eeglab.read(path, hints)
     if runs := speller_sets.lee_runs(variables):
         return speller_sets.lee(path, runs)
     if runs := speller_sets.won_runs(variables):
@@ -93,15 +92,6 @@ def _shapes(name: str, value: Any) -> list[tuple[str, tuple[int, ...]]]:
         items = value if isinstance(value, list) else value.ravel()
         return _shapes(f"{name}{{1}}", items[0]) if len(items) else []
     return [(name, np.shape(value))]
-
-
-def _eeglab_reference(path: Path) -> str:
-    """The field `ref`, where it can be read without the samples: in files since EEGLAB 2021."""
-    try:
-        stated = scipy.io.loadmat(path, appendmat=False, squeeze_me=True, variable_names=["ref"])
-    except (NotImplementedError, ValueError):  # Version 7.3
-        return ""
-    return stated["ref"] if isinstance(stated.get("ref"), str) else ""
 
 
 def _load(path: Path) -> Variables | None:

@@ -62,6 +62,7 @@ _FORMATS = (
     Format("CTF", "ctf", (".ds",)),
     Format("KIT", "kit", (".sqd", ".con")),
 )
+OUTSIDE = "annotation(s) lie outside the signal, and are left out"
 _JUDGED_SAMPLES = 2000
 _BRAINVISION_BYTES = {"short": 2, "int": 4, "single": 4}
 
@@ -102,7 +103,7 @@ def read(path: Path, known: Format, hints: Hints = NO_HINTS) -> Recording:
                 f"{path}: its data file is cut off, before {omitted[1]} of its markers. "
                 "Copy it again."
             )
-    note = f"{omitted[1]} annotation(s) lie outside the signal, and are left out"
+    note = f"{omitted[1]} {OUTSIDE}"
     return replace(recording, notes=(*recording.notes, note))
 
 

@@ -11,6 +11,7 @@ from edgespell.eeg.recording import Recording
 
 _UNSTATED = ("", "n/a", "na", "none", "unknown", "common")
 _AVERAGE = re.compile(r"(common )?(av|avg|ave|averef|average)( ref(erence)?)?|car", re.I)
+_ELECTRODE = r"[a-z]{1,2}\d+"
 
 
 def with_stated(recording: Recording, stated: str | Mapping[str, str]) -> Recording:
@@ -48,4 +49,9 @@ def difference(recordings: Sequence[Recording]) -> str | None:
 
 
 def _key(reference: str) -> str:
-    return "average" if _AVERAGE.fullmatch(reference) else sensors.key(reference)
+    """What the spellings of one reference share, such as `M1+M2`, `M2, M1` and `m1m2`."""
+    if _AVERAGE.fullmatch(reference):
+        return "average"
+    if re.fullmatch(rf"(?:{_ELECTRODE}(?:[\s+,&/]|and)*)+", reference, re.I):
+        return "+".join(sorted(map(sensors.key, re.findall(_ELECTRODE, reference, re.I))))
+    return sensors.key(reference)

@@ -70,7 +70,7 @@ def main_file(path: Path) -> Path:
 
 def with_channels(recording: Recording, path: Path) -> Recording:
     """The recording with what BIDS's files say about its channels."""
-    recording = bids.with_reference(recording, path)
+    recording = bids.with_metadata(recording, path)
     table = _beside(path, ("_channels.tsv",)) or next(
         iter(bids.applicable(path, "channels.tsv")), None
     )
@@ -98,26 +98,35 @@ def with_events_beside(recording: Recording, path: Path) -> Recording:
 
 def _with_bids_events(recording: Recording, found: list[EventSource]) -> Recording:
     """In BIDS, `events.tsv` ranks above the recording's own markers wherever the two differ."""
+    if any(_is_one_sample_late(found[0].events, own.events) for own in recording.sources):
+        found = [replace(s, events=replace(s.events, onsets=s.events.onsets - 1)) for s in found]
     main, agreeing, differing = found[0], [], []
     is_coarse = any(event_tables.TOO_COARSE in note for note in main.notes)
     values = [source for source in found[1:] if source.column == "value"]
     for own in recording.sources:
-        if is_coarse or _is_copy(own.events, main.events):
+        if is_coarse:
             agreeing.append(own)
-        else:  # mne-bids writes its renumbered values into BrainVision's markers too.
-            is_value = any(_is_copy(own.events, source.events) for source in values)
+        elif _coded(own.events) == _coded(main.events):
+            agreeing.append(replace(own, notes=own.notes + main.notes))
+        else:
+            # mne-bids writes its renumbered values into BrainVision's markers too, and there it
+            # gives bad spans a number as well.
+            is_value = any(_coded(own.events) >= _coded(source.events) for source in values)
             differing.append(replace(own, is_minor=own.is_minor or is_value))
     recording = sources.offered(replace(recording, sources=tuple(agreeing)), found)
     return sources.offered(recording, differing)
 
 
-def _is_copy(events: Events, others: Events) -> bool:
-    """Whether two lists hold the same codes at the same samples."""
-    own, theirs = (
-        set(zip(e.onsets.tolist(), evidence.keys(e).tolist(), strict=True))
-        for e in (events, others.only(~sources.is_mark(others.codes)))
-    )
-    return own == theirs
+def _coded(events: Events) -> set[tuple[int, str]]:
+    """Each event's sample and code, without the marks of gaps and bad spans."""
+    events = events.only(~sources.is_mark(events.codes))
+    return set(zip(events.onsets.tolist(), evidence.keys(events).tolist(), strict=True))
+
+
+def _is_one_sample_late(table: Events, markers: Events) -> bool:
+    """Whether the recording's own markers show that the table counts its samples from 1."""
+    is_late = np.isin(table.onsets - 1, markers.onsets) & ~np.isin(table.onsets, markers.onsets)
+    return len(table) > 1 and bool(is_late.mean() > 0.9)
 
 
 def _first_sample(path: Path) -> int:
@@ -150,14 +159,14 @@ def _sources(recording: Recording, path: Path, first_sample: int) -> list[EventS
         raise InputError(
             f"{path}: cannot give events to {recording.name}, which has several parts."
         )
-    if path.suffix == ".fif":
-        return [_from_fif(recording, path)]
+    if path.name.endswith((".fif", ".eve", "-eve.txt", "_eve.txt")):
+        return [_from_mne(recording, path)]
     if path.name.endswith(bcipy.TRIGGER_FILE) and recording.format == "BciPy":
         return bcipy.events(recording, path)
     return event_tables.read(recording, path, first_sample)
 
 
-def _from_fif(recording: Recording, path: Path) -> EventSource:
+def _from_mne(recording: Recording, path: Path) -> EventSource:
     """MNE's events or annotations. Both count from the start of the measurement."""
     import mne
 

@@ -19,12 +19,13 @@ _BAD = re.compile(r"bad(?![a-z])", re.I)
 # An unused source is worth a warning if it has this many events of its own.
 _MIN_RIVAL_EVENTS = 10
 _CLASSES = ("target", "nontarget")
+_CHOOSE = "choose with --event-source"
 
 
 def offered(recording: Recording, sources: Sequence[EventSource]) -> Recording:
     """A recording of one part with further sources, their marks, and the likeliest events."""
     part, kept = recording.parts[0], list(recording.sources)
-    for source in sources:
+    for source in _with_class_lines(sources):
         marked, events = _marked(part, source.events)
         # Any other column may hold the word "bad", without meaning that the signal is.
         part = part if source.is_minor and (source.is_guess or source.column) else marked
@@ -32,6 +33,19 @@ def offered(recording: Recording, sources: Sequence[EventSource]) -> Recording:
             kept.append(replace(source, events=events))
     part = replace(part, events=_merged(_likeliest(kept, NO_HINTS, None))) if kept else part
     return replace(recording, parts=(part,), sources=tuple(kept))
+
+
+def _with_class_lines(sources: Sequence[EventSource]) -> Sequence[EventSource]:
+    """Two lines of pulses, called `Target` and `NonTarget`, give their names as codes."""
+    lines = [s for s in sources if code_key(s.name) in _CLASSES and _codes(s) == {"1"}]
+    if len({code_key(line.name) for line in lines}) < len(_CLASSES):
+        return sources
+    return [
+        EventSource(s.name, Events(s.events.onsets, np.full(len(s.events), code_key(s.name))))
+        if any(s is line for line in lines)
+        else s
+        for s in sources
+    ]
 
 
 def is_mark(codes: np.ndarray) -> np.ndarray:
@@ -117,14 +131,19 @@ def _likeliest(
 
 
 def _ranked(sources: Sequence[EventSource]) -> tuple[list[EventSource], float]:
-    """The likeliest first, and the number of events below which a source is dwarfed by another."""
+    """The likeliest first, and the fewest events that a source needs beside the largest."""
     counters = {source.name for source in sources if evidence.is_index(source.events)}
     rivals = [s for s in sources if not s.is_minor and s.name not in counters]
     stated = [s for s in rivals if not s.is_guess and len(s.events) >= _MIN_RIVAL_EVENTS]
     least = max((len(source.events) for source in stated or rivals), default=0) / 2
 
     def faults(source: EventSource) -> tuple[bool, ...]:
+        """What speaks against a source, the weightiest first."""
         codes = _codes(source)
+        # Some writers drop annotations that find no room. A table may leave events out on purpose.
+        is_incomplete = not (source.is_minor or source.column) and any(
+            evidence.n_lacking(source.events, other.events) for other in stated
+        )
         return (
             source.is_minor,
             source.name in counters,
@@ -133,6 +152,7 @@ def _ranked(sources: Sequence[EventSource]) -> tuple[list[EventSource], float]:
             evidence.is_in_order(source.events),
             source.events.labels is None and "target" not in codes,
             len(codes) < 2,
+            is_incomplete and len(codes) > 1,
         )
 
     return sorted(sources, key=faults), least
@@ -165,7 +185,7 @@ def _doubts(
     taken, notes = f"its events are taken from {first.name!r}", []
     many = max(_MIN_RIVAL_EVENTS, len(events) / 10)
     if first.is_guess:
-        notes.append(f"{taken}, which only looks like a channel of markers; --event-source picks")
+        notes.append(f"{taken}, which only looks like a channel of markers; {_CHOOSE}")
     if evidence.is_index(events):
         notes.append(f"{taken}, whose codes only count upwards, and so tell no events apart")
     for other in sources:
@@ -176,13 +196,13 @@ def _doubts(
         elif evidence.is_index(other.events) or (wanted and not wanted & _codes(other)):
             continue
         elif other.is_guess <= first.is_guess and evidence.n_apart(other.events, events) >= many:
-            notes.append(
-                f"{taken}, but {other.name!r} holds {len(other.events)} too; --event-source picks"
-            )
+            notes.append(f"{taken}, but {other.name!r} holds {len(other.events)} too; {_CHOOSE}")
+        elif len(_codes(first)) > 1 and (n_more := evidence.n_lacking(events, other.events)):
+            notes.append(f"{taken}, but {other.name!r} holds those and {n_more} more; {_CHOOSE}")
         elif n_contradicted := evidence.n_contradicted(events, other.events, wanted):
             notes.append(
                 f"{taken}, but {other.name!r} disagrees on the codes of {n_contradicted} of them; "
-                "--event-source picks"
+                f"{_CHOOSE}"
             )
     return notes
 
@@ -205,6 +225,8 @@ def _merged(sources: Sequence[EventSource]) -> Events:
     if not sources:
         return Events()
     each = [source.events for source in sources]
+    if all(_codes(source) == {"1"} for source in sources):  # A line for each kind of event
+        each = [replace(s.events, codes=np.full(len(s.events), s.name)) for s in sources]
     labels = [events.labels for events in each if events.labels is not None]
     return Events(
         np.concatenate([events.onsets for events in each]),

@@ -28,7 +28,15 @@ from edgespell.eeg.readers.clock import Clock, observed_rate_hz
 from edgespell.eeg.readers.columns import CODE, TARGET, TIME
 from edgespell.eeg.readers.hints import NO_HINTS, Hints
 from edgespell.eeg.readers.table import Table, encoding_of, matches, read_table
-from edgespell.eeg.recording import OPENVIBE_MARKS, Events, EventSource, Part, Recording, code_names
+from edgespell.eeg.recording import (
+    OPENVIBE_MARKS,
+    Events,
+    EventSource,
+    Part,
+    Recording,
+    code_key,
+    code_names,
+)
 from edgespell.eeg.sensors import is_sensor, position
 
 _STATED_RATE = re.compile(
@@ -156,7 +164,7 @@ def _stated_rate_hz(table: Table) -> float:
 def _has_marker(table: Table, eeg: list[int]) -> np.ndarray:
     sparse = [i for i in _other_columns(table, eeg) if channels.is_sparse(table.columns[i])]
     unknown = [index for index in sparse if columns.is_eeg(table.header[index])]
-    marked = [columns.codes(table.columns[i]) != "0" for i in table.indices(CODE) + unknown]
+    marked = [columns.markers(table.columns[i]) != "0" for i in table.indices(CODE) + unknown]
     return np.asarray(np.any(marked, 0) if marked else False)
 
 
@@ -199,7 +207,10 @@ def _column_events(
     """The events of each marker column and of each other sparse column, at their rows."""
     flags, found, mask = table.column(TARGET), [], hints.mask
     for index in table.indices(CODE):
-        codes = columns.codes(table.columns[index])
+        codes = columns.markers(table.columns[index])
+        if "0" in hints.codes and (table.columns[index] == "").mean() > 0.5:
+            found.append(EventSource(table.header[index], _filled_cells(table.columns[index])))
+            continue
         # Mind Monitor writes the headset's own reports among the user's markers.
         is_report = np.char.startswith(codes, "/muse/")
         reports = Events(np.flatnonzero(is_report), codes[is_report])
@@ -208,7 +219,7 @@ def _column_events(
         )
         found.append(EventSource("headset", reports, is_minor=True))
     for index in table.indices(columns.UNNAMED):
-        codes, label = columns.codes(table.columns[index]), f"column {index + 1}"
+        codes, label = columns.markers(table.columns[index]), f"column {index + 1}"
         if (codes == "0").mean() > 0.5:
             note = f"{label} has no name, and is taken for the markers"
             marked = triggers.from_text(label, codes, rate_hz, mask)
@@ -222,19 +233,25 @@ def _column_events(
         column, values = table.header[index], table.columns[index]
         is_asked_for = channels.is_asked_for(column, hints)
         if is_asked_for or (channels.is_sparse(values) and values is not flags):
-            own = channels.sources_of(Channel(column, columns.codes(values), rate_hz), hints)
+            own = channels.sources_of(Channel(column, columns.markers(values), rate_hz), hints)
             is_known = not (is_asked_for or columns.is_eeg(column) or triggers.is_trigger(column))
             found += [replace(source, is_minor=source.is_minor or is_known) for source in own]
     if flags is None:
         return found
-    if not any(len(source.events) for source in found if not source.is_minor):
-        return triggers.from_text("target", columns.codes(flags), rate_hz, mask) + found
+    if not any(len(s.events) for s in found if not (s.is_minor or code_key(s.name) == "nontarget")):
+        return triggers.from_text("target", columns.markers(flags), rate_hz, mask) + found
     return [
         s
         if s.is_minor or matches(TARGET, s.name)
         else replace(s, events=columns.labelled(name, s.events, flags[s.events.onsets]))
         for s in found
     ]
+
+
+def _filled_cells(column: np.ndarray) -> Events:
+    """The events of a column in which 0 is a code too, and only an empty cell is none."""
+    rows = np.flatnonzero((column != np.r_[[""], column[:-1]]) & (column != ""))
+    return Events(rows, code_names(column[rows]))
 
 
 def _among_samples(

@@ -71,6 +71,8 @@ def _levels(channel: np.ndarray, rate_hz: float) -> tuple[np.ndarray, np.ndarray
         if inner.all() and is_rest.sum() >= 0.8 * len(is_rest) and (values.all() or len(values) > 4)
         else 0
     )
+    if commonest == -1 and is_rest.all() and len(distinct) > 2:  # -1 for "none", so 0 is a code.
+        idle = -1
     is_active = values != idle
     settling = max(1, int(_SETTLING_S * rate_hz))
     pulses = np.bincount(np.cumsum(~is_active)[is_active], lengths[is_active])
