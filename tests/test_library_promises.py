@@ -59,16 +59,29 @@ def test_the_readmes_stack_is_enough_and_not_far_more(
     out = large_matrix.exported(tmp_path_factory) if is_large else request.getfixturevalue(model)
     readme = (out / "library/README.md").read_text("utf-8")
     stated = int(re.search(r"Stack \| ([\d,]+) bytes", readme)[1].replace(",", ""))
+    used, _ = stack_and_digest(out, tmp_path, f"-mcpu={core}", level)
+    assert used <= stated < used + 300
+
+
+def stack_and_digest(out, folder, *flags):
     sources = [
         TESTS / "c/stack_use.c",
         *out.glob("library/src/*.[cS]"),
         *HARDWARE.rglob("semihosted/vectors.c"),
     ]
-    linking = ["--specs=rdimon.specs", "-Wl,--section-start=.vectors=0", "-o", tmp_path / "a.elf"]
-    flags = ["-mthumb", f"-mcpu={core}", level, f"-I{out}/library/src"]
-    call("arm-none-eabi-gcc", *flags, *sources, *linking)
-    (used,) = map(int, emulate(tmp_path / "a.elf"))
-    assert used <= stated < used + 300
+    linking = ["--specs=rdimon.specs", "-Wl,--section-start=.vectors=0", "-o", folder / "a.elf"]
+    call("arm-none-eabi-gcc", "-mthumb", f"-I{out}/library/src", *flags, *sources, *linking)
+    return tuple(map(int, emulate(folder / "a.elf")))
+
+
+@needs("arm-none-eabi-gcc", "qemu-system-arm")
+@pytest.mark.parametrize(("model", "core"), [("finished", "cortex-m4"), ("network", "cortex-m0")])
+def test_inline_assembly_is_exact_in_a_debug_build_with_stack_canaries(
+    model, core, request, tmp_path
+):
+    out, flags = request.getfixturevalue(model), [f"-mcpu={core}", "-O0", "-fstack-protector-all"]
+    plain = stack_and_digest(out, tmp_path, "-mcpu=cortex-m4", "-DEDGESPELL_PLAIN_C")
+    assert stack_and_digest(out, tmp_path, *flags)[1] == plain[1] != 0
 
 
 @pytest.fixture

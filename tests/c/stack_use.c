@@ -1,4 +1,5 @@
-/* Spells a few characters from noise on a painted stack, and prints how deep the library went. */
+/* Spells a few characters from noise on a painted stack. Prints how deep the library went
+ * and a digest of its scores. */
 #include <stdio.h>
 
 #include "edgespell.h"
@@ -17,11 +18,15 @@ int main(void) {
     for (int i = 1; i <= PAINTED_BYTES; i++) top[-i] = PAINT;
 
     int n_decided = 0;
+    unsigned digest = 0;
     if (edgespell_init(&speller, &config)) return 1;
     for (uint32_t n = 0, noise = 1; n < 3000; n++) {
         for (int s = 0; s < EDGESPELL_N_SENSORS; s++) counts[s] = (noise *= 1664525u) >> 27;
         edgespell_push(&speller, counts, 1);
-        while (edgespell_poll(&speller, &result)) n_decided += result.is_decided;
+        while (edgespell_poll(&speller, &result)) {
+            n_decided += result.is_decided;
+            digest = 31 * digest + (uint8_t)result.outputs[EDGESPELL_N_OUTPUTS - 1];
+        }
         if (n % 50) continue;
         flash.onset = n;
         flash.trial = (uint16_t)(n / 1000);
@@ -32,6 +37,6 @@ int main(void) {
 
     int depth = PAINTED_BYTES;
     while (top[-depth] == PAINT) depth--;
-    printf("%d\n", depth);
+    printf("%d\n%u\n", depth, digest);
     return !n_decided;
 }

@@ -65,24 +65,25 @@ EDGESPELL_NOT_INLINE void edgespell_widen_rows(edgespell_rows *rows, const edges
     EDGESPELL_FOUR_PRODUCTS("r4", "[r1], #8")
 /* clang-format on */
 
-/* In assembly, because it needs every register: seven sums, four weights and four values. */
-__attribute__((naked, noinline)) static void sum_pairs(__attribute__((unused)) const int32_t *w,
-                                                       __attribute__((unused)) const int32_t *x,
-                                                       __attribute__((unused)) const int32_t *end,
-                                                       __attribute__((unused)) int32_t *sums) {
-    __asm__(
-        ".syntax unified\n  push {r3-r11, lr}\n"
+/* In assembly, because it needs every register: seven sums, four weights and four values. It saves
+ * them itself, since one may be the frame pointer. It is no naked function, because GCC's stack
+ * protector adds code to those that overwrites an argument. */
+EDGESPELL_INLINE void sum_products(int32_t *sums, const edgespell_linear *model,
+                                   const edgespell_rows *rows) {
+    register const int32_t *w __asm__("r0") = model->weights.pairs;
+    register const int32_t *x __asm__("r1") = rows->pairs;
+    register const int32_t *end __asm__("r2") = model->weights.pairs + EDGESPELL_WINDOW_PAIRS;
+    register int32_t *out __asm__("r3") = sums;
+    __asm__ volatile(
+        ".syntax unified\n  push {r3-r11}\n"
         "movs r4, #0\n  movs r5, #0\n  movs r6, #0\n  movs r7, #0\n"
         "mov r8, r4\n  mov r9, r4\n  mov r10, r4\n"
         "1:" EDGESPELL_FOUR_WEIGHTS EDGESPELL_FOUR_WEIGHTS
         "cmp r0, r2\n  bne 1b\n"
-        "ldr r3, [sp]\n  stm r3, {r4-r10}\n  pop {r3-r11, pc}");
-}
-
-EDGESPELL_INLINE void sum_products(int32_t *sums, const edgespell_linear *model,
-                                   const edgespell_rows *rows) {
-    const int32_t *w = model->weights.pairs;
-    sum_pairs(w, rows->pairs, w + EDGESPELL_WINDOW_PAIRS, sums);
+        "ldr r3, [sp]\n  stm r3, {r4-r10}\n  pop {r3-r11}"
+        : "+r"(w), "+r"(x)
+        : "r"(end), "r"(out)
+        : "r12", "lr", "cc", "memory");
 }
 
 #else

@@ -114,22 +114,26 @@ void edgespell_multiply_dense(const edgespell_product *layer, const int8_t *rows
         EDGESPELL_TWO_PRODUCTS("r9", "r5") EDGESPELL_TWO_PRODUCTS("r10", "r6") \
             EDGESPELL_TWO_PRODUCTS("r11", "r7")
 #define EDGESPELL_SUMS_TO_LOW "mov r4, r8\n  mov r5, r9\n  mov r6, r10\n  mov r7, r11\n"
-#define EDGESPELL_UNUSED __attribute__((unused))
 
-/* Compilers do not keep sums in the upper registers, and the lower eight are too few. */
-__attribute__((naked, noinline)) static void sum_four(EDGESPELL_UNUSED const uint32_t *w,
-                                                      EDGESPELL_UNUSED const uint32_t *pair,
-                                                      EDGESPELL_UNUSED const uint32_t *end,
-                                                      EDGESPELL_UNUSED int32_t *sums) {
-    __asm__(".syntax unified\n  push {r4-r7, lr}\n" EDGESPELL_SUMS_TO_LOW
-            "push {r4-r7}\n  mov r12, r2\n  mov lr, r3\n"
-            "movs r2, #0\n  mov r8, r2\n  mov r9, r2\n  mov r10, r2\n  mov r11, r2\n"
-            "movs r2, #128\n  lsls r2, #8\n"
-            "1:" EDGESPELL_EIGHT_PRODUCTS EDGESPELL_EIGHT_PRODUCTS
-            "cmp r1, r12\n  bne 1b\n" EDGESPELL_SUMS_TO_LOW
-            "mov r3, lr\n  stm r3!, {r4-r7}\n"
-            "pop {r4-r7}\n  mov r8, r4\n  mov r9, r5\n  mov r10, r6\n  mov r11, r7\n"
-            "pop {r4-r7, pc}");
+/* Compilers do not keep sums in the upper registers, and the lower eight are too few. This is no
+ * naked function, because GCC's stack protector adds code to those that overwrites an argument. */
+EDGESPELL_INLINE void sum_four(const uint32_t *w, const uint32_t *pair, const uint32_t *end,
+                               int32_t *sums) {
+    register const uint32_t *r0 __asm__("r0") = w, *r1 __asm__("r1") = pair;
+    register const uint32_t *r2 __asm__("r2") = end;
+    register int32_t *r3 __asm__("r3") = sums;
+    __asm__ volatile(".syntax unified\n  push {r4-r7}\n" EDGESPELL_SUMS_TO_LOW
+                     "push {r4-r7}\n  mov r12, r2\n  mov lr, r3\n"
+                     "movs r2, #0\n  mov r8, r2\n  mov r9, r2\n  mov r10, r2\n  mov r11, r2\n"
+                     "movs r2, #128\n  lsls r2, #8\n"
+                     "1:" EDGESPELL_EIGHT_PRODUCTS EDGESPELL_EIGHT_PRODUCTS
+                     "cmp r1, r12\n  bne 1b\n" EDGESPELL_SUMS_TO_LOW
+                     "mov r3, lr\n  stm r3!, {r4-r7}\n"
+                     "pop {r4-r7}\n  mov r8, r4\n  mov r9, r5\n  mov r10, r6\n  mov r11, r7\n"
+                     "pop {r4-r7}"
+                     : "+l"(r0), "+l"(r1), "+l"(r2), "+l"(r3)
+                     :
+                     : "r12", "lr", "cc", "memory");
 }
 
 #else
