@@ -23,12 +23,17 @@ log = logging.getLogger("edgespell")
 SKETCH = "library/examples/HostLink/HostLink.ino"
 _SOURCES = "library/src/"
 _N_LINES_SHOWN = 25
+# The platforms of 8-bit and 16-bit chips that have an Arduino core.
+_NARROW_PLATFORMS = ("atmelavr", "atmelmegaavr", "intel_mcs51", "ststm8", "timsp430")
 _SETTINGS = """\
 ; edgespell writes this project anew each time. Make your changes in ../{sketch}
 [env:board]
 platform = {platform}
 board = {board}
 framework = arduino
+; Heed the sketch's #ifdef when looking for libraries, and keep their interrupt handlers.
+lib_ldf_mode = chain+
+lib_archive = no
 build_flags = -DEDGESPELL_BAUD={baud} -DEDGESPELL_BUILD_ID={build_id}u
 """
 
@@ -126,6 +131,12 @@ def describe(name: str) -> dict[str, Any]:
             + advice
         )
     for entry in found:
+        # One platform holds both kinds of Teensy, so the chip's name counts too.
+        if entry["platform"] in _NARROW_PLATFORMS or re.match("ATMEGA|AT90", entry["mcu"] or ""):
+            raise InputError(
+                f"--board {name}: the speller needs a 32-bit processor, and the {entry['mcu']} is "
+                "not one. Use another board."
+            )
         if "arduino" in (entry["frameworks"] or ()):
             return dict(entry)
     raise InputError(

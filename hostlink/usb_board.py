@@ -23,12 +23,15 @@ class UsbBoard:
         self._uploaded_s, self._has_own_number = 0.0, False
 
     def before_upload(self) -> str | None:
-        """The port to upload through, or None to leave that to the uploader."""
+        """The port to upload through, or None to leave that to the uploader.
+
+        A port that the user did not give is not passed on: the uploader may want a USB drive.
+        """
         present = _present()
         self._before_upload = {port.device for port in present}
-        name = self._recognised(present) or self._given
-        if not name or "://" in name:
+        if not self._given or "://" in self._given:
             return None
+        name = self._recognised(present) or self._given
         self.remember(name)
         return name
 

@@ -105,6 +105,18 @@ def test_a_sweep_of_real_eeg_builds_uploads_and_streams(board, present, shared, 
 
 
 @needs_tools
+def test_a_core_that_keeps_serial_in_a_library_gets_it(installed, folder, monkeypatch):
+    library = folder / "platformio/lib/Adafruit_TinyUSB"
+    library.mkdir(parents=True)
+    (library / "Adafruit_TinyUSB.h").touch()
+    (library / "usb.c").write_text("#error the USB library was compiled\n")
+    stages.build(folder, Device("pio:mps2"))
+    monkeypatch.setenv("PLATFORMIO_BUILD_FLAGS", "-DUSE_TINYUSB")
+    with pytest.raises(InputError, match="the USB library was compiled"):
+        stages.build(folder, Device("pio:mps2"))
+
+
+@needs_tools
 def test_platformios_errors_are_shown_and_the_folder_still_works(installed, folder, tmp_path):
     before = (folder / "build.json").read_bytes()
     with pytest.raises(InputError, match=r"(?s)could not build.*greater than maximum.*build\.log"):
@@ -125,7 +137,12 @@ def test_platformios_errors_are_shown_and_the_folder_still_works(installed, fold
 
 @needs_tools
 @pytest.mark.parametrize(
-    ("name", "cause"), [("pio:mps", "Similar ones: mps2, "), ("pio:mps2_bare", "no Arduino core")]
+    ("name", "cause"),
+    [
+        ("pio:mps", "Similar ones: mps2, "),
+        ("pio:mps2_bare", "no Arduino core"),
+        ("pio:eight_bits", "32-bit processor, and the ATMEGA328P is not"),
+    ],
 )
 def test_a_board_that_cannot_be_used_is_refused_before_training(
     installed, monkeypatch, name, cause
@@ -158,6 +175,9 @@ def test_a_new_port_is_waited_for_and_no_other_device_is_tried(present):
         board.port()
     present += [usb_info("COM5", "board", "1-2")]
     assert board.port() == "COM5"
+    # The next upload of a sweep must find the board as the first did, perhaps by its drive.
+    board.remember("COM5")
+    assert board.before_upload() is None
 
 
 def test_a_port_that_never_left_is_taken_after_a_while(present, monkeypatch):

@@ -6,6 +6,10 @@
 //
 // It needs a 32-bit board, and nothing attached.
 #include <edgespell_link.h>
+// On Adafruit's and Seeed's nRF52 cores, Serial does not link without this.
+#ifdef USE_TINYUSB
+#include <Adafruit_TinyUSB.h>
+#endif
 
 // If you change the baud rate, give edgespell the same with --baud. Native USB ports ignore it.
 #ifndef EDGESPELL_BAUD

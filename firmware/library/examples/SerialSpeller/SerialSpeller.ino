@@ -6,6 +6,10 @@
 //
 // For a speller of your own, take the counts from your converter and the flashes from your display.
 #include <edgespell.h>
+// On Adafruit's and Seeed's nRF52 cores, Serial does not link without this.
+#ifdef USE_TINYUSB
+#include <Adafruit_TinyUSB.h>
+#endif
 
 // What one count is worth, in EDGESPELL_UNIT. For an ADS1299 at gain 24: 0.02235 microvolts.
 const float kUnitsPerCount = EDGESPELL_TRAINING_UNITS_PER_COUNT;
