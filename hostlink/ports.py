@@ -90,6 +90,12 @@ def open_port(name: str, baud: int) -> serial.Serial:
             raise CannotOpen(f"{name} is busy. Close the program that has it open.") from error
         if code == errno.EACCES:
             raise CannotOpen(f"{name}: permission denied. Join the group that owns it.") from error
+        if code == errno.ENOENT:
+            present = ", ".join(sorted(port.device for port in usb_ports()))
+            advice = f"The USB serial ports are {present}." if present else "Connect the board."
+            raise CannotOpen(
+                f"{name} cannot be opened: there is no such port. Check --port. {advice}"
+            ) from error
         raise CannotOpen(f"{name} cannot be opened ({error}). Check --port.") from error
 
 

@@ -14,6 +14,7 @@ from clients import (
     needs_sketch,
     running,
     sketch_in_qemu,
+    usb_info,
 )
 from recordings import small_speller
 from test_boards import needs_qemu, qemu
@@ -141,9 +142,11 @@ def test_a_link_that_loses_frames(folder, external, monkeypatch):
     assert "another cable" in lines(folder, external)["Link"]
 
 
-def test_a_missing_port(folder, tmp_path):
+def test_a_missing_port(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(ports, "usb_ports", lambda: [usb_info("COM7")])
     found = lines(folder, Device("external", port=str(tmp_path / "absent")))
-    assert list(found) == failed(found) == ["Port"] and "cannot be opened" in found["Port"]
+    assert list(found) == failed(found) == ["Port"] and "no such port" in found["Port"]
+    assert found["Port"].endswith("The USB serial ports are COM7.")
 
 
 @needs_qemu
@@ -164,9 +167,15 @@ def test_a_counter_that_is_a_tenth_off(folder, tmp_path, clock_hz, finding):
 
 @needs_hostlink
 @pytest.mark.parametrize(
-    ("divisor", "finding"), [("1000000", "runs 100% slow"), ("INT64_MAX", "stands still")]
+    ("divisor", "finding"),
+    [
+        ("1000000", "runs 100% slow"),
+        ("INT64_MAX", "stands still"),
+        ("-1000", "runs backwards"),
+        ("1000 & 0xFFFF", "wraps before"),
+    ],
 )
-def test_a_timer_that_counts_milliseconds_or_nothing(
+def test_a_timer_that_does_not_count_microseconds_in_32_bits(
     folder, tmp_path, monkeypatch, divisor, finding
 ):
     monkeypatch.setattr(probing, "_MOST_COUNTS", 2)
@@ -195,7 +204,12 @@ def test_a_marker_pin_that_the_board_lacks(folder, tmp_path):
     image = build_sketch(folder, tmp_path, "#define EDGESPELL_MARKER_PIN 20\n")
     with sketch_in_qemu(image) as port:
         found = lines(folder, Device("external", port=port))
-    assert "fail: The pin reads low when driven high" in found["Marker"]
+    assert "warn: The pin reads low when driven high" in found["Marker"]
+
+
+def test_a_marker_pin_that_our_firmware_cannot_raise(folder, monkeypatch):
+    monkeypatch.setattr(probing, "marker_levels", lambda link: (False, False))
+    assert lines(folder)["Marker"].startswith("fail: The pin reads low when driven high")
 
 
 @needs_hostlink

@@ -39,6 +39,7 @@ _MOST_NOISE_UV = 5.0
 
 Status = Literal["pass", "warn", "fail", "skip"]
 Finding = tuple[Status, str]
+_TOO_OLD: Finding = "skip", "an earlier edgespell built this firmware. Run `build` and `flash`."
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,7 @@ class _Contact:
     def _counter(self) -> Finding:
         hello = self._link.hello()
         if hello.version < 3:
-            return "skip", "this image cannot be asked. Run `edgespell build` and `flash`."
+            return _TOO_OLD
         if not hello.counter and self._device.board == VIRTUAL:
             return "skip", "the virtual board has none, so its latency is estimated"
         if not hello.counter:
@@ -187,15 +188,15 @@ class _Contact:
         what = f"{kind} of {hello.counter_hz / 1e6:g} MHz"
         if not (ratio := probing.counter_ratio(self._link)):
             return "fail", (
-                f"The {what} stands still, or wraps before 2^32. Disconnect the debugger, and "
-                "check the function that reads it."
+                f"The {what} stands still, runs backwards, or wraps before 2^32. Disconnect the "
+                "debugger, and check the function that reads it."
             )
         if abs(ratio - 1) > probing.COUNTER_TOLERANCE:
             return "fail", (
                 f"The {what} runs {abs(ratio - 1):.0%} {'fast' if ratio > 1 else 'slow'} by this "
                 f"computer's clock, at {ratio * hello.counter_hz / 1e6:.3g} MHz, so latency would "
-                "be as wrong. Correct the clock that the program states, or the board's clock "
-                "set-up."
+                "be wrong by as much. Correct the rate that the program states, or the board's "
+                "clock set-up."
             )
         return "pass", f"the {what} is within {abs(ratio - 1):.1%} of this computer's clock"
 
@@ -211,12 +212,17 @@ class _Contact:
                 )
             return "pass", "the meter sees its pulse"
         if not hello.reads_marker:
-            return "skip", "the program cannot read its pin back. With --meter, the meter looks."
-        if (levels := probing.marker_levels(self._link)) != (True, False):
+            return "skip", "the program cannot read its pin back. Give --meter to test it."
+        levels = probing.marker_levels(self._link)
+        if levels == (False, False) and not self._board.has_our_firmware:
+            return "warn", (
+                "The pin reads low when driven high, but some Arduino cores read every output as "
+                "low. Only a power meter needs the pin: give --meter to test it with the meter."
+            )
+        if levels != (True, False):
             return "fail", (
                 f"The pin reads {'high when driven low' if levels[1] else 'low when driven high'}. "
-                "Check that it exists on this board, and that nothing else drives it. If the "
-                "board cannot read an output back, give --meter to let the meter look."
+                "Check that it exists on this board, and that nothing else drives it."
             )
         return "pass", "the pin reads back high and low"
 
@@ -237,7 +243,7 @@ class _Contact:
 
         def noise() -> Finding:
             if self._link.device.version < 3:
-                return "skip", "this image cannot be asked. Run `edgespell build` and `flash`."
+                return _TOO_OLD
             spans_uv = dict(zip(wiring.sensors, amplifier.noise_uv(), strict=True))
             if noisy := [f"{s} {uv:.1f}" for s, uv in spans_uv.items() if uv > _MOST_NOISE_UV]:
                 return "fail", (

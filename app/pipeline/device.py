@@ -126,7 +126,10 @@ class Device:
     def check_link(self) -> None:
         if self.board == VIRTUAL and (self.port or self.meter):
             flag = "--port" if self.port else "--meter"
-            raise InputError(f"{flag}: the virtual board has none. Name a real one with --board.")
+            raise InputError(
+                f"{flag}: the virtual board has none. Build for a real one with --board NAME, or "
+                "give --board external if you programmed yours."
+            )
         if self.board == EXTERNAL and self.drive and not self.has_our_firmware:
             raise InputError("--drive: edgespell does not program an external board. Leave it out.")
         self.power_profile()

@@ -61,7 +61,7 @@ static uint32_t count_up_to(const edgespell_link *link, uint32_t n_ticks) {
     uint32_t start = edgespell_link_ticks(link), counted = 0, n_equal = 0;
     while (counted < n_ticks && n_equal < EDGESPELL_MOST_EQUAL_READINGS) {
         uint32_t now = edgespell_link_ticks(link) - start;
-        if (now < counted) break; /* it runs backwards, or wraps before 2^32 */
+        if (now - counted > INT32_MAX) break; /* it runs backwards, or wraps before 2^32 */
         n_equal = now == counted ? n_equal + 1 : 0;
         counted = now;
     }
