@@ -31,7 +31,7 @@ _MAX_SPREAD_GAIN = 1 << 20
 _N_POWER_VALUES = 48
 _WEIGHT_BITS = 8
 _MASS_SHIFT = 9
-_MAX_REST = 16
+_MAX_REST, _MAX_UNSCORED = 16, 8
 # The total of a cell that is not part of a trial.
 _OUT_OF_REACH = -(1 << 30)
 # The fields of `IntegerCaution` that each spare has for itself, in the order of `edgespell_rule`.
@@ -323,7 +323,7 @@ class Text:
     def suggest(self, n_rest: int) -> np.ndarray:
         """The (n_cells,) set to flash next."""
         n_rest, lit, (masses, nobody) = min(n_rest, _MAX_REST), self._lit, self._odds()
-        unscored, rest = lit % (1 << min(self._n_unscored, _MAX_REST)), (1 << n_rest) - 1
+        unscored, rest = lit % (1 << min(self._n_unscored, _MAX_UNSCORED)), (1 << n_rest) - 1
         self._n_unscored += 1
         is_key = ~self._is_left_out
         while (lit & rest)[is_key].all():

@@ -27,7 +27,7 @@ ENGINES = ("native", "tflm")
 # Left free for the stack. The tests check that the deepest use stays below these.
 STACK_BYTES = {"native": 1024, "tflm": 3072}
 _FRONT_END_STACK_BYTES = 512
-_USUAL_CELLS, _STACK_BYTES_PER_CELL = 36, 10
+_USUAL_CELLS, _STACK_BYTES_PER_CELL = 36, 12
 _SAMPLES_REPLY_BYTES = 256
 _COMMON_FLAGS = (
     "-O2",

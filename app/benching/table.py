@@ -11,7 +11,7 @@ import numpy as np
 
 from edgespell.base.errors import DeviceError, InputError, look_up
 from edgespell.base.progress import progress
-from edgespell.benching import harness, usual_chain
+from edgespell.benching import calls, harness, usual_chain
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.loading import Data, load
 from edgespell.eeg.model_info import ModelInfo
@@ -63,7 +63,8 @@ def bench(
 
     Models are trained briefly on simulated EEG at 240 Hz. All counts come from emulators.
     `cmsis_dsp` is the root of CMSIS-DSP's source, whose biquads then stand beside our filter.
-    The Cortex-M55's counts need QEMU, and are None without it.
+    The Cortex-M55's counts need QEMU, and are None without it. Every row has the same `calls`:
+    the mean and the longest of each call of a speller with word keys, as in `calls.measure`.
     """
     device = device or Device()
     look_up(RECIPES, recipe, "--recipe")
@@ -79,11 +80,12 @@ def bench(
     rows = []
     for model, count in progress([(m, c) for m in models for c in counts], "bench"):
         sensors = train.sensors[-count:]
-        options = Training(model=model, recipe=recipe, stop="never")
+        options = Training(model=model, recipe=recipe, stop="never", adapt="never")
         subject = _subject(train.pick(sensors), test.pick(sensors), options)
         baseline = _baseline(subject, Path(cmsis_dsp)) if cmsis_dsp else None
         rows += [_row(subject, engine) | {"cmsis_dsp": baseline} for engine in engines]
-    return rows
+    costs = calls.measure(engines[0].toolchain())
+    return [row | {"calls": costs} for row in rows]
 
 
 def _subject(train: EventSet, test: EventSet, options: Training) -> _Subject:

@@ -54,6 +54,7 @@ def bench(rows: Sequence[Result]) -> str:
         f"Instructions / cycles of each stage for one flash, estimated.\n\n{by_stage}",
         f"Instructions / cycles of the whole chain for one flash, estimated.\n\n{_chains(rows)}",
         _helium(list(native.values())),
+        rows and rows[0].get("calls") and calls(rows[0]["calls"]),
         len(native) == len(rows) and "Give --tflm DIR to put TFLite Micro beside these.",
         not any(r["cmsis_dsp"] for r in rows) and "Give --cmsis-dsp DIR to add its filters.",
     ]
@@ -80,6 +81,27 @@ def _chains(rows: Sequence[Result]) -> str:
             text = " / ".join(f"{cost:,}" for cost in costs)
             lines.append([r["model"], r["sensors"], name, text, f"{costs[0] / ours:.2f}"])
     return table(["model", "sensors", "chain", "cost", "ratio"], lines)
+
+
+def calls(costs: Result) -> str:
+    def line(name: str, cost: Result) -> list[object]:
+        fewest, typical, most = cost["longest_cycles"]
+        label = "edgespell_preview of all six offers" if name == "offers" else f"edgespell_{name}"
+        longest = f"{cost['longest_instructions']:,} / {typical:,}"
+        return [
+            label,
+            f"{cost['instructions']:,} / {cost['cycles']:,}",
+            longest,
+            f"{fewest:,} to {most:,}",
+        ]
+
+    lines = table(
+        ["call", "mean", "longest", "its cycles' range"], [line(*c) for c in costs.items()]
+    )
+    return (
+        "Instructions / cycles of each call, estimated, for lda on 8 sensors and a 9 x 8 matrix "
+        f"with word keys.\nEach push is of one sample.\n\n{lines}"
+    )
 
 
 def _helium(rows: Sequence[Result]) -> str:

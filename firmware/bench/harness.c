@@ -36,7 +36,7 @@ static void show(char kind, const void *bytes, uint32_t count) {
     UART_DATA = (uint32_t)kind;
     for (uint32_t i = 0; i < 2 * count; i++) {
         UART_DATA =
-            (uint32_t)"0123456789abcdef"[((const uint8_t *)bytes)[i / 2] >> ~i % 2 * 4 & 15];
+            (uint32_t) "0123456789abcdef"[((const uint8_t *)bytes)[i / 2] >> ~i % 2 * 4 & 15];
     }
     UART_DATA = '\n';
 }
@@ -90,6 +90,7 @@ static void run_job(void) {
         show_ticks('F', start, SYST_CVR);
         for (uint32_t i = 0; i < n_results; i++) show('S', results[i].outputs, EDGESPELL_N_OUTPUTS);
     }
+#if !EDGESPELL_N_LINEAR_MODELS /* which have no engine of their own */
     const int8_t *inputs = (const int8_t *)es_bench_counts(ES_JOB->n_flashes);
     for (uint32_t i = 0; i < ES_JOB->n_inputs; i++, inputs += WINDOW_BYTES) {
         __builtin_memcpy(edgespell_engine_input(speller.workspace), inputs, WINDOW_BYTES);
@@ -98,6 +99,7 @@ static void run_job(void) {
         show_ticks('I', start, SYST_CVR);
         show('O', outputs, EDGESPELL_N_OUTPUTS);
     }
+#endif
     show('.', 0, 0);
 }
 

@@ -106,6 +106,8 @@ uint32_t edgespell_decider_best(const edgespell_decider *decider) {
 #define EDGESPELL_WEIGHT_BITS 8
 #define EDGESPELL_MASS_SHIFT 9
 #define EDGESPELL_MAX_REST 16
+/* A suggestion looks back on this many unscored flashes at most, which bounds its time. */
+#define EDGESPELL_MAX_UNSCORED 8
 
 /* Totals wrap instead of overflowing, should a trial never end. */
 static int32_t plus(int32_t a, int32_t b) { return (int32_t)((uint32_t)a + (uint32_t)b); }
@@ -242,9 +244,17 @@ void edgespell_decider_use(edgespell_decider *decider, uint32_t model, bool is_b
 }
 #endif
 
-static uint32_t latest(uint32_t n_suggestions) {
-    return (1u << (n_suggestions < EDGESPELL_MAX_REST ? n_suggestions : EDGESPELL_MAX_REST)) - 1;
+/* The mask of `lit` for the latest suggestions. */
+static uint32_t latest(uint32_t count, uint32_t most) {
+    return (1u << (count < most ? count : most)) - 1;
 }
+
+/* A cell's part in a suggestion. `key` has its mass in the upper half, and in the lowest byte which
+ * of the unscored flashes lit it. `rivals` is the mass that it can still be confused with, or 0 if
+ * it cannot join this flash. `margin` is that less twice the part which this flash lights. */
+typedef struct {
+    uint32_t key, rivals, margin;
+} edgespell_candidate;
 
 #define EDGESPELL_BITS_2(n) n, n + 1, n + 1, n + 2
 #define EDGESPELL_BITS_4(n) \
@@ -252,37 +262,70 @@ static uint32_t latest(uint32_t n_suggestions) {
 #define EDGESPELL_BITS_6(n) \
     EDGESPELL_BITS_4(n), EDGESPELL_BITS_4(n + 1), EDGESPELL_BITS_4(n + 1), EDGESPELL_BITS_4(n + 2)
 
-/* A rival counts half for each unscored flash that lit just one of the two. */
-EDGESPELL_INLINE uint32_t still_confused(uint32_t mass, uint32_t differences) {
-    static const uint8_t n_bits[256] = {EDGESPELL_BITS_6(0), EDGESPELL_BITS_6(1),
-                                        EDGESPELL_BITS_6(1), EDGESPELL_BITS_6(2)};
-    return mass >> n_bits[differences & 255] >> n_bits[differences >> 8];
+/* A rival's mass, halved for each unscored flash that lit just one of the two keys. */
+EDGESPELL_INLINE uint32_t still_confused(uint32_t rival, uint32_t own) {
+    static const uint8_t shifts[256] = {EDGESPELL_BITS_6(16), EDGESPELL_BITS_6(17),
+                                        EDGESPELL_BITS_6(17), EDGESPELL_BITS_6(18)};
+    return rival >> shifts[(uint8_t)(rival ^ own)];
 }
 
 /* The mask of `lit` for the longest rest, up to `n_rest`, that leaves a cell to flash. */
-static uint32_t resting(const uint16_t *lit, const uint16_t *masses, uint32_t n_rest) {
-    for (uint32_t mask = latest(n_rest);; mask >>= 1) {
+static uint32_t resting(const uint16_t *lit, const edgespell_candidate *all, uint32_t n_rest) {
+    for (uint32_t mask = latest(n_rest, EDGESPELL_MAX_REST);; mask >>= 1) {
         for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
-            if (masses[i] && !(lit[i] & mask)) return mask;
+            if (all[i].key >> 16 && !(lit[i] & mask)) return mask;
         }
     }
 }
 
-/* Adds to `rivals` the mass that each cell can still be confused with, unless it has to stay dark.
- * Cells that the unscored flashes lit alike share one sum, which saves most of the work. */
-static void weigh_rivals(const uint16_t *lit, const uint16_t *masses, uint32_t nobody,
-                         uint32_t unscored, uint32_t rest, uint32_t *rivals) {
+static EDGESPELL_NOT_INLINE uint32_t confused_mass(const edgespell_candidate *all, uint32_t own) {
+    uint32_t sum = 0;
+    EDGESPELL_UNROLL(8)
+    for (int i = 0; i < EDGESPELL_N_CELLS; i++) sum += still_confused(all[i].key, own);
+    return sum;
+}
+
+/* Sets `rivals` and `margin` of each cell that need not stay dark. Cells that the unscored flashes
+ * lit alike share one sum, which saves most of the work. */
+static void weigh_rivals(const uint16_t *lit, edgespell_candidate *all, uint32_t nobody,
+                         uint32_t rest) {
+    uint8_t is_summed[256 / 8];
+    EDGESPELL_MEMSET(is_summed, 0, sizeof is_summed);
     for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
-        if (rivals[i] || !masses[i] || lit[i] & rest) continue;
-        const uint32_t own = lit[i];
-        uint32_t sum = 1 + still_confused(nobody, own & unscored);
-        for (int j = 0; j < EDGESPELL_N_CELLS; j++) {
-            sum += still_confused(masses[j], (own ^ lit[j]) & unscored);
+        const uint32_t own = all[i].key & 255, mass = all[i].key >> 16;
+        uint32_t sum = mass;
+        if (mass && !(lit[i] & rest)) {
+            if (is_summed[own / 8] >> own % 8 & 1) {
+                const edgespell_candidate *alike = all;
+                while ((alike->key & 255) != own || !alike->rivals) alike++;
+                sum = alike->rivals + (alike->key >> 16);
+            } else {
+                sum = 1 + still_confused(nobody << 16, own) + confused_mass(all, own);
+                is_summed[own / 8] |= (uint8_t)(1 << own % 8);
+            }
         }
-        for (int j = i; j < EDGESPELL_N_CELLS; j++) {
-            if (!((own ^ lit[j]) & (unscored | rest)) && masses[j]) rivals[j] = sum - masses[j];
-        }
+        all[i].rivals = all[i].margin = sum - mass;
     }
+}
+
+/* Takes `added` as lit, and returns the cell that would add the most now, or NULL. */
+static EDGESPELL_NOT_INLINE edgespell_candidate *next_to_light(edgespell_candidate *all,
+                                                               uint32_t added) {
+    edgespell_candidate *best = 0;
+    int64_t most_worth = 0;
+    EDGESPELL_UNROLL(4)
+    for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
+        edgespell_candidate *cell = all + i;
+        if (!cell->rivals) continue;
+        const int32_t margin = (int32_t)(cell->margin -= 2 * still_confused(added, cell->key));
+        if (2 * margin <= (int32_t)cell->rivals) {
+            cell->rivals = 0;
+            continue;
+        }
+        const int64_t worth = edgespell_long_product((int32_t)(cell->key >> 16), margin);
+        if (worth > most_worth) most_worth = worth, best = cell;
+    }
+    return best;
 }
 
 /* A flash is worth the posterior mass of the pairs that it splits. It is filled greedily with the
@@ -291,47 +334,35 @@ static void weigh_rivals(const uint16_t *lit, const uint16_t *masses, uint32_t n
 void edgespell_decider_suggest(edgespell_decider *decider, uint32_t n_rest,
                                edgespell_cells *cells) {
     const int32_t most = decider->totals[edgespell_decider_best(decider)];
-    const uint32_t unscored = latest(decider->n_unscored++);
+    const uint32_t unscored = latest(decider->n_unscored++, EDGESPELL_MAX_UNSCORED);
     const uint32_t nobody = odds(minus(most, decider->nobody)) >> EDGESPELL_MASS_SHIFT;
-    uint16_t *lit = decider->lit, masses[EDGESPELL_N_CELLS];
-    /* A cell's `rivals` is 0 once it can no longer join this flash. */
-    uint32_t rivals[EDGESPELL_N_CELLS] = {0}, lit_rivals[EDGESPELL_N_CELLS] = {0}, n_keys = 0;
+    uint16_t *lit = decider->lit;
+    edgespell_candidate all[EDGESPELL_N_CELLS];
+    uint32_t n_keys = 0;
     for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
         /* A little chance among equals scatters the flashes, and keeps them hard to foresee. */
         decider->random = decider->random * 1664525u + 1013904223u;
         uint32_t mass = odds(minus(most, decider->totals[i])) >> EDGESPELL_MASS_SHIFT;
         mass = is_left_out(decider, i) ? 0 : 1 + mass - (mass * (decider->random >> 24) >> 11);
-        masses[i] = (uint16_t)mass;
+        all[i].key = mass << 16 | (lit[i] & unscored);
         n_keys += mass != 0;
     }
-    weigh_rivals(lit, masses, nobody, unscored, resting(lit, masses, n_rest), rivals);
+    weigh_rivals(lit, all, nobody, resting(lit, all, n_rest));
     EDGESPELL_MEMSET(cells, 0, sizeof *cells);
+    for (int i = 0; i < EDGESPELL_N_CELLS; i++) lit[i] = (uint16_t)(lit[i] << 1);
     const uint32_t n_groups = n_rest < 4                    ? 4
                               : n_rest < EDGESPELL_MAX_REST ? n_rest + 1
                                                             : EDGESPELL_MAX_REST + 1;
-    uint32_t n_lit = 0, added_mass = 0, added_lit = 0;
+    uint32_t n_lit = 0, added = 0;
     do {
-        int best = -1;
-        int64_t most_worth = 0;
-        for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
-            if (!rivals[i]) continue;
-            lit_rivals[i] += still_confused(added_mass, (lit[i] ^ added_lit) & unscored);
-            if (4 * lit_rivals[i] >= rivals[i]) {
-                rivals[i] = 0;
-                continue;
-            }
-            int64_t worth =
-                edgespell_long_product(masses[i], (int32_t)(rivals[i] - 2 * lit_rivals[i]));
-            if (worth > most_worth) most_worth = worth, best = i;
-        }
-        if (best < 0) break;
-        cells->words[best / 32] |= (uint32_t)1 << best % 32;
-        rivals[best] = 0;
-        added_mass = masses[best], added_lit = lit[best];
+        edgespell_candidate *best = next_to_light(all, added);
+        if (!best) break;
+        const uint32_t cell = (uint32_t)(best - all);
+        cells->words[cell / 32] |= (uint32_t)1 << cell % 32;
+        lit[cell] |= 1;
+        best->rivals = 0;
+        added = best->key;
     } while ((++n_lit + 1) * n_groups <= n_keys);
-    for (int i = 0; i < EDGESPELL_N_CELLS; i++) {
-        lit[i] = (uint16_t)((uint32_t)lit[i] << 1 | (cells->words[i / 32] >> i % 32 & 1));
-    }
 }
 
 #else

@@ -258,15 +258,29 @@ static void add_step(edgespell_decider *decider, uint32_t cell) {
     }
 }
 
-/* Writes a word's letters, and returns their number. */
+/* Writes a word's letters, and returns their number. Those that it shares come from the latest
+ * entries before it that share fewer. */
 static uint32_t spell_word(uint32_t word, uint8_t *letters) {
     const uint32_t initial = initial_of(word);
-    const uint8_t *entry = edgespell_spellings + edgespell_first_places[initial];
-    for (uint32_t n_left = word - edgespell_first_words[initial];; n_left--) {
-        uint32_t length = *entry >> 4;
-        for (uint32_t n_own = *entry++ & 15; n_own; n_own--) letters[length++] = *entry++;
-        if (!n_left) return length;
+    const uint8_t *const first = edgespell_spellings + edgespell_first_places[initial];
+    uint16_t latest[EDGESPELL_LONGEST_WORD]; /* the places from `first`, by the letters shared */
+    EDGESPELL_MEMSET(latest, 0, sizeof latest);
+    uint32_t place = 0;
+    for (uint32_t n_left = word - edgespell_first_words[initial]; n_left; n_left--) {
+        const uint32_t head = first[place];
+        latest[head >> 4] = (uint16_t)place;
+        place += 1 + (head & 15);
     }
+    const uint32_t length = (first[place] >> 4) + (first[place] & 15u);
+    for (uint32_t n_missing = length; n_missing;) {
+        const uint8_t *entry = first + place;
+        const uint32_t n_shared = *entry >> 4;
+        for (; n_missing > n_shared; n_missing--)
+            letters[n_missing - 1] = entry[n_missing - n_shared];
+        place = 0;
+        for (uint32_t i = 0; i < n_shared; i++) place = latest[i] > place ? latest[i] : place;
+    }
+    return length;
 }
 
 /* Returns the address of the closing zero. */
