@@ -77,12 +77,19 @@ def header(info: ModelInfo, graph: Graph, model_id: bytes) -> str:
     return f"{c_text.BANNER}#pragma once\n{''.join(body)}"
 
 
-def wiring_header(channels: Sequence[int], srb: int, is_assumed: bool) -> str:
+_REFERENCES = {
+    1: "EDGESPELL_ADS1299_SRB1",
+    2: "EDGESPELL_ADS1299_SRB2",
+    3: "EDGESPELL_ADS1298_INXN",
+}
+
+
+def wiring_header(channels: Sequence[int], reference: int, is_assumed: bool) -> str:
     """`edgespell_wiring.h`. Without `channels` it defines nothing, so that no use of it builds."""
     if not channels:
         advice = "Select its sensors and train it with --front-end ads1299."
         return f"{c_text.BANNER}#pragma once\n\n/* This model suits no ADS1299. {advice} */\n"
-    wiring = c_text.braces(f"EDGESPELL_ADS1299_SRB{srb}", len(channels), c_text.braces(*channels))
+    wiring = c_text.braces(_REFERENCES[reference], len(channels), c_text.braces(*channels))
     return f"""{c_text.BANNER}#pragma once
 
 #include "edgespell_ads1299.h"

@@ -1,4 +1,4 @@
-"""A board's ADS1299, as a source of samples."""
+"""A board's ADS1299 or ADS1298, as a source of samples."""
 
 import struct
 import time
@@ -10,7 +10,7 @@ import numpy as np
 
 from edgespell.base.errors import DeviceError
 from edgespell.hostlink import wire
-from edgespell.hostlink.ads1299 import MICROVOLTS_PER_COUNT, RATE_HZ, Wiring
+from edgespell.hostlink.ads1299 import RATE_HZ, Wiring
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.remote import RemoteSpeller
 from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
@@ -26,12 +26,13 @@ _MOST_PLAYED_AT_ONCE = 128
 _HEADER, _FLAG_BYTES = struct.Struct("<?IH"), 2
 # By `edgespell_ads1299_status`.
 _FAILURES = {
-    1: "This ADS1299 (ID {id:#04x}) has no channel {highest}. Correct --channels.",
-    2: "No ADS1299 answers. Check its power, and the wires of CS, SCLK, DIN and DOUT.",
-    3: "The chip's ID is {id:#04x}, which is no ADS1299's. Check the part and its SPI wires.",
-    4: "The ADS1299 did not keep its settings. Shorten its SPI wires, and check its supply.",
-    5: "The ADS1299 converts, but its DRDY never reaches the board. Check that wire.",
-    6: "The ADS1299 failed its self-test on {failed}. Check its analog supply, or use another "
+    1: "This {chip} (ID {id:#04x}) has no channel {highest}. Correct --channels.",
+    2: "No {chip} answers. Check its power, and the wires of CS, SCLK, DIN and DOUT.",
+    3: "The chip's ID is {id:#04x}, which is no {chip}'s. Check --front-end, the part and its "
+    "SPI wires.",
+    4: "The {chip} did not keep its settings. Shorten its SPI wires, and check its supply.",
+    5: "The {chip} converts, but its DRDY never reaches the board. Check that wire.",
+    6: "The {chip} failed its self-test on {failed}. Check its analog supply, or use another "
     "channel with --channels.",
 }
 
@@ -66,7 +67,7 @@ class Samples:
             and f"The lead of {', '.join(self.loose)} is loose. Press the electrode on or add gel; "
             "if all are loose, check the reference and bias electrodes, and --srb.",
             self.n_missed
-            and f"The board missed {self.n_missed} of the ADS1299's samples, and repeated the one "
+            and f"The board missed {self.n_missed} of the chip's samples, and repeated the one "
             "before. Shorten its SPI wires.",
             self.n_lost
             and f"The computer was too slow to fetch {self.n_lost} samples. Close other programs.",
@@ -88,7 +89,7 @@ class Amplifier:
         signal: Signal | None = None,
         clock: Clock = time.monotonic,
     ) -> None:
-        self.sensors, self.chip = wiring.sensors, chip
+        self.sensors, self.family, self.chip = wiring.sensors, wiring.family, chip
         self.speller: RemoteSpeller | None = None
         self._link, self._wiring, self._clock = link, wiring, clock
         self._signal = signal or (lambda n_samples: np.zeros((n_samples, len(self.sensors))))
@@ -125,7 +126,7 @@ class Amplifier:
     def noise_uv(self) -> list[float]:
         """Each sensor's noise from peak to peak, with its inputs shorted. Ends in standby."""
         spans = np.frombuffer(self._command(_MEASURE_NOISE), "<u4", offset=3)
-        return [float(span * MICROVOLTS_PER_COUNT) for span in spans]
+        return [float(span * self.family.microvolts_per_count) for span in spans]
 
     def read(self) -> Samples:
         """The samples since the last call. The board keeps only a second's worth."""
@@ -137,7 +138,9 @@ class Amplifier:
         if len(samples.microvolts):
             self._heard_s = now_s
         elif now_s - self._heard_s > _LONGEST_SILENCE_S:
-            raise DeviceError("The ADS1299 gives no samples. Check its supply and its DRDY wire.")
+            raise DeviceError(
+                f"The {self.family} gives no samples. Check its supply and its DRDY wire."
+            )
         return samples
 
     def play(self, microvolts: np.ndarray) -> Samples:
@@ -154,12 +157,16 @@ class Amplifier:
         if self.speller:
             self.speller.flush()
         self._started_s, self._n_read, self._n_played = None, 0, 0
-        payload = bytes((action, self._wiring.srb, *self._wiring.channels))
+        payload = bytes((action, self._wiring.reference, *self._wiring.channels))
         reply = self._link.finish(self._link.start(wire.CHIP, payload), _COMMAND_S)
         status, chip_id, failed = reply[:3]
         if status:
             names, highest = ", ".join(self._wiring.named(failed)), max(self._wiring.channels)
-            raise DeviceError(_FAILURES[status].format(id=chip_id, failed=names, highest=highest))
+            raise DeviceError(
+                _FAILURES[status].format(
+                    chip=self.family, id=chip_id, failed=names, highest=highest
+                )
+            )
         return reply
 
     def _fetch(self) -> list[tuple[int, np.ndarray]]:
@@ -170,8 +177,8 @@ class Amplifier:
             is_running, first, n_waiting = _HEADER.unpack_from(payload)
             if not is_running:
                 raise DeviceError(
-                    "The board put its ADS1299 in standby, since the computer was silent for 5 s. "
-                    "Start again."
+                    f"The board put its {self.family} in standby, since the computer was silent "
+                    "for 5 s. Start again."
                 )
             rows = np.frombuffer(payload, np.uint8, offset=_HEADER.size)
             replies.append((first, rows.reshape(-1, _FLAG_BYTES + 3 * len(self.sensors))))
@@ -187,7 +194,7 @@ class Amplifier:
         n_lost, self._n_read = end - len(rows) - self._n_read, end
         return Samples(
             end - len(rows),
-            wire.counts_from(rows[:, _FLAG_BYTES:]) * MICROVOLTS_PER_COUNT,
+            wire.counts_from(rows[:, _FLAG_BYTES:]) * self.family.microvolts_per_count,
             self._wiring.named(int(np.bitwise_or.reduce(rows[:, 0]))),
             int(rows[:, 1].sum()),
             n_lost,

@@ -84,12 +84,12 @@ class PowerProfile:
         return self.front_end.power_mw(n_sensors) + self.processor.power_mw(0)
 
 
-def load_profile(name: str, processor: str) -> PowerProfile:
-    """`name` is a known front end, or a TOML file. `processor` is the board's, as the default."""
+def load_profile(name: str, processor: str, front_end: str = "ads1299") -> PowerProfile:
+    """`name` is a known front end, or a TOML file. The others are the device's parts."""
     parts = tomllib.loads(Path(__file__).with_name("parts.toml").read_text("utf-8"))
     given = {"front_end": {"part": name}} if name in parts["front_end"] else read_toml(Path(name))
     defaults = {
-        "front_end": "ads1299",
+        "front_end": front_end,
         "processor": processor,
         "radio": "ble",
         "battery": "lipo-150",

@@ -1,4 +1,4 @@
-"""What it costs the processor to read one sample from the ADS1299."""
+"""What it costs the processor to read one sample from an ADS1299 or ADS1298."""
 
 from dataclasses import dataclass
 
@@ -8,20 +8,23 @@ from edgespell.hostlink.ads1299 import N_CHANNELS, Wiring
 from edgespell.hostlink.amplifier import Amplifier
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
-from edgespell.hostlink.profiler import Tracer
+from edgespell.hostlink.profiler import STAGES, Tracer
+from edgespell.hostlink.virtual_ads1298 import model_of
 from edgespell.hostlink.virtual_ads1299 import N_UNSETTLED, VirtualAds1299
 
 STAGE = "front_end"
-_HANDLER = "es_front_end_on_ready"
-_N_SAMPLES = 4
+_HANDLER, _MAIN_LOOP = "es_front_end_on_ready", "es_front_end_serve"
+# The main loop takes this many samples at a time.
+_N_BATCHED = 4
 # Entering and leaving an interrupt on an M4, and what that stacks with the FPU's registers.
 _INTERRUPT_CYCLES, _INTERRUPT_STACK_BYTES = 22, 104
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The instructions are those of DRDY's handler, without the board's loops that wait for the
-    bus. The processor stays awake through those waits, `bus_s` in all."""
+    """The instructions are those of DRDY's handler and of handing its sample to the speller,
+    without the board's loops that wait for the bus. The processor stays awake through those waits,
+    `bus_s` in all."""
 
     instructions: float
     cycles: float
@@ -53,15 +56,17 @@ class ChipPort(DirectPort):
 
 
 def reading(elf: bytes, core: str, model_id: str, wiring: Wiring, spi_hz: float) -> Reading:
-    chip = VirtualAds1299(wiring.srb)
+    chip = model_of(wiring.family, wiring.srb)
     port = ChipPort(elf, chip, spi_hz)
     Amplifier(Link(port, model_id), wiring).start()
-    chip.play(np.ones((1 + _N_SAMPLES, N_CHANNELS)))
+    chip.play(np.ones((1 + _N_BATCHED, N_CHANNELS)))
     for _ in range(1 + N_UNSETTLED):
         port.interrupt()
+    port.machine.call(_MAIN_LOOP)
     port.machine.paint_stack()
-    tracer = Tracer(port, core, {STAGE: (_HANDLER,)})
-    bus_s = float(np.mean([port.interrupt() for _ in range(_N_SAMPLES)]))
-    instructions, _, cycles, _ = (tracer.total(STAGE) / _N_SAMPLES).tolist()
+    tracer = Tracer(port, core, {STAGE: (_HANDLER, _MAIN_LOOP), **STAGES})
+    bus_s = float(np.mean([port.interrupt() for _ in range(_N_BATCHED)]))
     stack_bytes = port.machine.stack_bytes() + _INTERRUPT_STACK_BYTES
+    port.machine.call(_MAIN_LOOP)
+    instructions, _, cycles, _ = (tracer.total(STAGE) / _N_BATCHED).tolist()
     return Reading(instructions, cycles + _INTERRUPT_CYCLES, bus_s, stack_bytes)

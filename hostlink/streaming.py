@@ -14,7 +14,6 @@ from edgespell.base.progress import progress
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import Preprocessing
 from edgespell.hostlink import wire
-from edgespell.hostlink.ads1299 import MICROVOLTS_PER_COUNT
 from edgespell.hostlink.amplifier import Amplifier, Samples
 from edgespell.hostlink.link import Link, SessionLost
 from edgespell.hostlink.remote import RemoteSpeller
@@ -182,7 +181,9 @@ class _Session:
             # The chip's samples do not queue behind the records.
             if self._word_keys or self._data.calls:
                 self._speller.flush()
-            self._faults = self._amplifier.play(counts * MICROVOLTS_PER_COUNT).after(self._faults)
+            self._faults = self._amplifier.play(
+                counts * self._amplifier.family.microvolts_per_count
+            ).after(self._faults)
         else:
             self._speller.push(counts)
 

@@ -17,7 +17,7 @@ from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
 
 # The registers of firmware/boards/virtual/registers.h.
 _REGISTERS = 0x4000_0000
-_RECEIVE, _SEND, _MARKER, _CHIP_SELECT, _SPI, _WAIT_US = range(0, 24, 4)
+_RECEIVE, _SEND, _MARKER, _CHIP_SELECT, _SPI, _WAIT_US, _DRDY_EDGES, _SPI_HZ = range(0, 32, 4)
 _SYSTEM_CONTROL, _PAGE = 0xE000_E000, 0x1000
 _POLL_S = 0.05
 
@@ -89,6 +89,7 @@ class VirtualBoard:
     ) -> None:
         self._chip, self._received = chip or VirtualAds1299(chip_id=None), b""
         self.marker_edges: list[int] = []
+        self._spi_hz = 4_000_000  # The releases' images do not state theirs.
         self._machine = Machine(elf)
         self._machine.cpu.mem_map(_SYSTEM_CONTROL, _PAGE)
         self._machine.cpu.mmio_map(_REGISTERS, _PAGE, self._on_load, None, self._on_store, None)
@@ -128,6 +129,8 @@ class VirtualBoard:
     def _on_store(self, cpu: unicorn.Uc, register: int, size: int, value: int, _: object) -> None:
         if register == _WAIT_US:
             self._chip.wait(value / 1e6)
+        elif register == _SPI_HZ:
+            self._spi_hz = value
         elif register == _CHIP_SELECT:
             self._chip.select(bool(value))
         elif register == _MARKER:
@@ -140,7 +143,8 @@ class VirtualBoard:
         if register == _SEND:
             self._endpoint.send(bytes(cpu.mem_read(address, count)))
         elif register == _SPI:
-            cpu.mem_write(address, self._chip.transfer(bytes(cpu.mem_read(address, count))))
+            sent = bytes(cpu.mem_read(address, count))
+            cpu.mem_write(address, self._chip.transfer(sent, self._spi_hz))
         elif register == _RECEIVE:
             if received := self._sleep(count):
                 cpu.mem_write(address, received)

@@ -1,16 +1,18 @@
 """A model of the ADS1299 at its pins, written from TI's data sheet (SBAS499C).
 
 Where the chip would misbehave in silence, the model raises `ChipFault` with the section of the
-rule. It has no noise, no sinc filter and no daisy chain. Its time passes only when it is told to.
+rule. It does not filter its input, and has no daisy chain. Its time passes only when it is told to.
 """
 
 import math
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from edgespell.base.errors import DeviceError
+from edgespell.hostlink.ads1299 import ADS1299, Family
 
 REFERENCE = 0
 # Samples after START that are of no use, and take nothing of what is to be played.
@@ -20,33 +22,71 @@ _WAKEUP, _STANDBY, _RESET, _START, _STOP = 0x02, 0x04, 0x06, 0x08, 0x0A
 _NOP, _RDATAC, _SDATAC, _RDATA, _RREG, _WREG = 0x00, 0x10, 0x11, 0x12, 0x20, 0x40
 _CONFIG1, _CONFIG2, _CONFIG3, _CH1SET = 0x01, 0x02, 0x03, 0x05
 _BIAS_SENSP, _LOFF_SENSP, _LOFF_SENSN, _MISC1, _CONFIG4 = 0x0D, 0x0F, 0x10, 0x15, 0x17
-# Table 11, from CONFIG1 on.
-_DEFAULTS = bytes([0x96, 0xC0, 0x60, 0, *[0x61] * 8, *[0] * 7, 0x0F, 0, 0, 0])
 _READ_ONLY = (0x00, 0x12, 0x13)
-# By address: the reserved bits, and what must be written to them.
-_RESERVED = {
-    0x01: (0x98, 0x90),
-    0x02: (0xE8, 0xC0),
-    0x03: (0x60, 0x60),
-    0x04: (0x10, 0),
-    0x15: (0xDF, 0),
-    0x16: (0xFF, 0),
-    0x17: (0xF5, 0),
-}
-# By address: a field, and its value that is not to be used.
-_FORBIDDEN = {0x01: (0x07, 0x07), 0x02: (0x03, 0x02)} | dict.fromkeys(range(5, 13), (0x70, 0x70))
-_GAINS = (1, 2, 4, 6, 8, 12, 24)
 _ELECTRODE, _SHORTED, _TEST = 0, 1, 5
-_CLOCK_S, _REFERENCE_UV, _FULL_SCALE = 1 / 2.048e6, 4.5e6, 1 << 23
-_POWER_UP_S, _REFERENCE_S, _WAKE_S, _FASTEST_SCLK_HZ = 2**18 * _CLOCK_S, 0.15, 31.25e-6, 20e6
+_CLOCK_S, _FULL_SCALE = 1 / 2.048e6, 1 << 23
+_POWER_UP_S, _REFERENCE_S, _FASTEST_SCLK_HZ = 2**18 * _CLOCK_S, 0.15, 20e6
 _UNSETTLED_CODES = 100_000
+# White noise that has passed a sinc³ filter correlates by 26/66 with the next sample, and by 1/66
+# with the one after. These taps give it that.
+_NOISE_TAPS = np.array([1, 0.47367, 0.018556])
 
 _Reply = Generator[int, int, None]
 
 
+@dataclass(frozen=True)
+class DataSheet:
+    """What differs between the families.
+
+    `defaults` start at CONFIG1. By address, `reserved` has the reserved bits and what must be
+    written to them, and `forbidden` a field and its value that is not to be used. The first sample
+    comes four periods and `settling_clocks` after START.
+    """
+
+    defaults: bytes
+    reserved: Mapping[int, tuple[int, int]]
+    forbidden: Mapping[int, tuple[int, int]]
+    gains: tuple[int, ...]
+    wake_s: float
+    settling_clocks: int
+
+
+_SHEET = DataSheet(
+    defaults=bytes([0x96, 0xC0, 0x60, 0, *[0x61] * 8, *[0] * 7, 0x0F, 0, 0, 0]),
+    reserved={
+        0x01: (0x98, 0x90),
+        0x02: (0xE8, 0xC0),
+        0x03: (0x60, 0x60),
+        0x04: (0x10, 0),
+        0x15: (0xDF, 0),
+        0x16: (0xFF, 0),
+        0x17: (0xF5, 0),
+    },
+    forbidden={0x01: (0x07, 0x07), 0x02: (0x03, 0x02)} | dict.fromkeys(range(5, 13), (0x70, 0x70)),
+    gains=(1, 2, 4, 6, 8, 12, 24),
+    wake_s=31.25e-6,
+    settling_clocks=9,
+)
+
+
 class ChipFault(DeviceError):
     def __init__(self, rule: str) -> None:
-        super().__init__(f"The firmware broke a rule of the ADS1299's data sheet: {rule}.")
+        super().__init__(f"The firmware broke a rule of the chip's data sheet: {rule}.")
+
+
+class InputNoise:
+    """A family's input noise, with the spectrum that its converter's filter gives white noise."""
+
+    def __init__(self, family: Family, seed: int, n_channels: int = 8) -> None:
+        self._rng = np.random.default_rng(seed)
+        self._taps = _NOISE_TAPS * family.noise_uv / np.linalg.norm(_NOISE_TAPS)
+        self._last = self._rng.standard_normal((len(_NOISE_TAPS) - 1, n_channels))
+
+    def take(self, n_samples: int) -> np.ndarray:
+        """The next (n_samples, n_channels) microvolts."""
+        white = np.r_[self._last, self._rng.standard_normal((n_samples, self._last.shape[1]))]
+        self._last = white[n_samples:]
+        return np.sum([tap * white[i:][:n_samples] for i, tap in enumerate(self._taps)], axis=0)
 
 
 class VirtualAds1299:
@@ -55,9 +95,20 @@ class VirtualAds1299:
     For faults, give another `chip_id` (None for no chip), put channels (from 1) in `dead`, them or
     `REFERENCE` in `loose`, or addresses in `stuck`, or call `garble` or `reset`. Until `ready_s`
     the chip hears and says nothing, as while VCAP1 charges after a cold start (11.1).
+
+    With a `noise_seed`, each channel has the data sheet's input noise.
     """
 
-    def __init__(self, srb: int = 1, chip_id: int | None = 0x3E, ready_s: float = 0.0) -> None:
+    family, sheet = ADS1299, _SHEET
+
+    def __init__(
+        self,
+        srb: int = 1,
+        chip_id: int | None = 0x3E,
+        ready_s: float = 0.0,
+        noise_seed: int | None = None,
+    ) -> None:
+        self._noise = None if noise_seed is None else InputNoise(self.family, noise_seed)
         self.srb, self.chip_id, self.ready_s = srb, chip_id, ready_s
         self.loose, self.dead, self.stuck = set[int](), set[int](), set[int]()
         self.now_s = 0.0
@@ -182,7 +233,7 @@ class VirtualAds1299:
             first = code & 0x1F
             last = first + (yield 0)
             if last >= len(self.registers):
-                raise ChipFault("there is no register past 17h (9.6)")
+                raise ChipFault(f"there is no register past {len(self.registers) - 1:02X}h (9.6)")
             for address in range(first, last + 1):
                 if code & _WREG:
                     self._write(address, (yield 0))
@@ -196,7 +247,8 @@ class VirtualAds1299:
             self._is_continuous = code == _RDATAC
         elif code == _WAKEUP:
             if self.is_in_standby:
-                self._be_deaf(_WAKE_S, "wait 31.25 us after WAKEUP (7.5)")
+                wake_s = self.sheet.wake_s
+                self._be_deaf(wake_s, f"wait {1e6 * wake_s:g} us after WAKEUP (7.5)")
             self.is_in_standby = False
         elif code in (_STANDBY, _STOP):
             self.is_in_standby, self._next_s = code == _STANDBY, None
@@ -213,13 +265,13 @@ class VirtualAds1299:
 
     def reset(self) -> None:
         """As after a dip in the supply."""
-        self.registers = bytearray(1) + _DEFAULTS
+        self.registers = bytearray(1) + self.sheet.defaults
         self._is_continuous, self._next_s = True, None
         self._reference_ready_s = float("inf")
 
     def _write(self, address: int, value: int) -> None:
-        reserved, wanted = _RESERVED.get(address, (0, 0))
-        field, forbidden = _FORBIDDEN.get(address, (0, 1))
+        reserved, wanted = self.sheet.reserved.get(address, (0, 0))
+        field, forbidden = self.sheet.forbidden.get(address, (0, 1))
         if address in _READ_ONLY or value & reserved != wanted or value & field == forbidden:
             raise ChipFault(f"{value:02X}h in register {address:02X}h is reserved (9.6.1)")
         channel = address - _CH1SET
@@ -244,7 +296,7 @@ class VirtualAds1299:
         if min(self.registers[a].bit_count() for a in (_LOFF_SENSP, _LOFF_SENSN)) > 1:
             raise ChipFault("put only one lead-off current on a shared reference (10.2.2)")
         if self._next_s is None:
-            self._next_s = self.now_s + 4 * self._period_s() + 9 * _CLOCK_S  # Table 7
+            self._next_s = self.now_s + 4 * self._period_s() + self.sheet.settling_clocks * _CLOCK_S
             self._n_converted = 0
 
     def _convert(self, at_s: float) -> None:
@@ -256,12 +308,15 @@ class VirtualAds1299:
         is_settled = self._n_converted > N_UNSETTLED
         is_worn = is_settled and any(value & 0x87 == _ELECTRODE for value in settings)
         electrodes = self._inputs.popleft() if is_worn and self._inputs else [0.0] * 8
-        frame = self._status()
+        noise_uv = self._noise.take(1)[0].tolist() if self._noise else [0.0] * 8
+        frame, reference_uv = self._status(), self.family.reference_uv
         for channel, setting in enumerate(settings):
             code = 0
             if not setting & 0x80 and channel + 1 not in self.dead:
-                share = self._input_uv(setting, electrodes[channel], at_s) / _REFERENCE_UV
-                code = round(share * _GAINS[setting >> 4 & 7] * _FULL_SCALE)
+                input_uv = self._input_uv(setting, electrodes[channel], at_s) + noise_uv[channel]
+                code = round(
+                    input_uv / reference_uv * self.sheet.gains[setting >> 4 & 7] * _FULL_SCALE
+                )
                 code += 0 if is_settled else _UNSETTLED_CODES
             frame = frame << 24 | max(-_FULL_SCALE, min(_FULL_SCALE - 1, code)) & 0xFFFFFF
         self._frame, self._place = frame.to_bytes(3 + 3 * len(settings)), 0
@@ -280,16 +335,20 @@ class VirtualAds1299:
         p_off, n_off = off if self.srb == 1 else off[::-1]
         return 0xC00000 | (p_off << 12 | n_off << 4) * (self.registers[_CONFIG4] >> 1 & 1)
 
+    def _electrode_uv(self, setting: int, electrode_uv: float) -> float:
+        """With the wrong reference switch closed, one of the inputs floats to a rail."""
+        closed = (bool(self.registers[_MISC1] & 0x20), bool(setting & 0x08))
+        if closed != (self.srb == 1, self.srb == 2):
+            return self.family.reference_uv
+        return electrode_uv if self.srb == 1 else -electrode_uv
+
     def _input_uv(self, setting: int, electrode_uv: float, at_s: float) -> float:
-        """INxP minus INxN. With the wrong reference switch closed, one of them floats to a rail."""
+        """INxP minus INxN."""
         source, test = setting & 7, self.registers[_CONFIG2]
         if source == _ELECTRODE:
-            closed = (bool(self.registers[_MISC1] & 0x20), bool(setting & 0x08))
-            if closed != (self.srb == 1, self.srb == 2):
-                return _REFERENCE_UV
-            return electrode_uv if self.srb == 1 else -electrode_uv
+            return self._electrode_uv(setting, electrode_uv)
         if source == _TEST and test & 0x10:
             half_period_s = 2 ** (20 - (test & 1)) * _CLOCK_S
             is_high = test & 3 != 3 and int(at_s / half_period_s) % 2
-            return (1 if is_high else -1) * (1 + (test >> 2 & 1)) * _REFERENCE_UV / 2400
+            return (1 if is_high else -1) * (1 + (test >> 2 & 1)) * self.family.reference_uv / 2400
         return 0.0

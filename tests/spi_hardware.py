@@ -15,7 +15,7 @@ class Board(DirectPort):
 
     def __init__(self, elf, chip):
         super().__init__(elf)
-        self.chip, self.registers, self.received = chip, {}, None
+        self.chip, self.registers, self.received = chip, {}, []
         cpu = self.machine.cpu
         for page in self.PAGES:
             cpu.mem_unmap(page, 0x1000)
@@ -27,16 +27,16 @@ class Board(DirectPort):
 
     def _on_load(self, cpu, offset, size, page):
         if page + offset == self.READY:
-            return int(self.received is not None)
+            return int(bool(self.received))
         if page + offset == self.DATA_IN:
-            byte, self.received = self.received, None
-            return byte
+            return self.received.pop(0)
         return self.word(page + offset)
 
     def _on_store(self, cpu, offset, size, value, page):
         self.registers[address := page + offset] = value
         if address == self.DATA_OUT:
-            (self.received,) = self.chip.transfer(bytes([value]), *self.bus())
+            self.received += self.chip.transfer(bytes([value]), *self.bus())
+            assert len(self.received) <= self.BUFFERED_BYTES, "a received byte was overwritten"
         for is_selected, (pin_register, bit) in self.CHIP_SELECT.items():
             if address == pin_register and value >> bit & 1:
                 self.chip.select(is_selected)
@@ -61,6 +61,7 @@ class Board(DirectPort):
 class Nrf52840Dk(Board):
     PAGES, IRQ, ACKNOWLEDGE = (0x4000_3000, 0x4000_6000, 0x5000_0000), 6, (0x4000_6100, 0)
     READY, DATA_IN, DATA_OUT = 0x4000_3108, 0x4000_3518, 0x4000_351C
+    BUFFERED_BYTES = 2
     CHIP_SELECT = {True: (0x5000_080C, 12), False: (0x5000_0808, 12)}  # noqa: RUF012
 
     def bus(self):
@@ -76,6 +77,7 @@ class Nrf52840Dk(Board):
 class NucleoF446re(Board):
     PAGES, IRQ, ACKNOWLEDGE = (0x4001_3000, 0x4002_0000), 23, (0x4001_3C14, 1 << 9)
     READY, DATA_IN, DATA_OUT = 0x4001_3008, 0x4001_300C, 0x4001_300C
+    BUFFERED_BYTES = 1
     CHIP_SELECT = {True: (0x4002_0418, 22), False: (0x4002_0418, 6)}  # noqa: RUF012
 
     def bus(self):

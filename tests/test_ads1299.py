@@ -52,6 +52,7 @@ class Driver:
 
     def __init__(self, library, chip, has_drdy=True):
         self.library, self.chip, self.has_drdy, self.faults = library, chip, has_drdy, []
+        self.sclk_hz, self.n_bytes = 4e6, 0
         self.state = (ctypes.c_uint64 * 32)()
         self.bus = Bus(
             SELECT(self._pin(chip.select)),
@@ -70,7 +71,9 @@ class Driver:
         return callback
 
     def _transfer(self, address, count):
-        ctypes.memmove(address, self.chip.transfer(ctypes.string_at(address, count)), count)
+        sent = ctypes.string_at(address, count)
+        self.n_bytes += count
+        ctypes.memmove(address, self.chip.transfer(sent, self.sclk_hz), count)
 
     def _interrupt(self):
         for _ in range(self.chip.take_edges() * self.has_drdy):
@@ -88,7 +91,7 @@ class Driver:
 
     def samples(self, counts, busy=()):
         """Play (n_samples, 8) counts, and read after each edge but those numbered in `busy`."""
-        self.chip.play(np.asarray(counts) * MICROVOLTS_PER_COUNT)
+        self.chip.play(np.asarray(counts) * self.chip.family.microvolts_per_count)
         samples, n_edges = [], 0
         while self.chip.run_to_next_sample():
             self._interrupt()
@@ -127,6 +130,18 @@ def test_loose_leads_are_told_by_sensor(library, srb):
         driver.chip.loose = loose
         assert driver.samples(quiet)[0][1] == bits
     assert driver.samples([[0, 1e7, 0, -1e7, 0, 0, 0, 0]]) == [([0, 8388607, -8388607], 6, False)]
+
+
+@pytest.mark.parametrize("sclk_hz", [100e3, 15e6])
+def test_any_clock_will_do_and_reading_ends_at_the_last_channel_in_use(library, sclk_hz):
+    driver = Driver(library, VirtualAds1299())
+    driver.sclk_hz = sclk_hz
+    assert driver.init([3, 1]) == driver("self_test") == OK
+    driver("start")
+    driver.samples(np.zeros((1, 8)))
+    driver.n_bytes = 0
+    assert driver.samples([range(8)] * 2) == [([2, 0], 0, False)] * 2
+    assert driver.n_bytes == 2 * (3 + 3 * 3)
 
 
 def test_the_wrong_reference_pin_shows_on_every_sensor(library):
@@ -190,7 +205,7 @@ def test_a_sample_that_comes_during_a_read_tears_the_frame_and_is_marked(library
     for each in (model, driver):
         each.samples(np.full((1, 8), 7))
         each.chip.play(np.array([[0x010101], [0x020202]]) * np.full(8, MICROVOLTS_PER_COUNT))
-        each.chip.wait(0.008 - 59e-6 - 20e-6)
+        each.chip.wait(0.008 - 56e-6 - 20e-6)
     torn = send(model.chip, "00" * 27, pause_s=0)
     assert torn.startswith(bytes.fromhex("c00000 010101")) and torn.endswith(b"\2\2\2")
     assert not model.chip.is_drdy_low

@@ -95,7 +95,7 @@ def test_each_fault_while_running_has_its_message(image):
         chip.garble(2)
         samples = amplifier.play(ramp(5, 8))
         assert np.array_equal(samples.microvolts, ramp(0, 8)[[4, 4, 7]])
-        assert ["missed 2 of the ADS1299's samples" in p for p in samples.problems()] == [True]
+        assert ["missed 2 of the chip's samples" in p for p in samples.problems()] == [True]
 
         chip.play(WIRING.by_channel(ramp(8, 308)))
         samples = amplifier.read()
@@ -160,7 +160,7 @@ def test_the_boards_own_spi_drivers(name, hardware, cc):
         ({}, "A B C D E F G H I", "has 8 channels, too few for 9"),
         ({"channels": "Fz,Cz"}, "Pz", "--channels: no usable sensor named 'Pz'"),
         ({"channels": "Fz,fz"}, "Fz", "name each sensor once"),
-        ({"channels": "-,-,-,-,-,-,-,-,Fz"}, "Fz", "--channels: one ADS1299 has 8"),
+        ({"channels": "-,-,-,-,-,-,-,-,Fz"}, "Fz", "--channels: one ADS1299 or ADS1298 has 8"),
         ({"srb": 3}, "Fz", "--srb: must be 1 or 2"),
         ({"board": "microbit-v2"}, "Fz", "has no code for the chip's SPI bus"),
     ],

@@ -187,7 +187,7 @@ def test_a_full_queue_is_told(compiled, tmp_path):
 
 def test_a_missing_chip_is_told(compiled, tmp_path):
     printed = ArdEeg(compiled, tmp_path, counting(), chip_id=None).run_until("error")
-    assert printed[-1].startswith("error No ADS1299 answers")
+    assert printed[-1].startswith("error No ADS129x answers")
 
 
 def test_a_model_of_another_rate_does_not_build(finished, tmp_path):

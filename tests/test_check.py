@@ -241,7 +241,7 @@ def test_a_sound_chip(with_chip):
 
 
 def test_a_missing_chip(with_chip, monkeypatch):
-    monkeypatch.setattr(checking, "VirtualAds1299", lambda srb: VirtualAds1299(chip_id=None))
+    monkeypatch.setattr(checking, "model_of", lambda *_: VirtualAds1299(chip_id=None))
     found = lines(with_chip)
     assert failed(found) == ["Chip"] and "No ADS1299 answers" in found["Chip"]
 
@@ -249,7 +249,7 @@ def test_a_missing_chip(with_chip, monkeypatch):
 def test_a_dead_channel(with_chip, monkeypatch):
     chip = VirtualAds1299()
     chip.dead.add(3)
-    monkeypatch.setattr(checking, "VirtualAds1299", lambda srb: chip)
+    monkeypatch.setattr(checking, "model_of", lambda *_: chip)
     assert "failed its self-test on Pz" in lines(with_chip)["Self-test"]
 
 

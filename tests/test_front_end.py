@@ -61,7 +61,7 @@ def test_a_recording_through_the_chip_is_bit_exact_and_its_reading_counts(staged
     n_samples = 250 * results["flash_interval_s"]
     assert 50 < device["instructions_by_stage"]["front_end"] / n_samples < 500
     assert device["instructions_per_flash"] == sum(device["instructions_by_stage"].values())
-    bus_share = 250 * 27 * 8 / 4e6
+    bus_share = 250 * (3 + 3 * 6) * 8 / 8e6
     assert bus_share < results["power_mw"]["busy_share"] < 2 * bus_share
 
 
@@ -69,12 +69,12 @@ def test_a_loose_lead_and_missed_samples_reach_the_results(staged, data, tmp_pat
     chip = VirtualAds1299(srb=2)
     chip.loose, play = {6}, chip.play
     chip.play = lambda microvolts: (play(microvolts), chip.garble(5 < chip.now_s < 6))
-    monkeypatch.setattr(front_end, "VirtualAds1299", lambda srb: chip)
+    monkeypatch.setattr(front_end, "model_of", lambda *_: chip)
     out = shutil.copytree(staged, tmp_path / "out")
     with pytest.raises(edgespell.DeviceError, match="disagreed"):
         stages.stream(out, data)
     notes = " ".join(json.loads((out / "results.json").read_text())["notes"])
-    assert "The lead of PO7 is loose" in notes and "of the ADS1299's samples" in notes
+    assert "The lead of PO7 is loose" in notes and "of the chip's samples" in notes
 
 
 def test_a_physical_chip_is_tested_but_replays_nothing(staged, data, tmp_path, monkeypatch):
@@ -115,7 +115,7 @@ def test_more_than_eight_sensors_are_refused_or_never_chosen(sets):
     runs = tuple(replace(r, signal=np.tile(r.signal, 2)[:, :10]) for r in sets[0].runs)
     train = replace(sets[0], sensors=names, runs=runs)
     for wanted in (9, "all", names[:9]):
-        with pytest.raises(InputError, match="one ADS1299 has 8 channels"):
+        with pytest.raises(InputError, match="or ADS1298 has 8 channels"):
             adapting.for_training(train, Training(wanted), CHIP)
     assert adapting.for_training(train, Training(), CHIP)[1].most_sensors == 8
     assert len(adapting.for_training(train, Training("all"), WIRED)[0].sensors) == 5
@@ -166,6 +166,32 @@ def test_a_replay_in_real_time_goes_through_the_chip_too(staged, sets):
         stream(link, rig.test, chain, n_outputs, transcript, True, amplifier)
     rig.check(transcript)
     assert len(transcript.delays_s) == 3 and transcript.channels_on == (2, 6)
+
+
+def test_an_ads1298_spells_bit_exact_on_its_own_scale_and_power(data, tmp_path):
+    device = Device(front_end="ads1298", channels="Oz,Cz,-,Pz")
+    results = edgespell.run(data, tmp_path, Training(("Cz", "Pz"), model="lda"), device)
+    chip, power = results["device"]["front_end"], results["power_mw"]
+    assert (results["device"]["mismatches"], chip["name"], chip["channels"]) == (
+        0,
+        "ads1298",
+        [2, 4],
+    )
+    assert power["parts"]["front_end"] == pytest.approx(2.2 + 2 * 0.475)
+    assert "EDGESPELL_ADS1298_INXN" in (tmp_path / "library/src/edgespell_wiring.h").read_text()
+    product = built(Folder.at(tmp_path), None)
+    assert product.info.preprocessing.counts_per_unit == pytest.approx(2**23 * 12 / 2.4e6)
+    with pytest.raises(InputError, match="not trained at the chip's rate and scale"):
+        stages.build(tmp_path, CHIP)
+    with pytest.raises(InputError, match="no SRB pins"):
+        stages.build(tmp_path, Device(srb=2))
+
+
+def test_an_image_of_the_releases_is_costed_at_the_clock_that_it_was_built_for(personal):
+    record = {key: value for key, value in personal.record.items() if key != "spi_hz"}
+    for board, spi_hz in (("nrf52840dk", 4e6), ("nucleo-f446re", 2.625e6)):
+        assert replace(personal, record=record, device=replace(CHIP, board=board)).spi_hz == spi_hz
+    assert personal.spi_hz == 8e6
 
 
 def test_four_sensors_of_a_real_person(shared, tmp_path):

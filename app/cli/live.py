@@ -31,7 +31,7 @@ _PAGE = {
     "--no-browser": switch("only print the page's address"),
     "--http-port": flag("N", "the page's port on 127.0.0.1 (default: any free one)", int),
 }
-_FIRMWARE = pick(BUILD, "--board", "--engine", "--tflm", "--cc", "--baud", "--srb")
+_FIRMWARE = pick(BUILD, "--board", "--engine", "--tflm", "--cc", "--baud", "--front-end", "--srb")
 _MODEL = MODEL | {
     "--language": MODEL["--language"] | {"help": "a prior: en (default), none, a code, FILE.txt"},
     "--idle": switch("type nothing when nobody attends (default)"),
@@ -47,10 +47,14 @@ def _live(given: Given) -> str:
         return "\n".join(f"{file} replays as it was typed:\n{text}" for file, text in texts)
     if "source" not in given:
         raise InputError("--source: is needed. To try it without hardware, give simulated.")
+    if "front_end" in given and (given["source"] == "board") == (given["front_end"] == "serial"):
+        raise InputError(
+            "--front-end: --source board reads an ads1299 or ads1298, and no other source does."
+        )
     from edgespell.live.options import Live
     from edgespell.live.running import live
 
-    rebuilds = any(name.lstrip("-") in given for name in _FIRMWARE)
+    rebuilds = any(name[2:].replace("-", "_") in given for name in _FIRMWARE)
     options = make(Live, given | {"rebuilds": rebuilds})
     training = make(edgespell.Training, _TRAINING_DEFAULTS | given)
     device = make(edgespell.Device, given | {"channels": None})

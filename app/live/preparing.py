@@ -50,7 +50,7 @@ def for_source(device: Device, options: Live) -> Device:
         return replace(device, front_end=SERIAL, channels=None, srb=None)
     usual = SENSORS if device.board == VIRTUAL else None
     channels = options.channels or device.channels or usual
-    return replace(device, front_end=ads1299.NAME, channels=channels)
+    return replace(device, front_end=device.family.name, channels=channels)
 
 
 def earlier_product(folder: Folder, device: Device, options: Live) -> Built | None:
@@ -69,6 +69,7 @@ def fitted_product(folder: Folder, device: Device, options: Live) -> Built | Non
     product = None
     with suppress(InputError):  # If building does not mend it, that fails with the cause.
         product = built(folder, device)
+        device = device.completed({"front_end": product.device.front_end})
     device = for_source(product.device if product and not options.rebuilds else device, options)
     if (
         not product

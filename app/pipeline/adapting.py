@@ -43,23 +43,24 @@ def for_training(train: EventSet, training: Training, device: Device) -> tuple[E
     elif wanted != "auto":
         device.wiring(wanted)
     ads1299.check_count(len(training.require), "--require")
-    _check_unit(train)
-    return through_chip(train), replace(training, most_sensors=ads1299.N_CHANNELS)
+    _check_unit(train, device.family)
+    adapted = through_chip(train, device.family)
+    return adapted, replace(training, most_sensors=ads1299.N_CHANNELS)
 
 
 def check_model(info: ModelInfo, device: Device) -> None:
     if not device.has_ads1299:
         return
     device.wiring(info.sensors)
-    if not ads1299.fits(info.preprocessing):
+    if not ads1299.fits(info.preprocessing, device.family):
         raise InputError(
-            "--front-end ads1299: the model was not trained at the chip's rate and scale. "
-            "Run `edgespell select --front-end ads1299` and the stages after it."
+            f"--front-end {device.front_end}: the model was not trained at the chip's rate and "
+            f"scale. Run `edgespell select --front-end {device.front_end}` and the stages after it."
         )
 
 
-def through_chip(data: EventSet) -> EventSet:
-    """At the ADS1299's rate and scale."""
+def through_chip(data: EventSet, family: ads1299.Family = ads1299.ADS1299) -> EventSet:
+    """At the chip's rate and scale."""
     factor = Fraction(ads1299.RATE_HZ / data.rate_hz).limit_denominator(_LARGEST_FACTOR)
     runs = data.runs if factor == 1 else tuple(_resampled(run, factor) for run in data.runs)
     before, after = (np.array([run.first_sample for run in each]) for each in (data.runs, runs))
@@ -69,7 +70,7 @@ def through_chip(data: EventSet) -> EventSet:
         return replace(
             events,
             rate_hz=float(ads1299.RATE_HZ),
-            counts_per_unit=ads1299.COUNTS_PER_UV,
+            counts_per_unit=family.counts_per_uv,
             runs=runs,
             onset=in_file - after[events.run],
             idle=events.idle and moved(events.idle),
@@ -97,7 +98,7 @@ def _worn(train: EventSet, channels: Sequence[str]) -> EventSet:
     return train.pick(worn or channels, "--channels")
 
 
-def _check_unit(train: EventSet) -> None:
+def _check_unit(train: EventSet, family: ads1299.Family) -> None:
     """The chip gives microvolts, so a model that was trained in another unit would fail on it."""
     if train.in_microvolts:
         return
@@ -105,7 +106,7 @@ def _check_unit(train: EventSet) -> None:
     finding = f"{train.runs[0].name}: does not state its unit, and its EEG has a size of {size:.2g}"
     if not _PLAUSIBLE_UV[0] <= size <= _PLAUSIBLE_UV[1]:
         raise InputError(
-            f"{finding}, which cannot be microvolts. --front-end ads1299 needs to know: give "
-            "--unit, or convert the recordings to microvolts."
+            f"{finding}, which cannot be microvolts. --front-end {family.name} needs to know: "
+            "give --unit, or convert the recordings to microvolts."
         )
     log.warning("%s. It is taken for microvolts. If that is wrong, give --unit.", finding)

@@ -22,7 +22,7 @@ from edgespell.hostlink.amplifier import Amplifier
 from edgespell.hostlink.link import HandshakeError, Link, NoAnswer
 from edgespell.hostlink.meters.base import Meter
 from edgespell.hostlink.streaming import Transcript, stream
-from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
+from edgespell.hostlink.virtual_ads1298 import model_of
 from edgespell.pipeline import device as devices
 from edgespell.pipeline import metering, unused_options
 from edgespell.pipeline.device import Device
@@ -34,8 +34,8 @@ _USUAL_BAUDS = (115_200, 1_000_000, 460_800, 921_600, 230_400, 57_600, 38_400, 1
 # A busy computer alone can make a frame or two wait too long.
 _MOST_RETRIES = 2
 _VECTOR_COUNTS, _VECTOR_INTERVAL_S, _VECTOR_FLASHES = 1500, 0.175, 12
-# Five times what the chip is sold as having, from peak to peak.
-_MOST_NOISE_UV = 5.0
+# Five times what each chip is sold as having, from peak to peak.
+_MOST_NOISE_UV = {"ads1299": 5.0, "ads1298": 12.0}
 
 Status = Literal["pass", "warn", "fail", "skip"]
 Finding = tuple[Status, str]
@@ -82,7 +82,7 @@ class _Contact:
         self._product, self._meter, self._device = product, meter, product.device
         self._board = product.device.get_board()
         is_modelled = self._device.has_ads1299 and self._device.board == VIRTUAL
-        self._chip = VirtualAds1299(self._device.srb or 1) if is_modelled else None
+        self._chip = model_of(self._device.family, self._device.srb or 1) if is_modelled else None
 
     def lines(self) -> Iterator[Line]:
         with ExitStack() as stack:
@@ -235,7 +235,7 @@ class _Contact:
 
         def identity() -> Finding:
             self._link.hello()
-            return "pass", f"an ADS1299 with ID {amplifier.identify():#04x}{of_model}"
+            return "pass", f"an {wiring.family} with ID {amplifier.identify():#04x}{of_model}"
 
         def self_test() -> Finding:
             amplifier.self_test()
@@ -245,9 +245,10 @@ class _Contact:
             if self._link.device.version < 3:
                 return _TOO_OLD
             spans_uv = dict(zip(wiring.sensors, amplifier.noise_uv(), strict=True))
-            if noisy := [f"{s} {uv:.1f}" for s, uv in spans_uv.items() if uv > _MOST_NOISE_UV]:
+            limit_uv = _MOST_NOISE_UV[wiring.family.name]
+            if noisy := [f"{s} {uv:.1f}" for s, uv in spans_uv.items() if uv > limit_uv]:
                 return "fail", (
-                    f"With shorted inputs the noise is over {_MOST_NOISE_UV:g} uV from peak to "
+                    f"With shorted inputs the noise is over {limit_uv:g} uV from peak to "
                     f"peak: {', '.join(noisy)}. Run on a battery, and check the analog supply and "
                     "the reference's capacitors."
                 )

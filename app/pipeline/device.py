@@ -67,7 +67,7 @@ class Device:
             look_up(METERS, self.meter, "--meter")
         if self.baud is not None and not _BAUD[0] <= self.baud <= _BAUD[1]:
             raise InputError(f"--baud: must be from {_BAUD[0]} to {_BAUD[1]}.")
-        look_up(dict.fromkeys((SERIAL, ads1299.NAME)), self.front_end, "--front-end")
+        look_up(dict.fromkeys((SERIAL, *ads1299.FAMILIES)), self.front_end, "--front-end")
         if self.srb not in (None, 1, 2):
             raise InputError("--srb: must be 1 or 2, for the pin that the reference is wired to.")
         if self.channels is not None:
@@ -75,7 +75,13 @@ class Device:
 
     @property
     def has_ads1299(self) -> bool:
-        return self.front_end == ads1299.NAME
+        """Or an ADS1298, which shares its driver. `family` tells them apart."""
+        return self.front_end in ads1299.FAMILIES
+
+    @property
+    def family(self) -> ads1299.Family:
+        """The front end's chip. Without one it is the ADS1299, which the figures then assume."""
+        return ads1299.FAMILIES.get(self.front_end, ads1299.ADS1299)
 
     @property
     def has_our_firmware(self) -> bool:
@@ -83,11 +89,11 @@ class Device:
         return get_board(self.board).has_our_firmware
 
     def wiring(self, sensors: Sequence[str]) -> ads1299.Wiring:
-        return ads1299.Wiring.of(sensors, self.channels, self.srb or 1)
+        return ads1299.Wiring.of(sensors, self.channels, self.srb or 1, self.family)
 
     def to_remember(self) -> dict[str, Any]:
         """The flags that the folder remembers from `select`, for the stages after it."""
-        profile = os.fspath(self.profile)
+        profile = self._profile_name()
         profile = str(Path(profile).resolve()) if Path(profile).is_file() else profile
         wiring = {"front_end": str(self.front_end), "channels": self.channels, "srb": self.srb}
         return {"profile": profile} | (wiring if self.has_ads1299 else {})
@@ -107,7 +113,10 @@ class Device:
         return board.with_ads1299() if self.has_ads1299 and board.has_our_firmware else board
 
     def power_profile(self) -> PowerProfile:
-        return load_profile(os.fspath(self.profile), self.get_board().processor)
+        return load_profile(self._profile_name(), self.get_board().processor, self.family.name)
+
+    def _profile_name(self) -> str:
+        return self.family.name if isinstance(self.profile, _Default) else os.fspath(self.profile)
 
     def supply(self) -> Supply:
         return Supply(self.meter_power, self.meter_volts)
@@ -139,6 +148,11 @@ class Device:
     def check_wiring(self) -> None:
         if (self.channels or self.srb) and not self.has_ads1299:
             raise InputError("--channels and --srb describe an ADS1299. Add --front-end ads1299.")
+        if self.srb and self.family == ads1299.ADS1298:
+            raise InputError(
+                "--srb: an ADS1298 has no SRB pins. Leave it out, and wire the reference electrode "
+                "to the INxN of each channel in use."
+            )
 
     def check(self) -> None:
         """Find mistakes before minutes of training, not after."""

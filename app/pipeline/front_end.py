@@ -1,4 +1,4 @@
-"""Reaching a board's ADS1299: to calibrate, to spell, and to replay a recording."""
+"""Reaching a board's ADS1299 or ADS1298: to calibrate, to spell, and to replay a recording."""
 
 import logging
 import time
@@ -9,10 +9,10 @@ from dataclasses import replace
 from edgespell.base.errors import InputError
 from edgespell.firmware import building
 from edgespell.firmware.board import VIRTUAL
-from edgespell.hostlink import ads1299
 from edgespell.hostlink.amplifier import Amplifier, Clock, Signal
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.remote import RemoteSpeller
+from edgespell.hostlink.virtual_ads1298 import model_of
 from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
 from edgespell.pipeline import device as devices
 from edgespell.pipeline.device import Device
@@ -33,7 +33,7 @@ def for_calibration(
     """Raw samples before there is a model. The image for that goes to `amplifier/` in `out`, and
     onto a physical board."""
     device, folder = (
-        replace(device, front_end=ads1299.NAME),
+        replace(device, front_end=device.family.name),
         Folder.at(Folder.at(out).path / "amplifier"),
     )
     wiring, chip = device.wiring(sensors), _chip(device, signal)
@@ -89,8 +89,9 @@ def for_replay(product: Built) -> Iterator[tuple[Link, bool, Amplifier | None]]:
             amplifier.self_test()
             if not chip:
                 log.warning(
-                    "The ADS1299 passed its self-test. A physical chip cannot replay a recording, "
-                    "so the samples go over the serial link."
+                    "The %s passed its self-test. A physical chip cannot replay a recording, "
+                    "so the samples go over the serial link.",
+                    device.family,
                 )
         yield link, is_hardware, amplifier if chip else None
 
@@ -105,7 +106,7 @@ def _check_reads_chip(device: Device) -> None:
 
 def _chip(device: Device, signal: Signal | None) -> VirtualAds1299 | None:
     if device.board == VIRTUAL:
-        return VirtualAds1299(device.srb or 1)
+        return model_of(device.family, device.srb or 1)
     if signal:
-        raise InputError("--board: a physical ADS1299 cannot play a signal. Use --board virtual.")
+        raise InputError("--board: a physical chip cannot play a signal. Use --board virtual.")
     return None

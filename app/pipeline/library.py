@@ -5,6 +5,7 @@ import json
 import re
 import zipfile
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -38,9 +39,11 @@ def files(
     `flags` is the result of `wiring_flags`.
     """
     device = Device(**flags or {})
+    if family := ads1299.family_of(info.preprocessing):
+        device = replace(device, front_end=family.name)
     wiring = device.wiring(info.sensors) if _suits_ads1299(info) else None
     is_assumed = not device.channels
-    channels, srb = (wiring.channels, wiring.srb) if wiring else ((), 0)
+    channels, srb = (wiring.channels, wiring.reference) if wiring else ((), 0)
     made = building.library_sources() | exported.files
     made["library/src/edgespell_wiring.h"] = config.wiring_header(
         channels, srb, is_assumed
@@ -59,7 +62,8 @@ def _suits_ads1299(info: ModelInfo) -> bool:
     """Whether the chip can feed the model: it has the rate and the channels, and a known scale."""
     chain = info.preprocessing
     is_convertible = round(chain.rate_hz) == ads1299.RATE_HZ and info.in_microvolts
-    return len(info.sensors) <= ads1299.N_CHANNELS and (ads1299.fits(chain) or is_convertible)
+    is_fed = bool(ads1299.family_of(chain)) or is_convertible
+    return len(info.sensors) <= ads1299.N_CHANNELS and is_fed
 
 
 def _readme(
@@ -76,6 +80,7 @@ def _readme(
         keep_trailing_newline=True,
     )
     environment.filters["quoted"] = _quoted
+    family = wiring.family if wiring else ads1299.ADS1299
     return environment.get_template("library.md").render(
         info=info,
         model_id=model_id,
@@ -84,7 +89,7 @@ def _readme(
         is_assumed=is_assumed,
         unit=config.unit(info),
         max_late_samples=config.max_late_samples(info),
-        example_worth="0.02235f" if info.in_microvolts else "1.0f",
+        example_worth=f"{family.microvolts_per_count:.4g}f" if info.in_microvolts else "1.0f",
     )
 
 

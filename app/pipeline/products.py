@@ -24,6 +24,8 @@ from edgespell.pipeline.folder import Folder
 
 log = logging.getLogger("edgespell")
 
+_RELEASED_SPI_HZ = 4e6
+
 
 @dataclass(frozen=True)
 class Built:
@@ -44,6 +46,14 @@ class Built:
     @property
     def wire_format(self) -> int:
         return int(self.record.get("wire_format", 1))
+
+    @property
+    def spi_hz(self) -> float:
+        """An image of the releases ran the same board's bus at the first step below 4 MHz."""
+        spi_hz = float(self.record.get("spi_hz", self.device.get_board().spi_hz))
+        while "spi_hz" not in self.record and spi_hz > _RELEASED_SPI_HZ:
+            spi_hz /= 2
+        return spi_hz
 
     def connect(
         self, chip: VirtualAds1299 | None = None
@@ -96,8 +106,8 @@ def built(folder: Folder, device: Device | None) -> Built:
 def for_model(test: EventSet, info: ModelInfo) -> EventSet:
     """The test set on the model's sensors, if it is of the kind that the model was trained for."""
     name, chain = test.runs[0].name, info.preprocessing
-    if ads1299.fits(chain):
-        test = adapting.through_chip(test.pick(info.sensors, name))
+    if family := ads1299.family_of(chain):
+        test = adapting.through_chip(test.pick(info.sensors, name), family)
     if abs(test.rate_hz / chain.rate_hz - 1) > RATE_TOLERANCE:
         raise InputError(
             f"{name}: is at {test.rate_hz:g} Hz, but the model is for {chain.rate_hz:g} Hz. "

@@ -193,6 +193,7 @@ def build_in(folder: Folder, device: Device) -> dict[str, Any]:
         "baud": board.baud,
         "front_end": str(device.front_end),
         "wiring": {"channels": device.channels, "srb": device.srb},
+        "spi_hz": board.spi_hz,
         "wire_format": wire.VERSION,
         "build_id": image.build_id,
         "flash_bytes": len(image.binary),

@@ -168,11 +168,13 @@ def _counted_times(outcome: Outcome) -> _Times | None:
 def _front_end(outcome: Outcome) -> FrontEndCosts:
     product, channels_on = outcome.product, outcome.transcript.channels_on
     board, wiring = product.device.get_board(), product.device.wiring(product.info.sensors)
-    reading = reading_cost.reading(product.elf, board.core, product.model_id, wiring, board.spi_hz)
+    reading = reading_cost.reading(
+        product.elf, board.core, product.model_id, wiring, product.spi_hz
+    )
     n_samples = outcome.test.timing.interval_s * outcome.test.rate_hz
     every_channel = range(1, ads1299.N_CHANNELS + 1)
     return FrontEndCosts(
-        name=ads1299.NAME,
+        name=wiring.family.name,
         channels=list(wiring.channels),
         channels_off=[n for n in every_channel if n not in channels_on] if channels_on else None,
         samples_through="the chip's model" if channels_on else "the serial link",

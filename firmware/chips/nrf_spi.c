@@ -3,10 +3,12 @@
 #include "board_spi.h"
 #include "nrf_pins.h"
 
-_Static_assert(ES_SPI_HZ == 4000000, "the frequency below is 4 MHz");
+_Static_assert(ES_SPI_HZ == 1000000 || ES_SPI_HZ == 2000000 || ES_SPI_HZ == 4000000 ||
+                   ES_SPI_HZ == 8000000,
+               "spi_hz must be 1, 2, 4 or 8 MHz");
 
 /* The SPI block reads its clock back, so that pin's input buffer stays connected. */
-enum { CLOCK_OUTPUT = 1, FOUR_MHZ = 0x40000000, EVENT_MODE = 1, FALLING = 2 << 16 };
+enum { CLOCK_OUTPUT = 1, ONE_MHZ = 0x10000000, EVENT_MODE = 1, FALLING = 2 << 16 };
 
 void es_board_spi_init(void) {
     drive(ES_CS_PIN, true);
@@ -18,7 +20,7 @@ void es_board_spi_init(void) {
     SPI0_PSELSCK = ES_SCK_PIN;
     SPI0_PSELMOSI = ES_MOSI_PIN;
     SPI0_PSELMISO = ES_MISO_PIN;
-    SPI0_FREQUENCY = FOUR_MHZ;
+    SPI0_FREQUENCY = ES_SPI_HZ / 1000000 * (uint32_t)ONE_MHZ;
     SPI0_CONFIG = SPI0_CONFIG_CPHA;
     SPI0_ENABLE = 1;
     GPIOTE_CONFIG = EVENT_MODE | ES_DRDY_PIN << 8 | FALLING;
@@ -34,9 +36,11 @@ void es_board_on_drdy(void) {
 
 void es_board_spi_select(bool is_selected) { drive(ES_CS_PIN, !is_selected); }
 
+/* Both data registers hold two bytes. With the next byte waiting, the clock never pauses. */
 void es_board_spi_transfer(uint8_t *bytes, size_t count) {
+    if (count) SPI0_TXD = *bytes;
     for (; count--; bytes++) {
-        SPI0_TXD = *bytes;
+        if (count) SPI0_TXD = bytes[1];
         while (!SPI0_EVENTS_READY) {
         }
         SPI0_EVENTS_READY = 0;

@@ -2,11 +2,14 @@
 #include "board_spi.h"
 #include "stm32f4_registers.h"
 
-_Static_assert(ES_SPI_HZ == ES_CLOCK_HZ / 32, "the divider below is 32");
+#define DIVIDER (ES_CLOCK_HZ / ES_SPI_HZ)
+_Static_assert(ES_CLOCK_HZ % ES_SPI_HZ == 0 &&
+                   (DIVIDER == 8 || DIVIDER == 16 || DIVIDER == 32 || DIVIDER == 64),
+               "spi_hz must be the clock divided by 8, 16, 32 or 64");
 
 enum { SCK_PIN = 5, MISO_PIN = 6, MOSI_PIN = 7, DRDY_PIN = 9, CS_PIN = 6 };
 enum { OUTPUT = 1, ALTERNATE = 2, MEDIUM_SPEED = 1, PULL_UP = 1, PULL_DOWN = 2 };
-enum { SPI1_FUNCTION = 5, DIVIDE_BY_32 = 4 };
+enum { SPI1_FUNCTION = 5, BAUD_CODE = 2 + (DIVIDER > 8) + (DIVIDER > 16) + (DIVIDER > 32) };
 
 /* These pins' fields are all 0 after a reset, and their interrupt lines belong to port A. */
 void es_board_spi_init(void) {
@@ -22,7 +25,7 @@ void es_board_spi_init(void) {
         GPIOA_MODER |= ALTERNATE << 2 * pin;
     }
     SPI1_CR1 =
-        SPI1_CR1_CPHA | SPI1_CR1_MSTR | DIVIDE_BY_32 * SPI1_CR1_BR | SPI1_CR1_SSM | SPI1_CR1_SSI;
+        SPI1_CR1_CPHA | SPI1_CR1_MSTR | BAUD_CODE * SPI1_CR1_BR | SPI1_CR1_SSM | SPI1_CR1_SSI;
     SPI1_CR1 |= SPI1_CR1_SPE;
     EXTI_FTSR |= 1u << DRDY_PIN;
     EXTI_IMR |= 1u << DRDY_PIN;

@@ -18,55 +18,78 @@
 
 enum { CHIP = 4, SAMPLES };
 enum { STANDBY, START, SELF_TEST, MEASURE_NOISE };
-enum { N_QUEUED = 16, N_KEPT = 256, MOST_UNHEARD = 5 * EDGESPELL_ADS1299_RATE_HZ };
+enum { N_QUEUED = 16, N_BATCHED = 4, N_KEPT = 256, MOST_UNHEARD = 5 * EDGESPELL_ADS1299_RATE_HZ };
 enum { COMMAND_BYTES = 2, FLAG_BYTES = 2 };
 
-static edgespell_ads1299 chip;
-static edgespell_ads1299_sample queue[N_QUEUED];
-static uint8_t kept[N_KEPT][FLAG_BYTES + 3 * MOST_SENSORS];
-static volatile uint32_t n_queued, n_served;
-static uint32_t n_sent, n_unheard, n_sensors;
-static bool is_running;
+/* In one struct, so that the code for each sample needs one address. */
+static struct {
+    volatile uint32_t n_queued, n_served;
+    uint32_t n_sent, n_unheard, n_sensors;
+    bool is_running;
+    uint8_t was_loose;
+    edgespell_ads1299 chip;
+    edgespell_ads1299_sample queue[N_QUEUED];
+    uint8_t kept[N_KEPT][FLAG_BYTES + 3 * MOST_SENSORS + 1];
+} state;
 
 void es_front_end_init(void) { es_board_spi_init(); }
 
 /* With the queue full, the driver is not asked, and later gives those samples as missed. */
 void es_front_end_on_ready(void) {
-    edgespell_ads1299_on_ready(&chip);
-    while (n_queued - n_served < N_QUEUED &&
-           edgespell_ads1299_read(&chip, &queue[n_queued % N_QUEUED]))
-        n_queued++;
+    edgespell_ads1299_on_ready(&state.chip);
+    for (uint32_t n = state.n_queued; n - state.n_served < N_QUEUED; state.n_queued = ++n) {
+        edgespell_ads1299_sample *sample = &state.queue[n % N_QUEUED];
+        if (!edgespell_ads1299_read(&state.chip, sample)) return;
+        /* A sample that was not missed is the chip's newest. */
+        if (!sample->is_missed) {
+            state.n_queued = n + 1;
+            return;
+        }
+    }
 }
 
-bool es_front_end_has_samples(void) { return n_queued != n_served; }
+/* Waking the main loop for every sample would be waste. No result is late for it: the loop also
+ * serves the queue before each of the host's requests. */
+bool es_front_end_has_samples(void) { return state.n_queued - state.n_served >= N_BATCHED; }
 
-void es_front_end_stay_awake(void) { n_unheard = 0; }
+void es_front_end_stay_awake(void) { state.n_unheard = 0; }
 
 void es_front_end_standby(void) {
-    edgespell_ads1299_standby(&chip);
-    is_running = false;
-    n_queued = n_served;
+    edgespell_ads1299_standby(&state.chip);
+    state.is_running = false;
+    state.n_queued = state.n_served;
 }
 
-void es_front_end_serve(void) {
-    while (es_front_end_has_samples()) {
-        __asm__ volatile("" ::: "memory");
-        const edgespell_ads1299_sample *sample = &queue[n_served % N_QUEUED];
-        uint8_t *out = edgespell_put(edgespell_put(kept[n_served % N_KEPT], sample->loose, 1),
-                                     sample->is_missed, 1);
-        for (uint32_t s = 0; s < n_sensors; s++)
-            out = edgespell_put(out, (uint32_t)sample->counts[s], 3);
-#ifndef EDGESPELL_NO_MODEL
-        static uint8_t was_loose;
-        for (uint32_t s = 0; (sample->loose | was_loose) >> s; s++) {
+/* As the host gets it. A count is stored as a word, whose last byte the next one overwrites. */
+static inline void keep(uint8_t *row, const edgespell_ads1299_sample *sample) {
+    const uint32_t count = FEWEST_SENSORS == MOST_SENSORS ? MOST_SENSORS : state.n_sensors;
+    row[0] = sample->loose;
+    row[1] = sample->is_missed;
+    for (uint32_t s = 0; s < count; s++)
+        __builtin_memcpy(row + FLAG_BYTES + 3 * s, &sample->counts[s], 4);
+}
+
+#ifdef EDGESPELL_NO_MODEL
+static inline void spell(const edgespell_ads1299_sample *sample) { (void)sample; }
+#else
+static inline void spell(const edgespell_ads1299_sample *sample) {
+    if (sample->loose | state.was_loose) {
+        for (uint32_t s = 0; (sample->loose | state.was_loose) >> s; s++)
             edgespell_set_loose(&es_link.speller, s, sample->loose >> s & 1);
-        }
-        was_loose = sample->loose;
-        edgespell_link_push(&es_link, sample->counts);
+        state.was_loose = sample->loose;
+    }
+    edgespell_link_push(&es_link, sample->counts);
+}
 #endif
+
+void es_front_end_serve(void) {
+    for (uint32_t n = state.n_served; n != state.n_queued;) {
         __asm__ volatile("" ::: "memory");
-        n_served++;
-        if (++n_unheard == MOST_UNHEARD) es_front_end_standby();
+        keep(state.kept[n % N_KEPT], &state.queue[n % N_QUEUED]);
+        spell(&state.queue[n % N_QUEUED]);
+        __asm__ volatile("" ::: "memory");
+        state.n_served = ++n;
+        if (++state.n_unheard == MOST_UNHEARD) es_front_end_standby();
     }
 }
 
@@ -89,9 +112,9 @@ static void wait_us(void *context, uint32_t microseconds) {
 static edgespell_ads1299_status set_up(const uint8_t *payload) {
     static const edgespell_ads1299_bus bus = {select_chip, transfer, wait_us, NULL};
     edgespell_ads1299_wiring wiring = {
-        (edgespell_ads1299_reference)payload[1], (uint8_t)n_sensors, {0}};
-    for (uint32_t s = 0; s < n_sensors; s++) wiring.channels[s] = payload[COMMAND_BYTES + s];
-    return edgespell_ads1299_init(&chip, &bus, &wiring);
+        (edgespell_ads1299_reference)payload[1], (uint8_t)state.n_sensors, {0}};
+    for (uint32_t s = 0; s < state.n_sensors; s++) wiring.channels[s] = payload[COMMAND_BYTES + s];
+    return edgespell_ads1299_init(&state.chip, &bus, &wiring);
 }
 
 static edgespell_refusal command(const uint8_t *payload, size_t length, uint8_t **out) {
@@ -99,35 +122,37 @@ static edgespell_refusal command(const uint8_t *payload, size_t length, uint8_t 
         length >= COMMAND_BYTES + FEWEST_SENSORS && length <= COMMAND_BYTES + MOST_SENSORS;
     if (!has_wiring || payload[0] > MEASURE_NOISE) return EDGESPELL_REFUSED_MALFORMED;
     es_front_end_standby();
-    n_queued = n_served = n_sent = 0;
-    n_sensors = (uint32_t)length - COMMAND_BYTES;
+    state.n_queued = state.n_served = state.n_sent = 0;
+    state.n_sensors = (uint32_t)length - COMMAND_BYTES;
     edgespell_ads1299_status status =
         payload[0] == STANDBY ? EDGESPELL_ADS1299_OK : set_up(payload);
-    if (!status && payload[0] == SELF_TEST) status = edgespell_ads1299_self_test(&chip);
+    if (!status && payload[0] == SELF_TEST) status = edgespell_ads1299_self_test(&state.chip);
     int32_t spans[MOST_SENSORS] = {0};
     if (!status && payload[0] == MEASURE_NOISE)
-        status = edgespell_ads1299_measure_noise(&chip, spans);
+        status = edgespell_ads1299_measure_noise(&state.chip, spans);
     if (!status && payload[0] == START) {
 #ifndef EDGESPELL_NO_MODEL
         edgespell_link_restart(&es_link);
 #endif
-        is_running = true;
-        edgespell_ads1299_start(&chip);
+        state.is_running = true;
+        edgespell_ads1299_start(&state.chip);
     }
-    *out = edgespell_put(edgespell_put(edgespell_put(*out, status, 1), chip.id, 1), chip.failed, 1);
-    for (uint32_t s = 0; payload[0] == MEASURE_NOISE && s < n_sensors; s++)
+    *out = edgespell_put(edgespell_put(edgespell_put(*out, status, 1), state.chip.id, 1),
+                         state.chip.failed, 1);
+    for (uint32_t s = 0; payload[0] == MEASURE_NOISE && s < state.n_sensors; s++)
         *out = edgespell_put(*out, (uint32_t)spans[s], 4);
     return EDGESPELL_ACCEPTED;
 }
 
 static edgespell_refusal samples(uint8_t **out) {
-    if (n_served - n_sent > N_KEPT) n_sent = n_served - N_KEPT;
-    uint32_t size = FLAG_BYTES + 3 * n_sensors;
+    if (state.n_served - state.n_sent > N_KEPT) state.n_sent = state.n_served - N_KEPT;
+    uint32_t size = FLAG_BYTES + 3 * state.n_sensors;
     uint8_t *end = *out + EDGESPELL_LINK_OWN_REPLY_BYTES;
-    uint8_t *at = edgespell_put(edgespell_put(edgespell_put(*out, is_running, 1), n_sent, 4),
-                                n_served - n_sent, 2);
-    for (; n_sent != n_served && at + size <= end; at += size)
-        __builtin_memcpy(at, kept[n_sent++ % N_KEPT], size);
+    uint8_t *at =
+        edgespell_put(edgespell_put(edgespell_put(*out, state.is_running, 1), state.n_sent, 4),
+                      state.n_served - state.n_sent, 2);
+    for (; state.n_sent != state.n_served && at + size <= end; at += size)
+        __builtin_memcpy(at, state.kept[state.n_sent++ % N_KEPT], size);
     *out = at;
     return EDGESPELL_ACCEPTED;
 }

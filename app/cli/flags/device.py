@@ -3,9 +3,12 @@
 from edgespell.cli.flags import Flags, flag, switch
 
 FRONT_END: Flags = {
-    "--front-end": flag("NAME", "where the board gets its samples: serial (default) or ads1299"),
+    "--front-end": flag(
+        "NAME", "where the board gets its samples: serial (default), ads1299 or ads1298"
+    ),
     "--channels": flag(
-        "A,B,...", "the sensor on each ADS1299 channel, - for none (default: the model's, in order)"
+        "A,B,...",
+        "the sensor on each of the chip's channels, - for none (default: the model's, in order)",
     ),
     "--srb": flag("N", "the ADS1299's reference electrode is on SRB1 (default) or SRB2", int),
 }
@@ -35,7 +38,9 @@ LINK: Flags = {
     "--drive": flag("DIR", "flash by copying to this USB drive"),
     "--no-flash": switch("the board already holds this image"),
     "--realtime": switch("pace samples at their true rate, and report delays"),
-    "--profile": flag("WHICH", "the power profile: ads1299 (default), ads1298, or a TOML file"),
+    "--profile": flag(
+        "WHICH", "the power profile: ads1299, ads1298, or a TOML file (default: the front end's)"
+    ),
     "--meter": flag("NAME", "measure the processor with ppk2 or joulescope"),
     "--meter-volts": flag("V", "the board's supply voltage", float),
     "--meter-power": flag(

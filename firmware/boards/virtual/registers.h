@@ -15,6 +15,7 @@
 #define WAIT_US REG(0x40000014)
 /* Reads how often DRDY has fallen since the last read. */
 #define DRDY_EDGES REG(0x40000018)
+#define SPI_HZ REG(0x4000001C)
 
 static inline size_t transfer(volatile uint32_t *direction, const uint8_t *bytes, size_t count) {
     volatile uint32_t address_and_count[2] = {(uint32_t)(uintptr_t)bytes, count};

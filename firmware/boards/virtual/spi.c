@@ -6,7 +6,7 @@
 /* The handler's own waits are shorter, and it must not interrupt itself. */
 #define LONG_WAIT_US 10
 
-void es_board_spi_init(void) {}
+void es_board_spi_init(void) { SPI_HZ = ES_SPI_HZ; }
 
 void es_board_on_drdy(void) {
     for (uint32_t n_edges = DRDY_EDGES; n_edges; n_edges--) es_front_end_on_ready();

@@ -177,7 +177,7 @@ void setup() {
 
     edgespell_config config = {};
     config.rate_hz = EDGESPELL_ADS1299_RATE_HZ;
-    config.units_per_count = EDGESPELL_ADS1299_MICROVOLTS_PER_COUNT;
+    config.units_per_count = edgespell_ads1299_microvolts_per_count(&kWiring);
     if (edgespell_error error = edgespell_init(&speller, &config)) {
         return say("error ", edgespell_describe(error));
     }
