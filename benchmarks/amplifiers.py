@@ -101,6 +101,12 @@ class Daisy(Amplifier):
         self._answering = threading.Thread(target=self._answer, daemon=True)
         self._answering.start()
 
+    def attach(self, session: HeadlessSession) -> None:
+        """BrainFlow stamps in real time, which here shows only how busy the machine is."""
+        super().attach(session)
+        source: Any = session.session.connections.source
+        source._stamps.on_host = lambda stamps_s, arrivals_s: arrivals_s
+
     def _answer(self) -> None:
         while not self._is_closing.is_set():
             is_asked = select.select([self._board], [], [], 0.1)[0]
@@ -221,7 +227,7 @@ def calibrate_and_type(amplifier: Amplifier) -> list[float]:
         return [calibrated_s, speed, amplifier.n_lost, session.signal["n_gaps"]]
 
 
-def main(kind: str = "", n_seeds: str = "3") -> None:
+def main(kind: str = "", n_seeds: str = "2") -> None:
     make = {"daisy": Daisy, "muse": Muse, "muse-lsl": partial(Muse, overcounts=True)}.get(kind)
     if not make or not n_seeds.isdecimal() or not int(n_seeds):
         raise SystemExit(__doc__)

@@ -83,7 +83,7 @@ class Monitor:
         is_railed = (shares > _NEAR_RAIL).mean(0) > _RAILED_TIME
         if self._is_range_wider:
             is_railed &= band_uv < _FAINT_UV
-        return [self._sensors[index] for index in np.flatnonzero(is_railed)]
+        return [self._sensors[index] for index in np.flatnonzero(is_railed).tolist()]
 
 
 def _verdict(band_uv: float, mains_uv: float) -> str:
