@@ -1,5 +1,6 @@
 """`bench` beside CMSIS-DSP. EDGESPELL_CMSIS_DSP names its source."""
 
+import json
 import os
 import shutil
 
@@ -7,6 +8,7 @@ import pytest
 
 import edgespell
 from edgespell.benching import harness
+from edgespell.cli import benching
 from edgespell.firmware.toolchain import GCC
 
 
@@ -18,6 +20,18 @@ def test_the_whole_chain_beside_cmsis_dsp(cli):
     assert "CMSIS-DSP df" in printed and "stereo" not in printed, "stereo needs pairs of sensors"
     assert "one sample a call" in printed
     assert ("with Helium" in printed) == harness.has_qemu()
+
+
+def test_the_edge_recipe_and_every_call_are_counted(cli):
+    (row,) = json.loads(
+        cli("bench", "--models", "lda", "--recipe", "edge", "--sensors", "2", "--json")
+    )
+    assert bool(row["helium_instructions"]) == harness.has_qemu()
+    calls = row["calls"]
+    assert all(0 < c["instructions"] <= c["longest_instructions"] for c in calls.values())
+    assert calls["offers"]["longest_instructions"] > 2 * calls["preview"]["longest_instructions"]
+    assert calls["push"]["longest_instructions"] > calls["type"]["longest_instructions"]
+    assert "edgespell_suggest" in benching.bench([row])
 
 
 @pytest.mark.skipif(not shutil.which(GCC), reason=f"no {GCC}")

@@ -6,11 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from test_ardeeg import compile_sketch
+from test_library_builds import HARDWARE, build_replay, call, emulate, needs, write_set
 
 import edgespell
 from edgespell import Data, Device, DeviceError, InputError, Training
 from edgespell.eeg import calls, readers
 from edgespell.eeg.calls import Delay, Key, Page, PageKey, Resume, Writer
+from edgespell.eeg.loading import load_train
 from edgespell.eeg.simulation.person import Person, Traits
 from edgespell.eeg.spelling import Matrix
 from edgespell.eeg.words import Edit
@@ -76,9 +79,9 @@ def test_the_device_offers_and_previews_what_the_host_expects(out):
     product = built(Folder.at(out), None)
     speller = RemoteSpeller(Link(DirectPort(product.elf), product.model_id), 1, 35)
     writer, keys = Writer(product.info.language, MATRIX.symbols), product.info.word_keys
-    for call in (*map(Key, MATRIX.cells("WH②?⌫⌫XQ", "")), PAGE, Resume((3,))):
-        call.make(speller)
-        writer.make(call)
+    for made in (*map(Key, MATRIX.cells("WH②?⌫⌫XQ", "")), PAGE, Resume((3,))):
+        made.make(speller)
+        writer.make(made)
         assert speller.offers(keys) == writer.offers()
         assert all(speller.preview(cell) == writer.preview(cell) for cell in (1, 30, 31))
     assert all(writer.offers().values())
@@ -96,6 +99,43 @@ def test_a_wrong_edit_or_offer_is_a_mismatch(out, tmp_path, monkeypatch, name):
     monkeypatch.setattr(wire, name, spoiled)
     with pytest.raises(DeviceError, match="disagreed with the reference"):
         stages.stream(shutil.copytree(out, tmp_path / "out"), Data(test=[out / "../typed.vhdr"]))
+
+
+def spelled(keys):
+    person = Person(SENSORS, seed=2, traits=TRAITS)
+    return load_train(Data([person.record(MATRIX.cells(keys, ""), MATRIX, 5, 0.16)]))
+
+
+@needs("cmake", "cc")
+def test_the_librarys_replay_applies_the_edits(out, tmp_path):
+    keys, writer = "WH②?⌫⌫⌫A①!", Writer(built(Folder.at(out), None).info.language, MATRIX.symbols)
+    writer.make(Resume(tuple(MATRIX.cells(keys, ""))))
+    printed = call(build_replay(out, tmp_path), write_set(tmp_path / "a.csv", spelled(keys)))
+    assert printed[-1] == writer.text
+    assert writer.text.startswith("WA") and writer.text.endswith("! ")
+
+
+@needs("arduino-builder", "arm-none-eabi-g++", "qemu-system-arm", "c++")
+def test_the_sketches_tell_the_offers_and_the_edits(out, tmp_path):
+    compile_sketch(out / "library", tmp_path)
+    library = shutil.copytree(out / "library", tmp_path / "libraries/edgespell")
+    (build := tmp_path / "build").mkdir()
+    places = ["-hardware", HARDWARE, "-tools", build, "-libraries", library.parent]
+    sketch = library / "examples/SerialSpeller/SerialSpeller.ino"
+    call("arduino-builder", *places, "-fqbn", "qemu:arm:mps2", "-build-path", build, sketch)
+
+    info, test = built(Folder.at(out), None).info, spelled("②")
+    lines = [f"s {a} {b}\n" for a, b in info.preprocessing.counts(test.runs[0].signal)]
+    for onset, line in zip(test.onset, test.line, strict=True):
+        flash = f"r {line}" if line < MATRIX.n_rows else f"c {line - MATRIX.n_rows}"
+        lines[onset] = f"{flash} 0 {int(onset == test.onset[-1])}\n{lines[onset]}"
+    (build / "serial.txt").write_text("".join(lines))
+    writer = Writer(info.language, MATRIX.symbols)
+    before = [f"offer {cell} {word}" for cell, word in writer.offers().items()]
+    writer.choose(1)
+    after = [f"offer {cell} {word}" for cell, word in writer.offers().items()]
+    printed = [line for line in emulate(build / "sketch.elf") if not line.startswith("score")]
+    assert printed == [*before, "typed ②", f"edit 0 {writer.text}", *after]
 
 
 def test_edits_have_these_bytes():

@@ -110,7 +110,7 @@ def results(r: Result, out: str) -> str:
             seconds = figure_text(trials["seconds_per_character"])
             unit = "selection" if word_keys else "character"
             lines["Spelled"] = f"{trials['text']}: {right}, {seconds} s a {unit}"
-            if word_keys or trials.get("page_choices"):
+            if trials.get("written") is not None:
                 lines["Written"] = " / ".join(trials["written"])
                 lines["On pages"] = ", ".join(trials["page_choices"])
         else:

@@ -40,7 +40,8 @@ class Spelling(Tally):
     """The lists by character have one entry for each attended trial.
 
     `text` has the symbol of each key that was chosen. `written` are the texts that those keys and
-    the recording's calls left, and `page_choices` the labels of the keys chosen on pages.
+    the recording's calls left, or None without word keys or calls. `page_choices` are the labels of
+    the keys chosen on pages.
     """
 
     text: str
@@ -55,7 +56,7 @@ class Spelling(Tally):
     seconds_by_character: list[float]
     right_by_character: list[bool]
     pause_s: float
-    written: list[str]
+    written: list[str] | None
     page_choices: list[str]
 
 
@@ -133,6 +134,6 @@ def spelling(outcome: Outcome) -> Spelling:
         seconds_by_character=each_s,
         right_by_character=is_right.tolist(),
         pause_s=timing.pause_s,
-        written=writer.finished,
+        written=writer.finished if info.word_keys or any(test.calls.values()) else None,
         page_choices=writer.page_choices,
     )

@@ -11,6 +11,8 @@
 //   error ...       the speller cannot start, and why
 //   flash 3 9 15    light these cells, counted in reading order, for about 0.1 s
 //   typed A
+//   edit 1 .        with word keys, after "typed": erase so many symbols, then add what follows
+//   offer 2 WINDOW  with word keys, after each edit: label that cell so, or leave it blank
 //   loose Cz        that lead is off. The speller goes on without the sensor, or if the model does
 //                   not adapt, the trial typed nothing.
 //   flat Cz         the speller goes on without that sensor, as it does after "noisy Cz"
@@ -110,6 +112,32 @@ void sayWiring() {
     }
 }
 
+#if EDGESPELL_N_WORD_KEYS
+void sayNumbered(const char *word, long number, const char *text) {
+    Serial1.print(word);
+    Serial1.print(number);
+    say(" ", text);
+}
+#endif
+
+void sayOffers() {
+#if EDGESPELL_N_WORD_KEYS
+    static const uint16_t kWordKeys[] = EDGESPELL_WORD_KEYS;
+    edgespell_edit edit;
+    for (uint16_t cell : kWordKeys) {
+        if (!edgespell_preview(&speller, cell, &edit)) sayNumbered("offer ", cell, edit.word);
+    }
+#endif
+}
+
+void sayTyped(const edgespell_result &result) {
+    say("typed ", result.symbol);
+#if EDGESPELL_N_WORD_KEYS
+    sayNumbered("edit ", result.edit.n_erased, result.edit.text);
+#endif
+    sayOffers();
+}
+
 void endTrial() {
     edgespell_cancel(&speller);
     trial++;
@@ -162,7 +190,7 @@ void take(const edgespell_ads1299_sample &sample) {
     while (edgespell_poll(&speller, &result)) {
         if (result.have_sensors_changed) saySensors(result);
         if (!result.is_decided || result.trial != trial) continue;
-        if (*result.symbol) say("typed ", result.symbol);
+        if (*result.symbol) sayTyped(result);
         endTrial();
     }
 }
@@ -185,6 +213,7 @@ void setup() {
     edgespell_ads1299_status status = edgespell_ads1299_init(&chip, &bus, &kWiring);
     if (!status) status = edgespell_ads1299_self_test(&chip);
     if (status) return say("error ", edgespell_ads1299_explain(status));
+    sayOffers();
     edgespell_ads1299_start(&chip);
     if (!startTimer()) say("error ", "No timer is free to read the ADS1299.");
 }

@@ -4,6 +4,10 @@
 //   r 2 7 0         row 2 flashes now, in trial 7; a 1 at the end marks the trial's last flash
 //   c 4 7 0         the same for a column
 //
+// It answers with each score, and with "typed A". A model with word keys also says what to do to
+// the text, as in "edit 0 NDOW " (erase no symbol, then add these), and what each of those keys
+// offers next, as in "offer 2 WINDOW".
+//
 // For a speller of your own, take the counts from your converter and the flashes from your display.
 #include <edgespell.h>
 // On Adafruit's and Seeed's nRF52 cores, Serial does not link without this.
@@ -39,6 +43,23 @@ void takeFlash(bool is_row) {
     check(edgespell_announce(&speller, &flash));
 }
 
+#if EDGESPELL_N_WORD_KEYS
+void say(const char *word, long number, const char *text) {
+    Serial.print(word);
+    Serial.print(number);
+    Serial.print(" ");
+    Serial.println(text);
+}
+
+void showOffers() {
+    static const uint16_t kWordKeys[] = EDGESPELL_WORD_KEYS;
+    edgespell_edit edit;
+    for (uint16_t cell : kWordKeys) {
+        if (!edgespell_preview(&speller, cell, &edit)) say("offer ", cell, edit.word);
+    }
+}
+#endif
+
 void show(const edgespell_result &result) {
     if (result.is_scored) {
         Serial.print("score ");
@@ -52,6 +73,10 @@ void show(const edgespell_result &result) {
     if (result.is_decided) {
         Serial.print("typed ");
         Serial.println(result.symbol);
+#if EDGESPELL_N_WORD_KEYS
+        say("edit ", result.edit.n_erased, result.edit.text);
+        showOffers();
+#endif
     }
 }
 
@@ -61,6 +86,9 @@ void setup() {
     config.rate_hz = EDGESPELL_RATE_HZ;
     config.units_per_count = kUnitsPerCount;
     check(edgespell_init(&speller, &config));
+#if EDGESPELL_N_WORD_KEYS
+    showOffers();
+#endif
 }
 
 void loop() {

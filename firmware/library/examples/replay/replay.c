@@ -3,7 +3,8 @@
  *   replay RECORDING.csv [--scores] [--repetitions N] [--scale F]
  *
  * The values, times --scale, are in EDGESPELL_UNIT. A pause ends a character; without pauses, give
- * --repetitions. The last line printed is the text. */
+ * --repetitions. The last line printed is the text: each chosen key's symbol, or for a model with
+ * word keys, what the keys wrote. */
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -138,6 +139,28 @@ static void push(const row *sample, const row *first) {
     check(edgespell_push(&speller, counts, 1));
 }
 
+static void append(const char *more, size_t length) {
+    text = resized(text, text_length + length + 1);
+    memcpy(text + text_length, more, length);
+    text[text_length += length] = 0;
+}
+
+#if EDGESPELL_N_WORD_KEYS
+/* An edit erases symbols, not bytes, so this keeps the place where each symbol starts. */
+static void apply(const edgespell_edit *edit) {
+    static size_t *starts, n_symbols;
+    for (int i = 0; i < edit->n_erased && n_symbols; i++) text_length = starts[--n_symbols];
+    /* A word or a moved mark is a symbol for each character. Any other key's name is one. */
+    const bool is_several = *edit->word || edit->n_erased;
+    for (size_t i = 0; edit->text[i]; i++) {
+        if (i && (!is_several || (edit->text[i] & 0xC0) == 0x80)) continue;
+        starts = resized(starts, (n_symbols + 1) * sizeof *starts);
+        starts[n_symbols++] = text_length + i;
+    }
+    append(edit->text, strlen(edit->text));
+}
+#endif
+
 static void show(const edgespell_result *result, bool shows_scores) {
     if (result->is_scored && (shows_scores || !EDGESPELL_N_CELLS)) {
         printf("score %u", (unsigned)result->id);
@@ -145,10 +168,15 @@ static void show(const edgespell_result *result, bool shows_scores) {
         putchar('\n');
     }
     if (!result->is_decided) return;
-    printf("trial %u: '%s' after %u flashes\n", result->trial + 1u, result->symbol,
+    const char *name = result->symbol;
+#if EDGESPELL_N_WORD_KEYS
+    if (*result->edit.word) name = result->edit.word;
+    apply(&result->edit);
+#else
+    append(name, strlen(name));
+#endif
+    printf("trial %u: '%s' after %u flashes\n", result->trial + 1u, name,
            (unsigned)result->n_scored);
-    text = resized(text, text_length + strlen(result->symbol) + 1);
-    text_length += strlen(strcpy(text + text_length, result->symbol));
 }
 
 static void spell(const char *path, const recording *file, long repetitions, bool shows_scores) {
