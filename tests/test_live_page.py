@@ -28,6 +28,15 @@ WATCH_FOR_FLASHES = """
     new MutationObserver(() => (window.hasFlashed ||= !!document.querySelector(".lit")))
         .observe(document.body, {subtree: true, attributes: true})
 """
+MARKUP = "<img src=x><b>"
+WATCH_THE_PAGE = """
+    window.seen = {pages: [], texts: []};
+    const note = (list, now) => list.at(-1) === now || list.push(now);
+    new MutationObserver(() => {
+        note(seen.pages, document.querySelector("#grid").dataset.page);
+        note(seen.texts, document.querySelector("#text").textContent.slice(0, -1));
+    }).observe(document.body, {subtree: true, childList: true})
+"""
 VOICES = """
     window.SpeechSynthesisUtterance = function (text) { this.text = text; };
     speechSynthesis.getVoices = () => [
@@ -63,7 +72,13 @@ def browser():
 def running(out, flags=""):
     """The process of `edgespell live`, and the address that it prints."""
     command = [sys.executable, "-m", "edgespell", "live", "--source", "simulated", "--out", out]
-    command += ["--source-option", "response_uv=60", "lapse_share=0", "--no-browser"]
+    command += [
+        "--source-option",
+        "response_uv=60",
+        "lapse_share=0",
+        "miss_share=0",
+        "--no-browser",
+    ]
     command += ["--interval", "100", "--pause", "0.5", *flags.split()]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
@@ -95,11 +110,39 @@ class Tab:
 
     def wish(self, text):
         self.press("w")
-        self.page.keyboard.type(text)
+        self.page.keyboard.insert_text(text)
         self.press("Enter")
 
 
-def test_from_an_empty_folder_to_a_typed_word(browser, tmp_path, cli):
+def with_no_carer(tab, out):
+    """After the wish, no key is pressed until the speller is awake again."""
+    page = tab.page
+    (out / "phrases.txt").write_text(f"{MARKUP}\n{'W' * 80}\n{'MW ' * 30}\n█████ █████\n")
+    page.evaluate(WATCH_THE_PAGE)
+    tab.wish(f" THE X⌫[{MARKUP}][Call][Rest][Wake]")
+    page.wait_for_function("() => seen.pages.includes('wake') && seen.pages.at(-1) == 'letters'")
+    seen = page.evaluate("seen")
+    assert seen["pages"] == "letters menu large confirm large menu rest wake letters".split()  # noqa: SIM905
+    texts = [text for text in seen["texts"] if text.startswith("HI T")]
+    assert "HI THE" not in texts and texts[texts.index("HI THE X") + 1] == "HI THE "
+    assert MARKUP in seen["texts"] and page.evaluate("spoken.at(-1)") == MARKUP
+    tab.sees("#status", "The person is calling")
+    page.evaluate("window.hasBeeped = false")
+    page.wait_for_function("() => window.hasBeeped")
+    tab.press("Enter")
+    tab.press("Escape")
+    tab.sees("#status", "Paused")
+    assert not json.loads((out / "live.json").read_text())["is_calling"]
+    for key, name in (("k", "large"), ("m", "menu"), ("r", "rest"), ("l", "letters")):
+        tab.press("p")
+        tab.press(key)
+        page.wait_for_selector(f"#grid[data-page={name}]")
+        for width, height in ((820, 768), (1366, 768)):
+            page.set_viewport_size({"width": width, "height": height})
+            assert 2000 < flashing_area(page) <= 21_824
+
+
+def test_from_an_empty_folder_to_words_a_call_and_rest(browser, tmp_path, cli):
     flags = "--calibration JUMP --repetitions 4 --check Y --sensors 4"
     with running(tmp_path, flags) as (process, address):
         tab = Tab(browser, address)
@@ -124,14 +167,16 @@ def test_from_an_empty_folder_to_a_typed_word(browser, tmp_path, cli):
         tab.press("c")
         tab.sees("#status", "copied")
         assert tab.page.evaluate("navigator.clipboard.readText()") == "HI"
+        with_no_carer(tab, tmp_path)
         process.terminate()
-        assert process.communicate()[0].endswith("Typed: HI\n") and process.returncode == 0
+        assert process.communicate()[0].endswith("Typed: HI THE \n") and process.returncode == 0
         tab.sees("#ended-title", "has ended")
         assert not tab.trouble
     (recording,) = recordings(tmp_path, "spelling")
-    assert cli("live", "--out", tmp_path, "--replay", recording).splitlines()[-1] == "HI"
+    *_, on_pages, text = cli("live", "--out", tmp_path, "--replay", recording).splitlines()
+    assert text == "HI THE " and f"[{MARKUP}] [Call] [Call now] [Menu] [Rest] [Wake]" in on_pages
     onsets = [at for at, words in read(*recordings(tmp_path, "calibration"))[1] if "flash" in words]
-    assert len(onsets) >= 4 * 4 * 13 and np.median(np.diff(onsets)) >= 0.09 * 250
+    assert len(onsets) >= 4 * 4 * 14 and np.median(np.diff(onsets)) >= 0.09 * 250
 
 
 def flashing_area(page):
@@ -146,7 +191,7 @@ def flashing_area(page):
 
 
 def test_the_page_of_a_folder_with_a_model(browser, tmp_path_factory):
-    out, markup = calibrated(tmp_path_factory)[0], "<img src=x><b>"
+    out, markup = calibrated(tmp_path_factory)[0], MARKUP
     saved = json.loads((out / "live.json").read_text())
     (out / "live.json").write_text(json.dumps(saved | {"text": [markup, "A"]}))
     with running(out, "--patch") as (process, address):

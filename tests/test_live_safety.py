@@ -33,6 +33,7 @@ def out(tmp_path_factory):
         ("NOT DR. LEE AT 8 A.M. TODAY.", "sentences", ["NOT DR. LEE AT 8 A.M. TODAY."]),
         ("DON'T.STOP...", "sentences", ["DON'T.", "STOP."]),
         ("1,000 OR 2.5 MG. ", "words", ["1,000", "OR", "2.5", "MG."]),
+        ("I WANT NO.5 NOW. I SAID NO. ", "sentences", ["I WANT NO.5 NOW.", "I SAID NO."]),
         ("YES. ", "off", []),
     ],
 )
@@ -100,7 +101,7 @@ def test_a_model_from_run_passes_on_no_matrix_that_cannot_write(folder):
     with headless(folder) as session:
         assert "⌫" not in session.state["labels"]
         session.press("calibrate", adds=True)
-        assert session.state["labels"] == keys.labels(keys.DEFAULT_MATRIX)
+        assert session.state["labels"] == keys.labels(keys.default_matrix(0))
 
 
 @pytest.mark.parametrize(("response_uv", "n_letters"), [(45, 4), (0, 6)])
@@ -174,7 +175,7 @@ def test_the_delay_that_the_device_found_outlasts_a_new_recording(out):
         spell(session, "M")
     first, second = recordings(out, "spelling")
     assert f"delay {found_ms}," in second.with_suffix(".vmrk").read_text()
-    assert replay(out, [first, second]) == ["HI", "M"]
+    assert replay(out, [first, second]) == ["HI", "HIM"]
 
 
 def fill_the_disk(session, patch):
@@ -202,7 +203,7 @@ def test_the_person_types_on_while_the_disk_is_full(out, monkeypatch):
         assert session.run(60, lambda state: not state["notice"])
         assert (out / "text.txt").read_text() == "AM\n"
         spell(session, "Y")
-    assert replay(out, recordings(out, "spelling")) == ["A", "Y"]
+    assert replay(out, recordings(out, "spelling")) == ["A", "AMY"]
 
 
 def test_a_full_disk_stops_a_calibration_with_an_alert(tmp_path, monkeypatch):

@@ -20,7 +20,7 @@ from edgespell.base.errors import DeviceError, InputError
 from edgespell.live import keys
 from edgespell.live.replaying import replay
 from edgespell.live.running import alone_in
-from edgespell.live.trials import shuffled_lines
+from edgespell.live.trials import lines_of, shuffled
 from edgespell.pipeline.folder import Folder
 
 
@@ -65,10 +65,10 @@ def test_a_replay_follows_the_carers_keys_and_notices_another_text(out):
         assert session.state["text"] == ""
     assert (out / "earlier-texts.txt").read_text() == "QUITE\n"
     (recording,) = recordings(out, "spelling")
-    assert replay(out, [recording]) == ["QUIZTE"]
+    assert replay(out, [recording]) == ["QUITE\n"]
     markers = recording.with_suffix(".vmrk")
-    markers.write_text(markers.read_text().replace("typed 0 16", "typed 0 17"))
-    with pytest.raises(DeviceError, match="replays as 'QUIZTE', but was typed as 'RUIZTE'"):
+    markers.write_text(markers.read_text().replace("typed 0 19", "typed 0 20"))
+    with pytest.raises(DeviceError, match=r"1 replays as cell 19 \(Q\), but was cell 20 \(R\)"):
         replay(out, [recording])
 
 
@@ -126,7 +126,7 @@ def test_spelling_goes_on_by_itself_after_a_pulled_cable(out, monkeypatch, part)
         assert not session.state["outage"]
     before, after = recordings(out, "spelling")
     assert len(read(before)[0]) / 250 > pulled_s - 1
-    assert replay(out, [before, after]) == ["O", "K"]
+    assert replay(out, [before, after]) == ["O", "OK"]
 
 
 def test_a_flash_that_is_reported_too_late_begins_its_letter_again(out):
@@ -276,8 +276,8 @@ def test_mistakes_are_found_before_anyone_is_asked_to_look(cli, tmp_path, flags,
 
 
 def test_every_line_flashes_once_a_repetition_and_never_twice_running():
-    flashes = shuffled_lines(keys.DEFAULT_MATRIX, 200, np.random.default_rng(0))
-    assert all(len(set(flashes[start : start + 13])) == 13 for start in range(0, 2600, 13))
+    flashes = shuffled(lines_of(keys.default_matrix(6)), 200, np.random.default_rng(0))
+    assert all(len(set(flashes[start : start + 14])) == 14 for start in range(0, 2800, 14))
     assert all(a != b for a, b in zip(flashes, flashes[1:], strict=False))  # noqa: RUF007
 
 

@@ -19,7 +19,7 @@ _SOURCE = {
     "--rate": flag("HZ", "the source's true rate, if it declares a wrong one", float),
 }
 _PAGE = {
-    "--matrix": flag("ROWS", "the keys, as 'ABC DEF'; _ is the space and ⌫ the backspace"),
+    "--matrix": flag("ROWS", "the keys, as 'ABC DEF'; _ is the space, ⌫ erases, ☰ is the menu"),
     "--calibration": flag("TEXT", "copy all of this for training (default: until good enough)"),
     "--repetitions": flag("N", "of each row and column in calibration (default: 10)", int),
     "--check": flag("TEXT", "what is copied after training (default: YES)"),
@@ -34,9 +34,20 @@ _PAGE = {
 _FIRMWARE = pick(BUILD, "--board", "--engine", "--tflm", "--cc", "--baud", "--front-end", "--srb")
 _MODEL = MODEL | {
     "--language": MODEL["--language"] | {"help": "a prior: en (default), none, a code, FILE.txt"},
+    "--words": MODEL["--words"] | {"help": "keys that offer whole words, up to 8 (default: 6)"},
     "--idle": switch("type nothing when nobody attends (default)"),
     "--no-idle": {"action": "store_false", "dest": "idle", "help": "type a key in every trial"},
 }
+
+
+def _usual_words(given: Given) -> int:
+    from edgespell.eeg.spelling import Matrix
+    from edgespell.live import keys
+
+    if given.get("language") == "none":
+        return 0
+    rows = given.get("matrix")
+    return keys.n_word_keys(Matrix.parse(rows)) if rows else keys.USUAL_N_WORDS
 
 
 def _live(given: Given) -> str:
@@ -56,7 +67,7 @@ def _live(given: Given) -> str:
 
     rebuilds = any(name[2:].replace("-", "_") in given for name in _FIRMWARE)
     options = make(Live, given | {"rebuilds": rebuilds})
-    training = make(edgespell.Training, _TRAINING_DEFAULTS | given)
+    training = make(edgespell.Training, _TRAINING_DEFAULTS | {"words": _usual_words(given)} | given)
     device = make(edgespell.Device, given | {"channels": None})
     earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -8,9 +8,46 @@ import numpy as np
 from edgespell.base.errors import InputError
 from edgespell.eeg import language
 from edgespell.eeg.spelling import Matrix
+from edgespell.eeg.words import WORD_KEYS
+from edgespell.live import pages
 
-DEFAULT_MATRIX = Matrix.parse("ABCDEFG HIJKLMN OPQRSTU VWXYZ_⌫ 1234567 890.,?'")
-_LABELS = {" ": "␣", "": "⌫"}
+USUAL_N_WORDS = 6
+_ROWS = ("ABCDEF", "GHIJKL", "MNOPQR", "STUVWX", "YZ_⌫.,", "?'1234", "567890")
+_OF_EARLIER_RELEASES = Matrix.parse("ABCDEFG HIJKLMN OPQRSTU VWXYZ_⌫ 1234567 890.,?'")
+_LABELS = {
+    " ": "␣",
+    "": "⌫",
+    **{symbol: f"word {number}" for number, symbol in enumerate(WORD_KEYS, 1)},
+    **{symbol: key.label for symbol, key in pages.IN_MATRIX.items()},
+}
+
+
+def default_matrix(n_words: int) -> Matrix:
+    """The left column, or two, has the word keys, the menu, and as many commands as fill it."""
+    width = 1 + n_words // len(_ROWS)
+    menu, *others = pages.IN_MATRIX
+    own = [*WORD_KEYS[:n_words], *others[: width * len(_ROWS) - n_words - 1], menu]
+    rows = ("".join(own[number :: len(_ROWS)]) + row for number, row in enumerate(_ROWS))
+    return Matrix.parse(" ".join(rows))
+
+
+def is_default(matrix: Matrix) -> bool:
+    return matrix in (_OF_EARLIER_RELEASES, default_matrix(n_word_keys(matrix)))
+
+
+def n_word_keys(matrix: Matrix) -> int:
+    return len(set(WORD_KEYS) & set(matrix.symbols))
+
+
+@cache
+def worded(matrix: Matrix) -> list[int]:
+    """The cells of the word keys and the commands."""
+    named = {*WORD_KEYS, *pages.IN_MATRIX}
+    return [cell for cell, symbol in enumerate(matrix.symbols) if symbol in named]
+
+
+def command(matrix: Matrix, cell: int) -> pages.Key | None:
+    return pages.IN_MATRIX.get(matrix.symbols[cell])
 
 
 @cache
@@ -20,6 +57,7 @@ def pieces(matrix: Matrix) -> tuple[str, ...]:
 
 
 def labels(matrix: Matrix) -> list[str]:
+    """Word keys are only numbered, as they are in a calibration."""
     return [_LABELS.get(piece, piece) for piece in pieces(matrix)]
 
 
@@ -52,21 +90,3 @@ def pressed(matrix: Matrix, text: Sequence[str], cell: int) -> list[str]:
 def joined(text: Sequence[str]) -> str:
     """A key that is a whole word is followed by a blank."""
     return "".join(piece + " " * (len(piece) > 1) for piece in text)
-
-
-def context(matrix: Matrix, text: Sequence[str]) -> list[int]:
-    """The cells of as much of a text as the device remembers."""
-    known = pieces(matrix)
-    return [known.index(piece) for piece in text[-language.N_REMEMBERED :] if piece in known]
-
-
-def next_cell(matrix: Matrix, text: list[str], goal: list[str]) -> int | None:
-    """The key that takes a text towards `goal`, or None once it is there.
-
-    Without a backspace key, mistakes stay.
-    """
-    known = pieces(matrix)
-    if "" in known and text != goal[: len(text)]:
-        return known.index("")
-    wanted = goal[len(text)] if len(text) < len(goal) else None
-    return known.index(wanted) if wanted in known else None

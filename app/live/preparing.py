@@ -29,8 +29,8 @@ log = logging.getLogger("edgespell")
 _STEPS = (
     "Choosing the sensors",
     "Training the model",
-    "Quantizing it",
-    "Building the firmware",
+    "Making it small",
+    "Preparing the device",
     "Programming the board",
 )
 

@@ -56,7 +56,10 @@ def open_session(setup: Setup, training: Training, send: Callable[[Message], Non
     try:
         session.connections.open(session.stages.active_product, session.stages.rate_hz)
         if session.connections.feed and not session.stages.active_product:
-            check_training(session.connections.feed.sensors, session.stages.matrix, training)
+            stages = session.stages
+            check_training(
+                session.connections.feed.sensors, stages.matrix, stages.training_for_matrix
+            )
         session.stages.save()
         if session.stages.unsaved and not product:
             raise InputError(

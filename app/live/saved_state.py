@@ -39,6 +39,9 @@ class SavedState:
 
     `trained_on` are the recordings behind the model in use, and `earlier_trained_on` those behind
     the one that it replaced. `abilities` has what each model's check showed, by the model's id.
+
+    `selections` are the cells that typed the text, and `home` is the page that a session starts on
+    and wakes to. A call goes on until a carer answers it, also in the next session.
     """
 
     interval_ms: float = 175
@@ -51,6 +54,9 @@ class SavedState:
     abilities: dict[str, str] = field(default_factory=dict)
     speech: str = "sentences"
     full_screen: bool = False
+    selections: list[int] = field(default_factory=list)
+    home: str = "letters"
+    is_calling: bool = False
 
     @classmethod
     def load(cls, folder: Folder) -> "SavedState":
@@ -72,10 +78,9 @@ class SavedState:
         if self.text or (folder.path / "text.txt").exists():
             folder.write("text.txt", keys.joined(self.text) + "\n")
 
-    def new_text(self, folder: Folder) -> None:
-        """A text can take an hour to type, so the old one is kept."""
+    def keep_text(self, folder: Folder) -> None:
+        """A text can take an hour to type, so it is kept before a new one begins."""
         if self.text:
             name = "earlier-texts.txt"
             earlier = folder.read(name, "live") if (folder.path / name).exists() else b""
             folder.write(name, earlier + (keys.joined(self.text) + "\n").encode())
-        self.text = []

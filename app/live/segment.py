@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from edgespell.base.errors import DeviceError
+from edgespell.eeg import calls
 from edgespell.eeg import sensors as sensor_names
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.preprocessing import MAX_COUNT
@@ -40,9 +42,11 @@ class DeviceSpeller:
         self.speller.statuses.clear()
         return results
 
-    def set_delay(self, delay_ms: int) -> None:
-        self.delay_ms = delay_ms
-        self.speller.set_delay_ms(delay_ms)
+    def make(self, call: calls.Call) -> None:
+        """This also ends a trial, with nothing typed."""
+        if isinstance(call, calls.Delay):
+            self.delay_ms = call.ms
+        call.make(self.speller)
 
     def push(self, microvolts: np.ndarray) -> None:
         """(n_samples, n_channels). They count from the first, so that any offset fits 24 bits."""
@@ -54,12 +58,6 @@ class DeviceSpeller:
     def announce(self, onset: int, cells: Sequence[int], trial: int, is_last: bool) -> int:
         is_lit = np.isin(np.arange(self._n_cells), cells)
         return self.speller.announce(onset, is_lit, trial, is_last)
-
-    def set_context(self, cells: Sequence[int]) -> None:
-        """This also ends a trial, with nothing typed."""
-        self.speller.new_text()
-        for cell in cells:
-            self.speller.type(cell)
 
 
 class Segment:
@@ -90,11 +88,17 @@ class Segment:
         return self.decider.poll() if self.decider else []
 
     def set_delay(self, delay_ms: int) -> None:
-        if self.decider and delay_ms:
-            self.recorder.mark("delay", delay_ms)
-            self.decider.set_delay(delay_ms)
+        self.tell([calls.Delay(delay_ms)] if delay_ms else [])
 
-    def set_context(self, cells: Sequence[int]) -> None:
-        if self.decider:
-            self.recorder.mark("context", *cells)
-            self.decider.set_context(cells)
+    def tell(self, untold: Sequence[calls.Call]) -> None:
+        for call in untold:
+            if self.decider:
+                self.recorder.mark(call.marker())
+                self.decider.make(call)
+
+    def check_offers(self, expected: dict[int, str]) -> None:
+        """Record what the word keys offer. A word that the device would not type is never shown."""
+        if self.decider and expected:
+            if self.decider.speller.offers(list(expected)) != expected:
+                raise DeviceError("The device offers other words than its model should.")
+            self.recorder.mark("offers", *(f"{cell}={word}" for cell, word in expected.items()))

@@ -14,19 +14,22 @@ import numpy as np
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.eeg.spelling import NOBODY
 from edgespell.hostlink import wire
-from edgespell.live import keys, speech, trials, view
+from edgespell.live import speech, trials, view
 from edgespell.live.connections import Connections
 from edgespell.live.feed import PHOTODIODE, Gap
+from edgespell.live.keyboard import Keyboard
 from edgespell.live.options import LIMITS
 from edgespell.live.segment import Segment
 from edgespell.live.sources.base import Source
+from edgespell.live.sources.simulated import Simulation
 from edgespell.live.stages import FLASHING_STAGES, Stages
+from edgespell.live.typist import Typist
 from edgespell.live.view import Message
 
 log = logging.getLogger("edgespell")
 
 _RETRY_S = 2.0
-_SIGNAL_EVERY_S = 0.5
+_SIGNAL_EVERY_S = _PHRASES_EVERY_S = 0.5
 # The device's filter needs some seconds to settle.
 _SEGMENT_LEAD_S = 2.0
 # How long after its turn a flash may stay unreported, and how far ahead of now a stamp may lie.
@@ -38,6 +41,8 @@ _MOST_BROKEN_OFF = 3
 # After a longer absence of the page, someone who has not read the warning may be at the screen.
 _LONGEST_ABSENCE_S = 60.0
 _ROOM_TO_RECORD_BYTES, _RECORD_AGAIN_S = 20_000_000, 30.0
+# The pause is this much longer when there are new offers, or a new page, to read.
+READING_S = 1.0
 _MAKE_ROOM = "Make room on the disk."
 
 
@@ -63,9 +68,12 @@ class Session:
         self._rest_from_s = self._retry_s = self._signal_s = -np.inf
         self._shown_state: Message = {}
         self._away_from_s: float | None = None
-        self._served_s = self._save_s = self._record_s = 0.0
+        self._served_s = self._save_s = self._record_s = self._phrases_s = 0.0
         self._has_given_up, self._n_broken_off = False, 0
         self._disk_trouble = ""
+        if source.has_person:
+            person = Simulation.parse(self._options.source_option)
+            stages.typist = Typist(person.miss_share, person.new_rng())
 
     def close(self) -> None:
         self.connections.close()
@@ -90,10 +98,10 @@ class Session:
             try:
                 step()
             except trials.Spoiled:
-                self._begin_again("The page was held up, so this letter begins again.")
+                self._begin_again("The page was held up.")
             except Gap as gap:
                 self._counts.n_gaps += 1
-                self._begin_again(f"The signal had a gap: {gap}. This letter begins again.")
+                self._begin_again(f"The signal had a gap: {gap}.")
         except InputError as error:
             self.connections.end_segment()
             self._give_up(str(error), self.is_running and is_unattended)
@@ -153,9 +161,18 @@ class Session:
             case {"type": "backspace" | "clear" as kind} if stages.stage == "spelling":
                 stages.erase(kind == "clear")
                 self._break_off()
-            case {"type": "wish", "text": str(text)} if stages.stage == "spelling":
+            case {"type": "page", "name": str(name)} if stages.stage == "spelling":
+                stages.turn_to(name)
+                self._break_off()
+            case {"type": "large"}:
+                self._stop()
+                stages.check_large_keys()
+            case {"type": "answer"}:
+                stages.saved.is_calling = False
+                stages.save()
+            case {"type": "wish", "text": str(text)} if stages.spelling:
                 self._notice = ""
-                stages.wish(text)
+                stages.typist.set_wish(stages.spelling, text)
                 self._break_off()
 
     def _advance(self) -> None:
@@ -177,6 +194,8 @@ class Session:
                 self._follow(self._trial, microvolts, results)
             elif self._is_flashing_due and self._away_from_s is None:
                 self._begin_when_rested()
+        if stages.spelling and not self._trial:
+            self._watch_phrases(stages.spelling)
         if stages.unsaved and not self._trial and self._now_s() >= self._save_s:
             self._save_s = self._now_s() + _RETRY_S
             stages.save()
@@ -207,6 +226,16 @@ class Session:
                 if shutil.disk_usage(self._folder.path).free > _ROOM_TO_RECORD_BYTES:
                     self.connections.end_segment()
 
+    def _watch_phrases(self, keyboard: Keyboard) -> None:
+        """If the carer has changed them, the person gets a whole pause to read the new ones."""
+        page = keyboard.page
+        if self._now_s() >= self._phrases_s:
+            self._phrases_s = self._now_s() + _PHRASES_EVERY_S
+            keyboard.read_phrases()
+        if keyboard.page != page:
+            self.stages.typist.plan(keyboard)
+            self._break_off()
+
     def _connect(self) -> bool:
         try:
             if self.stages.needs_programming:
@@ -221,9 +250,10 @@ class Session:
         stages, segment = self.stages, self.connections.segment
         if not segment:
             segment = self.connections.begin_segment(stages.stage, stages.matrix)
-            segment.set_context(stages.context)
+            segment.tell(stages.calls(from_scratch=True))
+        reading_s = READING_S if stages.spelling and stages.spelling.needs_reading else 0
         if (
-            self._now_s() - self._rest_from_s >= stages.saved.pause_s
+            self._now_s() - self._rest_from_s >= stages.saved.pause_s + reading_s
             and segment.feed.is_timed
             and segment.recorder.n_samples >= _SEGMENT_LEAD_S * segment.feed.rate_hz
         ):
@@ -236,10 +266,15 @@ class Session:
         if PHOTODIODE in segment.feed.channels and not self._is_timed:
             return trials.TimingTrial(segment)
         screen = trials.Screen(saved.interval_ms / 1000, saved.delay_ms / 1000)
-        n_repetitions = self._options.repetitions
+        if stages.page.name == "rest":
+            return trials.RestingTrial(segment, screen, self._rng)
+        if stages.spelling and not stages.page.keys:
+            segment.check_offers(stages.spelling.writing.offers)
+        singles = [(cell,) for cell in range(len(stages.page.keys))]
+        lines, n_repetitions = singles or trials.lines_of(stages.matrix), self._options.repetitions
         if segment.decider and segment.decider.info.stopping:
-            n_repetitions = math.ceil(trials.MAX_FLASHES / stages.matrix.n_lines)
-        plan = trials.shuffled_lines(stages.matrix, n_repetitions, self._rng)
+            n_repetitions = math.ceil(trials.MAX_FLASHES / len(lines))
+        plan = trials.shuffled(lines, n_repetitions, self._rng)
         if segment.decider:
             return trials.DeviceTrial(segment, screen, plan, stages.cue)
         assert stages.cue is not None
@@ -277,18 +312,21 @@ class Session:
             self.stages.saved.delay_ms, self._is_timed = round(1000 * trial.delay_s(), 1), True
             self.stages.save()
         elif isinstance(trial, trials.DeviceTrial):
-            self.stages.note_choice(trial.choice)
-            self._show_state()
-            self._send({"type": "typed", "cell": trial.choice, "say": self._to_say(trial.choice)})
+            self._note_choice(trial.choice)
         elif segment := self.connections.segment:
             self._watch_recording()
             self.stages.note_calibrated(segment.recorder.path, segment.feed.rate_hz)
 
-    def _to_say(self, cell: int) -> str:
-        stages = self.stages
-        if stages.stage != "spelling" or cell == NOBODY or not keys.pieces(stages.matrix)[cell]:
-            return ""
-        return speech.finished(keys.joined(stages.saved.text), stages.saved.speech)
+    def _note_choice(self, cell: int) -> None:
+        stages, before = self.stages, view.layout(self.stages)["labels"]
+        aloud = stages.note_choice(cell)
+        if self.connections.segment:
+            self.connections.segment.tell(stages.calls())
+        self._show_state()
+        # The chosen key is marked, unless it means something else by now.
+        after = view.layout(stages)["labels"]
+        is_same = len(before) == len(after) and before[cell] == after[cell]
+        self._send({"type": "typed", "cell": cell if is_same else NOBODY, "say": aloud})
 
     def _stop(self) -> None:
         self.is_running = self._has_given_up = False
@@ -320,16 +358,19 @@ class Session:
         self._disk_trouble = notice
         return notice
 
-    def _begin_again(self, notice: str) -> None:
-        self._n_broken_off += bool(self._trial)
+    def _begin_again(self, cause: str) -> None:
+        if self._trial:
+            self._n_broken_off += 1
+            self._say(f"{cause} This key begins again.")
+        else:
+            log.warning("%s", cause)
         self._break_off()
-        self._say(notice)
 
     def _break_off(self) -> None:
         """The device may have chosen meanwhile, so it is told the text again."""
         self._trial, self._rest_from_s = None, self._now_s()
         if self.connections.segment:
-            self.connections.segment.set_context(self.stages.context)
+            self.connections.segment.tell(self.stages.calls(from_scratch=True))
 
     def _lose(self, error: Exception) -> None:
         if str(error) != self._outage:
@@ -346,6 +387,7 @@ class Session:
     def _show_state(self) -> None:
         if not self._is_accepted:
             return
+        trouble = self.stages.spelling.phrases.trouble if self.stages.spelling else ""
         state = view.state(self.stages, self.connections.source) | {
             "running": self.is_running,
             "flashing": bool(self._trial),
@@ -354,7 +396,7 @@ class Session:
             "away": self._away_from_s is not None,
             "alert": self._needs_help,
             "outage": view.without_flags(self._outage),
-            "notice": view.without_flags(self._notice or self._storage_notice()),
+            "notice": view.without_flags(self._notice or self._storage_notice() or trouble),
         }
         if state != self._shown_state:
             self._shown_state = state

@@ -8,6 +8,8 @@ MODES = ("sentences", "words", "off")
 _ABBREVIATION = r"mrs?|ms|dr|prof|st|vs|approx|(?:[^\W\d]\.)+[^\W\d]"
 _AFTER_ABBREVIATION = re.compile(rf"(?:^|[\s,?!])(?:{_ABBREVIATION})$", re.I)
 _AFTER_WORD = re.compile(r"(?:[^\W\d]{2}|'[^\W\d])$")
+# Inside a sentence it may begin "NO.5". As a whole sentence it is an answer, which must not wait.
+_AFTER_INNER_NO = re.compile(r"[^\s.?!]\s+no$", re.I)
 
 
 def finished(text: str, mode: str) -> str:
@@ -19,6 +21,23 @@ def finished(text: str, mode: str) -> str:
     return piece if any(map(str.isalnum, piece)) else ""
 
 
+def finished_since(before: str, text: str, mode: str) -> str:
+    """As `finished`, for a key that made `text` of `before`, and may have typed a whole word."""
+    # A mark that takes the place of a word key's space ends no word that was not spoken already.
+    is_moved_mark = not text.startswith(before)
+    if is_moved_mark and mode == "words":
+        return ""
+    ends = range(len(before) + 1 - is_moved_mark, len(text) + 1)
+    return " ".join(filter(None, (finished(text[:end], mode) for end in ends)))
+
+
+def last_sentence(text: str) -> str:
+    """Finished or not."""
+    end = len(re.sub(r"\W*$", "", text))
+    starts = (start for start in range(end - 1, 0, -1) if _ends_piece(text[:start], "sentences"))
+    return text[next(starts, 0) :].strip()
+
+
 def _ends_piece(text: str, mode: str) -> bool:
     """A dot ends a sentence at once only after a word. After a digit, a single letter or a blank
     it may belong to "2.5", "A.M." or ".5", so the blank or the second dot after it has to tell."""
@@ -28,5 +47,5 @@ def _ends_piece(text: str, mode: str) -> bool:
         return True
     if last == ".":
         is_after_word = _AFTER_WORD.search(before) and not _AFTER_ABBREVIATION.search(before)
-        return bool(is_after_word) or before.endswith(".")
+        return bool(is_after_word and not _AFTER_INNER_NO.search(before)) or before.endswith(".")
     return last == " " and before.endswith(".") and not _AFTER_ABBREVIATION.search(before[:-1])

@@ -6,13 +6,17 @@ from pathlib import Path
 from typing import Literal
 
 from edgespell.base.errors import InputError
+from edgespell.eeg import calls
 from edgespell.eeg.spelling import NOBODY, Matrix
-from edgespell.live import evidence, keys, model_store, verdict
+from edgespell.live import evidence, keys, model_store, pages, verdict
 from edgespell.live.evidence import Assessment
+from edgespell.live.keyboard import Keyboard
+from edgespell.live.phrases import Phrases
 from edgespell.live.preparing import Preparation, fitted_product, program
 from edgespell.live.recorder import write_failure
 from edgespell.live.saved_state import Calibration, SavedState
 from edgespell.live.sources.base import Setup
+from edgespell.live.typist import Typist
 from edgespell.live.verdict import Verdict
 from edgespell.pipeline.folder import Folder
 from edgespell.pipeline.products import Built, built
@@ -24,18 +28,21 @@ Stage = Literal["signal", "calibration", "training", "failed", "check", "checked
 FLASHING_STAGES = ("calibration", "check", "spelling")
 
 _CALIBRATION_TEXT, _CHECK_TEXT = "JUMP BRAVELY", "YES"
+_LARGE_CHECK = (pages.YES, pages.NO, pages.NO, pages.YES, pages.NO)
 
 
 @dataclass
 class Check:
     cells: list[int]
     typed: list[int]
+    page: pages.Page = pages.MATRIX
 
 
 class Stages:
     """`product` is the folder's model, and `candidate` a new one that has yet to replace it.
 
-    `goal` is the text that a simulated person wants. `unsaved` says why `saved` is not on the disk.
+    `keyboard` is the product's, and `typist` the mind of a simulated person. `unsaved` says why
+    `saved` is not on the disk.
     """
 
     def __init__(self, setup: Setup, training: Training, product: Built | None) -> None:
@@ -46,7 +53,7 @@ class Stages:
         self.preparation: Preparation | None = None
         self.check = Check([], [])
         self.verdict: Verdict | None = None
-        self.goal: list[str] = []
+        self.typist = Typist()
         self.has_earlier = bool(model_store.earlier(setup.folder))
         self._programmed_id = product.model_id if product else ""
         given = setup.options
@@ -57,6 +64,7 @@ class Stages:
         ):
             if value is not None:
                 setattr(self.saved, name, value)
+        self.keyboard = product and Keyboard(product.info, self.saved, setup.folder)
         # Both texts are made now, so that a mistake in one does not wait for its stage.
         planned = self._new_calibration()
         pending = self.saved.calibration
@@ -106,16 +114,43 @@ class Stages:
     @property
     def wanted(self) -> int | None:
         """The cell that a simulated person attends to."""
-        if self.stage == "spelling" and self.goal:
-            return keys.next_cell(self.matrix, self.saved.text, self.goal)
-        return self.cue
+        return self.typist.wanted if self.stage == "spelling" else self.cue
 
     @property
-    def context(self) -> list[int]:
-        """The cells that the device should take as typed."""
-        if self.stage == "check":
-            return self.check.cells[: len(self.check.typed)]
-        return keys.context(self.matrix, self.saved.text)
+    def spelling(self) -> Keyboard | None:
+        """The keyboard, while it is in use."""
+        return self.keyboard if self.stage == "spelling" else None
+
+    @property
+    def page(self) -> pages.Page:
+        if self.spelling:
+            return self.spelling.page
+        return self.check.page if self.stage in ("check", "checked") else pages.MATRIX
+
+    @property
+    def can_check_large_keys(self) -> bool:
+        has_room = len(self.matrix.symbols) >= pages.MOST_KEYS
+        return self.stage == "checked" and bool(self.candidate) and has_room
+
+    @property
+    def training_for_matrix(self) -> Training:
+        """Only a matrix that is given with `--matrix` gives up its digits to `--words`."""
+        given, training = self._setup.options.matrix, self.training
+        if given and Matrix.parse(given) == self.matrix:
+            return training
+        n_words = keys.n_word_keys(self.matrix) * (training.language != "none")
+        texts = training.earlier_texts if n_words else ()
+        return replace(training, words=n_words, earlier_texts=texts)
+
+    def calls(self, from_scratch: bool = False) -> list[calls.Call]:
+        """What the device has yet to be told, or all that a device in any state has to be."""
+        if self.spelling:
+            return self.spelling.calls(from_scratch)
+        if not from_scratch:
+            return []
+        if self.page.keys:
+            return [calls.Resume(), self.page.call()]
+        return [calls.Resume(tuple(self.check.cells[: len(self.check.typed)]))]
 
     def save(self) -> None:
         """A failure only sets `unsaved`: a full disk must not keep the person from typing."""
@@ -131,6 +166,7 @@ class Stages:
         if self.stage == "checked":
             self._use_candidate()
             self.stage = "spelling"
+            self.turn_to(self.check.page.name)
         elif self.stage in ("signal", "failed") and calibration:
             self.stage = (
                 "calibration" if calibration.n_done < len(calibration.cells) else "training"
@@ -189,7 +225,7 @@ class Stages:
         if not job or job.is_collected:
             self._programmed_id = ""
             self.preparation = Preparation(
-                setup.folder, calibration.files, self.training, setup.device
+                setup.folder, calibration.files, self.training_for_matrix, setup.device
             )
             self.preparation.start()
         elif not job.is_alive():
@@ -209,27 +245,46 @@ class Stages:
         program(self.active_product)
         self._programmed_id = self.active_product.model_id
 
-    def note_choice(self, cell: int) -> None:
-        if self.stage == "check":
+    def note_choice(self, cell: int) -> str:
+        """Returns what to say aloud."""
+        if not (keyboard := self.spelling):
             self.check.typed.append(cell)
             if len(self.check.typed) == len(self.check.cells):
                 self._end_check()
-        elif cell != NOBODY:
-            self.saved.text = keys.pressed(self.matrix, self.saved.text, cell)
+            return ""
+        aloud = keyboard.choose(cell)
+        self.typist.note_choice(keyboard)
+        if cell != NOBODY:
             self.save()
+        return aloud
+
+    def check_large_keys(self) -> None:
+        """For someone whom the check of letters has found too weak."""
+        if self.can_check_large_keys:
+            phrases = Phrases(self._setup.folder)
+            phrases.read()
+            page = pages.large(phrases.lines)
+            cells = [page.keys.index(key) for key in _LARGE_CHECK]
+            self.stage, self.check, self.verdict = "check", Check(cells, [], page), None
 
     def erase(self, is_everything: bool) -> None:
         """The carer's keys. A simulated person then wants nothing more."""
+        assert self.keyboard
         if is_everything:
-            self.saved.new_text(self._setup.folder)
-        self.saved.text, self.goal = self.saved.text[:-1], []
+            self.keyboard.new_text()
+        else:
+            self.keyboard.writing.erase_key()
+        self.typist.forget()
         self.save()
 
-    def wish(self, text: str) -> None:
-        cells = keys.cells_of(self.matrix, text, "The simulated person's text")
-        self.goal = list(self.saved.text)
-        for cell in cells:
-            self.goal = keys.pressed(self.matrix, self.goal, cell)
+    def turn_to(self, page: str) -> None:
+        """The carer's choice of a page. The letters or the large keys also become the first."""
+        assert self.keyboard
+        self.keyboard.turn_to(page)
+        if self.keyboard.page.name in ("letters", "large"):
+            self.saved.home = self.keyboard.page.name
+        self.typist.plan(self.keyboard)
+        self.save()
 
     def _note_evidence(self, found: float) -> None:
         calibration, self.assessment = self.saved.calibration, None
@@ -246,6 +301,10 @@ class Stages:
         assert self.candidate and calibration and job
         are_right = [a == b for a, b in zip(self.check.cells, self.check.typed, strict=True)]
         self.stage = "checked"
+        if self.check.page.keys:
+            asked, chosen = self.check.cells, self.check.typed
+            self.verdict = verdict.judge_large_keys(asked, chosen, self.has_usable_model)
+            return
         self.verdict = verdict.judge(
             self.candidate.info,
             are_right,
@@ -274,6 +333,8 @@ class Stages:
         if keeps:
             saved.earlier_trained_on, self.has_earlier = saved.trained_on, True
         self.product, saved.trained_on = built(folder, self._setup.device), trained_on
+        self.keyboard = Keyboard(self.product.info, saved, folder)
+        self.typist.forget()
 
     def _leave_calibration(self, stage: Stage, planned: Calibration | None = None) -> None:
         self.saved.calibration, self.stage = planned, stage
@@ -289,9 +350,12 @@ class Stages:
         return Calibration(list(matrix.symbols), matrix.n_columns, cells, ends_early=ends_early)
 
     def _new_matrix(self) -> Matrix:
-        """The model's keys stay if they were chosen for live use, or if one can write with them."""
+        """The model's keys stay if they were chosen for live use, or if one can write with them.
+        A default matrix gives way to the one that suits `--words`."""
         if given := self._setup.options.matrix:
             return Matrix.parse(given)
         own = self.product and self.product.info.task.matrix
         is_kept = own and (self.saved.trained_on or keys.suits_writing(own))
-        return own if own and is_kept else keys.DEFAULT_MATRIX
+        if own and is_kept and not keys.is_default(own):
+            return own
+        return keys.default_matrix(self.training.words)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,9 @@ MAX_FLASHES = 150
 # A second look at a cell sooner than this draws a weak response.
 _REST_S = 0.5
 _WINDOW_MARGIN_S = 0.1
+# At rest one key flashes, at random times so that it cannot be foreseen. The trials are short, so
+# that little evidence against waking has piled up when the person begins to attend.
+RESTING_INTERVALS_S, N_RESTING_FLASHES = (2.0, 3.5), 10
 
 
 class Spoiled(Exception):
@@ -30,10 +33,13 @@ def _cells(is_lit: np.ndarray) -> Cells:
     return tuple(np.flatnonzero(is_lit).tolist())
 
 
-def shuffled_lines(matrix: Matrix, n_repetitions: int, rng: np.random.Generator) -> list[Cells]:
-    """Every row and column once a repetition, and none twice in a row."""
+def lines_of(matrix: Matrix) -> list[Cells]:
     lit = matrix.lit(np.arange(matrix.n_lines))
-    lines = [_cells(is_lit) for is_lit in lit if not is_lit.all()]
+    return [_cells(is_lit) for is_lit in lit if not is_lit.all()]
+
+
+def shuffled(lines: Sequence[Cells], n_repetitions: int, rng: np.random.Generator) -> list[Cells]:
+    """Each of these flashes once a repetition, and none twice in a row."""
     flashes: list[Cells] = []
     for _ in range(n_repetitions):
         order = [lines[index] for index in rng.permutation(len(lines))]
@@ -133,6 +139,18 @@ class DeviceTrial(Trial):
             self._segment.recorder.mark("last", self._number, at=onset)
         number = self._decider.announce(onset, self.cells or (), self._number, is_last)
         self._announced.append(number)
+
+
+class RestingTrial(DeviceTrial):
+    """The lone key of the page at rest, now and then."""
+
+    def __init__(self, segment: Segment, screen: Screen, rng: np.random.Generator) -> None:
+        self._rng = rng
+        super().__init__(segment, screen, [(0,)] * N_RESTING_FLASHES, None)
+
+    def _next_cells(self) -> Cells:
+        self.screen = replace(self.screen, interval_s=self._rng.uniform(*RESTING_INTERVALS_S))
+        return super()._next_cells()
 
 
 class TimingTrial(Trial):

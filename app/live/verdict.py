@@ -1,13 +1,14 @@
 """Whether the person can type with a new model, and what the carer should do next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from edgespell.eeg.model_info import ModelInfo
+from edgespell.eeg.spelling import NOBODY
 from edgespell.live.evidence import RESPONSE_SEEN
 
-Ability = Literal["can type", "with mistakes", "cannot type"]
-Step = Literal["spell", "more", "afresh", "earlier"]
+Ability = Literal["can type", "with mistakes", "large keys", "cannot type"]
+Step = Literal["spell", "more", "afresh", "earlier", "large"]
 
 # Shares of letters that come out right. Below a half, erasing cannot keep up with the mistakes.
 _GOOD, _USABLE = 0.8, 0.55
@@ -19,6 +20,7 @@ _LONG_CALIBRATION = 24
 _SENTENCES = {
     "can type": "This person can type now.",
     "with mistakes": "This person can type, but slowly or with mistakes.",
+    "large keys": "This person can answer with the large keys.",
     "cannot type": "This person cannot type with this calibration.",
 }
 _CHECK_SENSORS = (
@@ -28,6 +30,7 @@ _ADVICE = {
     "spell": "More calibration would add little. Better contact of the sensors may help.",
     "more": "The signal is weak. More calibration usually helps.",
     "afresh": f"The response to the flashes is too weak. {_CHECK_SENSORS} Then calibrate again.",
+    "large": "The large keys need a weaker signal than letters do, so try those.",
     "earlier": "The earlier calibration is still in use, and nothing is lost.",
 }
 
@@ -72,5 +75,17 @@ def judge(
         ability, step = "with mistakes", "more" if can_improve else "spell"
     else:
         ability, step = "cannot type", "more" if can_improve else "afresh"
+        step = "large" if step == "afresh" and evidence >= RESPONSE_SEEN else step
     step = "earlier" if has_earlier else step
     return Verdict(ability, step, _SENTENCES[ability], _ADVICE[step])
+
+
+def judge_large_keys(asked: list[int], chosen: list[int], has_earlier: bool) -> Verdict:
+    """A wrong yes or no misleads, while a trial that chose nothing only costs time."""
+    n_right = sum(a == b for a, b in zip(asked, chosen, strict=True))
+    if n_right + chosen.count(NOBODY) == len(asked) and n_right >= _USABLE * len(asked):
+        advice = "Ask again when an answer matters. The menu still leads to the letters."
+        passed = Verdict("large keys", "spell", _SENTENCES["large keys"], advice)
+        return replace(passed, step="earlier", advice=_ADVICE["earlier"]) if has_earlier else passed
+    step: Step = "earlier" if has_earlier else "afresh"
+    return Verdict("cannot type", step, "The large keys do not work either.", _ADVICE[step])

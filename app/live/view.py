@@ -9,6 +9,7 @@ from edgespell.eeg import sensors as sensor_names
 from edgespell.eeg.spelling import NOBODY
 from edgespell.live import evidence, keys
 from edgespell.live.feed import Feed
+from edgespell.live.keyboard import Keyboard
 from edgespell.live.saved_state import Calibration
 from edgespell.live.segment import DeviceSpeller
 from edgespell.live.sources.base import Source
@@ -41,32 +42,51 @@ def signal(feed: Feed, counts: Counts) -> Message:
         "sensors": [vars(r) | {"place": place(r.sensor)} for r in feed.monitor.readings()],
         "rate_hz": feed.clock.rate_hz if feed.clock.is_settled else None,
         "n_made_up": feed.n_made_up,
+        "is_timing_poor": feed.is_timing_poor,
         **vars(counts),
+    }
+
+
+def layout(stages: Stages) -> Message:
+    """The keys. `worded` are those whose label is a word or a phrase, and not one symbol."""
+    page, matrix, keyboard = stages.page, stages.matrix, stages.spelling
+    labels = [key.label for key in page.keys] or keys.labels(matrix)
+    offers = keyboard.writing.offers if keyboard and not page.keys else {}
+    return {
+        "page": page.name,
+        "prompt": page.prompt,
+        "labels": [offers.get(cell, label) for cell, label in enumerate(labels)],
+        "columns": page.n_columns if page.keys else matrix.n_columns,
+        "worded": list(range(len(page.keys))) or sorted({*offers, *keys.worded(matrix)}),
     }
 
 
 def state(stages: Stages, source: Source) -> Message:
     options, saved, job = source.setup.options, stages.saved, stages.preparation
-    labels = keys.labels(stages.matrix)
+    shown, keyboard = layout(stages), stages.spelling
+    labels = shown["labels"]
     calibration = None if stages.stage in ("check", "checked") else saved.calibration
     if calibration:
         cells, done = calibration.cells, calibration.cells[: calibration.n_done]
     else:
-        cells, done = stages.check.cells, stages.check.typed
+        cells, done = ([], []) if keyboard else (stages.check.cells, stages.check.typed)
     product = stages.candidate or stages.product
     return {
         "type": "state",
         "stage": stages.stage,
         "person": source.has_person,
         "simulated": source.simulated,
-        "labels": labels,
-        "columns": stages.matrix.n_columns,
+        **shown,
         "cue": stages.cue,
         "copy": [labels[cell] for cell in cells],
         "copied": [None if cell == NOBODY else labels[cell] for cell in done],
         "repetitions": options.repetitions,
         "text": keys.joined(saved.text),
-        "goal": keys.joined(stages.goal),
+        "goal": stages.typist.wish if stages.typist.wanted is not None else "",
+        "said": keyboard.said if keyboard and keyboard.shows_phrases else None,
+        "calling": saved.is_calling,
+        "can_check_large_keys": stages.can_check_large_keys,
+        "pages": keyboard and _pages(keyboard, saved.home),
         "interval": saved.interval_ms,
         "pause": saved.pause_s,
         "delay": saved.delay_ms,
@@ -100,6 +120,11 @@ def without_flags(message: str) -> str:
     if kept == sentences:
         return message
     return " ".join([*(kept or ["A setting is wrong."]), "The terminal says more."])
+
+
+def _pages(keyboard: Keyboard, home: str) -> Message | None:
+    own = {"home": home, "can_rest": keyboard.can_rest, "phrases_file": keyboard.phrases.shown_path}
+    return own if keyboard.has_pages else None
 
 
 def _progress(calibration: Calibration, is_assessing: bool) -> Message:

@@ -1,7 +1,9 @@
 // Beeps that call a carer. They need no voice, and they go on in a hidden tab.
 
-const EVERY_MS = 3000;
-const TONES_HZ = [880, 660, 880];
+// One says that the speller has stopped, and the other that the person is calling.
+export const FAULT = { tonesHz: [880, 660, 880], everyMs: 3000 };
+export const CALL = { tonesHz: [660, 830, 990, 1320], everyMs: 2000 };
+
 const TONE_S = 0.2;
 const VOLUME = 0.4;
 
@@ -9,6 +11,11 @@ export class Alert {
   #audio = null;
   #timer = null;
   #isNeeded = false;
+  #sound;
+
+  constructor(sound) {
+    this.#sound = sound;
+  }
 
   // Browsers allow sound only once a key or a button has been pressed.
   prepare() {
@@ -22,7 +29,7 @@ export class Alert {
     this.silence();
     if (!isNeeded) return;
     this.beep();
-    this.#timer = setInterval(() => this.beep(), EVERY_MS);
+    this.#timer = setInterval(() => this.beep(), this.#sound.everyMs);
   }
 
   silence() {
@@ -35,7 +42,7 @@ export class Alert {
     audio.resume();
     const volume = new GainNode(audio, { gain: VOLUME });
     volume.connect(audio.destination);
-    TONES_HZ.forEach((frequency, index) => {
+    this.#sound.tonesHz.forEach((frequency, index) => {
       const tone = new OscillatorNode(audio, { frequency });
       const start = audio.currentTime + 1.25 * TONE_S * index;
       tone.connect(volume);

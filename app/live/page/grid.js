@@ -1,12 +1,19 @@
-// The matrix. Glyphs brighten, never whole cells, and are as large as WCAG 2.3.1 allows:
-// what flashes may cover a quarter of any field of 341 × 256 px.
+// The keys of the matrix or of another page. Glyphs brighten, never whole cells, and are as large as
+// the area rule allows. The device may light any cells at once, so it must hold with all of them lit.
 
+import { ALLOWED_AREA, FIELD, densestField, measure } from "./area.js";
 import { element } from "./dom.js";
 
-const FIELD = { width: 341, height: 256 };
-const ALLOWED_AREA = (FIELD.width * FIELD.height) / 4;
-const PROBE_PX = 100;
 const CELL_SHARE = 0.8;
+// A column of word keys is this many times as wide as one of letters.
+const WORDS_WIDTH = 2.6;
+// The largest font of a worded key, as a share of its height: by the page.
+const WORD_SHARE = { letters: 0.55, menu: 0.34, rest: 0.14, others: 0.27 };
+const SMALLEST_PX = 11;
+const SHRINK = 0.93;
+// The screen smooths edges a little differently from the canvas on which the ink is counted.
+const INK_MARGIN = 0.9;
+const MOST_TRIES = 12;
 // Keys with too little ink to be seen flashing get a word, and still have less than a letter.
 const CAPTIONS = new Map([["␣", "space"], [".", "dot"], [",", "comma"], ["'", "quote"]]);
 
@@ -14,6 +21,7 @@ export class Grid {
   #grid;
   #patch;
   #shown = "";
+  #symbols = "";
   #columns = 1;
   #glyphs = { width: 1, ink: 1 };
   #lit = [];
@@ -24,13 +32,22 @@ export class Grid {
     new ResizeObserver(() => this.#fit()).observe(grid);
   }
 
-  show(labels, columns, hasPatch) {
-    const shown = JSON.stringify([labels, columns, hasPatch]);
+  // `worded` lists the cells whose label is a word or a phrase.
+  show({ page, labels, columns, worded, patch }) {
+    const shown = JSON.stringify([page, labels, columns, worded, patch]);
     if (shown === this.#shown) return;
-    [this.#shown, this.#columns, this.#patch.hidden] = [shown, columns, !hasPatch];
-    this.#grid.style.gridTemplateColumns = `repeat(${columns}, minmax(0, 1fr))`;
-    this.#grid.replaceChildren(...labels.map(key));
-    this.#glyphs = measure(labels, getComputedStyle(this.#grid).fontFamily);
+    [this.#shown, this.#columns, this.#patch.hidden] = [shown, columns, !patch];
+    const isWorded = labels.map((_, cell) => worded.includes(cell));
+    const isWide = (column) => isWorded.every((is, cell) => is || cell % columns !== column);
+    const widths = Array.from({ length: columns }, (_, column) => `minmax(0, ${isWide(column) ? WORDS_WIDTH : 1}fr)`);
+    this.#grid.dataset.page = page;
+    this.#grid.style.gridTemplateColumns = widths.join(" ");
+    this.#grid.replaceChildren(...labels.map((label, cell) => (isWorded[cell] ? wordedKey(label) : key(label))));
+    const symbols = labels.filter((_, cell) => !isWorded[cell]);
+    if (JSON.stringify(symbols) !== this.#symbols) {
+      this.#symbols = JSON.stringify(symbols);
+      this.#glyphs = measure(symbols, getComputedStyle(this.#grid).fontFamily);
+    }
     this.#fit();
   }
 
@@ -44,19 +61,34 @@ export class Grid {
     [...this.#grid.children].forEach((child, index) => child.classList.toggle(name, index === cell));
   }
 
-  // The device may light any cells at once, so the limit must hold with all of them lit.
+  // Words give way first, so that the letters keep their size while the offers change.
   #fit() {
-    const rows = this.#grid.children.length / this.#columns;
-    const width = this.#grid.clientWidth / this.#columns;
-    const height = this.#grid.clientHeight / rows;
-    if (!(width > 0 && height > 0)) return;
+    if (!(this.#grid.children.length && this.#grid.clientWidth > 0 && this.#grid.clientHeight > 0)) return;
+    const area = ALLOWED_AREA - this.#patch.offsetWidth * this.#patch.offsetHeight;
+    const words = [...this.#grid.querySelectorAll(".worded")];
+    const share = WORD_SHARE[this.#grid.dataset.page] ?? WORD_SHARE.others;
+    let symbolPx = this.#symbolPx(INK_MARGIN * area);
+    let wordPx = share * Math.min(this.#grid.firstChild.offsetHeight, 1.2 * (words[0]?.offsetWidth ?? 0));
+    for (let tries = 0; ; tries++) {
+      this.#grid.style.fontSize = `${Math.floor(symbolPx)}px`;
+      wordPx = Math.max(0, ...words.map((word) => fitWord(word, wordPx)));
+      const excess = densestField(this.#grid) / (INK_MARGIN * area);
+      if (excess <= 1 || tries === MOST_TRIES) return;
+      const factor = Math.min(SHRINK, excess ** -0.5);
+      if (!words.length || tries >= MOST_TRIES / 3) symbolPx *= factor;
+      wordPx *= factor;
+    }
+  }
+
+  #symbolPx(area) {
+    const symbol = this.#grid.querySelector(":scope > :not(.worded)");
+    if (!symbol) return SMALLEST_PX;
+    const { width, height } = symbol.getBoundingClientRect();
     const inField =
       Math.min(this.#columns, Math.ceil(FIELD.width / width)) *
-      Math.min(rows, Math.ceil(FIELD.height / height));
-    const area = ALLOWED_AREA - this.#patch.offsetWidth * this.#patch.offsetHeight;
+      Math.min(this.#grid.children.length / this.#columns, Math.ceil(FIELD.height / height));
     const safe = Math.sqrt(area / inField / this.#glyphs.ink);
-    const size = Math.min(safe, CELL_SHARE * height, (CELL_SHARE * width) / this.#glyphs.width);
-    this.#grid.style.fontSize = `${Math.floor(size)}px`;
+    return Math.min(safe, CELL_SHARE * height, (CELL_SHARE * width) / this.#glyphs.width);
   }
 }
 
@@ -65,21 +97,16 @@ function key(label) {
   return element("div", "", label, ...caption);
 }
 
-// The greatest width and inked area among the labels, at a font size of 1 px.
-function measure(labels, family) {
-  const pen = new OffscreenCanvas(1, 1).getContext("2d", { willReadFrequently: true });
-  const font = `700 ${PROBE_PX}px ${family}`;
-  pen.font = font;
-  const widest = Math.max(...labels.map((label) => pen.measureText(label).width));
-  [pen.canvas.width, pen.canvas.height] = [Math.ceil(widest) + PROBE_PX, 2 * PROBE_PX];
-  pen.font = font;
-  const inks = labels.map((label) => {
-    pen.clearRect(0, 0, pen.canvas.width, pen.canvas.height);
-    pen.fillText(label, PROBE_PX / 2, 1.5 * PROBE_PX);
-    const { data } = pen.getImageData(0, 0, pen.canvas.width, pen.canvas.height);
-    let ink = 0;
-    for (let alpha = 3; alpha < data.length; alpha += 4) ink += data[alpha] > 0;
-    return ink;
-  });
-  return { width: widest / PROBE_PX, ink: Math.max(...inks) / PROBE_PX ** 2 };
+const wordedKey = (label) => element("div", "worded", element("span", "", label));
+
+// Sets the largest font up to `mostPx` at which the label fits its key, and returns its size.
+function fitWord(key, mostPx) {
+  const text = key.firstChild;
+  const fits = () => text.scrollWidth <= text.clientWidth && text.offsetHeight <= key.clientHeight;
+  key.classList.remove("broken");
+  for (let px = mostPx; ; px *= SHRINK) {
+    key.style.fontSize = `${Math.floor(px)}px`;
+    if (fits()) return px;
+    if (px * SHRINK < SMALLEST_PX) return key.classList.add("broken"), px;
+  }
 }

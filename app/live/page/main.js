@@ -1,7 +1,7 @@
 // The page shows the session's state and sends the carer's keys. It decides nothing.
 
 import { ask, isAsking, listen, offer } from "./actions.js";
-import { Alert } from "./alert.js";
+import { Alert, CALL, FAULT } from "./alert.js";
 import { byId, write } from "./dom.js";
 import { canHearEscape, watchEscape } from "./escape.js";
 import { Flasher } from "./flasher.js";
@@ -9,16 +9,18 @@ import { Grid } from "./grid.js";
 import { Link } from "./link.js";
 import { showHealth, showSensors } from "./sensors.js";
 import { MODES, hasVoice, speak, speakAnew, whenVoicesChange } from "./speech.js";
-import { guidance, showCalibration, showProgress, showResult, showText, showView } from "./views.js";
+import { guidance, showCalibration, showProgress, showResult, showText, showView, showsText } from "./views.js";
 
 const VIEWS = { signal: "signal", training: "training", failed: "result", checked: "result" };
 const INTERVAL_STEP_MS = 25;
 const PAUSE_STEP_S = 0.5;
 const HINT_MS = 4000;
 const NO_VOICE = "This browser has no voice that works without the internet, so nothing is spoken.";
+const CALLING = "The person is calling. Press Enter to answer.";
 const AWAY = "Waiting: Esc would not reach this page. Click on it to go on.";
 // A frozen program sends nothing, not even its wish for an alert.
 const SESSION_SILENCE_MS = 20_000;
+const LONGEST_SLEEP_MS = 60_000;
 
 let state = null;
 let signal = { sensors: [], n_flashes: 0, n_late: 0, n_gaps: 0, n_made_up: 0 };
@@ -30,10 +32,12 @@ let isInSettings = false;
 let typedCell = null;
 let isAway = false;
 let silenceTimer = null;
+let lastHeardMs = 0;
 let hint = null;
 let wakeLock = null;
 
-const alert = new Alert();
+const alert = new Alert(FAULT);
+const call = new Alert(CALL);
 const link = new Link(receive, end);
 const grid = new Grid(byId("grid"), byId("patch"));
 const flasher = new Flasher(
@@ -45,6 +49,7 @@ const send = (type, more) => link.send({ type, ...more });
 function receive(message) {
   // What was meant for the page before this one must not lead past the warning.
   if (!isAccepted) return;
+  watchForSleep();
   clearTimeout(silenceTimer);
   silenceTimer = setTimeout(() => alert.set(isRunning() && state.stage !== "training"), SESSION_SILENCE_MS);
   if (message.type === "flash") return flasher.queue(message);
@@ -59,12 +64,21 @@ function receive(message) {
     if (message.say) speak(message.say);
   } else {
     if (!message.flashing) flasher.clear();
-    if (message.flashing || message.stage !== state?.stage) typedCell = null;
+    if (message.flashing || message.stage !== state?.stage || message.page !== state?.page) typedCell = null;
     state = message;
     driveFlasher();
   }
   alert.set(state.alert);
+  call.set(state.calling);
   render();
+}
+
+// The session's clock stands still while the computer sleeps, and whoever wakes it may not have read
+// the warning. Only the date tells. Each flash comes as a message, so none gets past this.
+function watchForSleep() {
+  const hasSlept = Date.now() - lastHeardMs > LONGEST_SLEEP_MS;
+  lastHeardMs = Date.now();
+  if (hasSlept && isRunning()) stop();
 }
 
 const isRunning = () => Boolean(state?.running) && !isStopped && !ending;
@@ -93,6 +107,7 @@ function keepScreenOn() {
 function end(wasTakenOver) {
   clearTimeout(silenceTimer);
   alert.set(!wasTakenOver && (isRunning() || Boolean(state?.alert)));
+  if (wasTakenOver) call.set(false);
   flasher.stop();
   byId("dialog").close();
   ending = wasTakenOver
@@ -104,12 +119,14 @@ function end(wasTakenOver) {
 function accept() {
   isAccepted = true;
   alert.prepare();
+  call.prepare();
   send("accept");
   recheckPresence();
 }
 
 function start() {
   isStopped = false;
+  lastHeardMs = Date.now();
   send("start");
   keepScreenOn();
   if (state.full_screen) fillScreen();
@@ -170,6 +187,7 @@ function showSettings() {
     ...pacing().map((action) => ({ ...action, stays: true })),
     { key: "v", label: `Speak by itself: ${state.speech}${hasVoice() ? "" : " (there is no voice)"}`, run: nextMode, stays: true },
     { key: "a", label: "Try the alert sound", run: () => alert.beep(), stays: true },
+    { key: "c", label: "Try the call’s sound", run: () => call.beep(), stays: true },
     { key: "f", label: isFull ? "Leave full screen" : "Full screen", run: toggleFullScreen },
     { key: "r", label: "Calibrate again…", run: askToCalibrate },
     state.has_earlier && { key: "e", label: "Return to the earlier calibration…", run: askToReturn },
@@ -203,17 +221,39 @@ function askToClear() {
   question("Start a new text?", "This one is kept in the folder’s earlier-texts.txt.", [clear]);
 }
 
+function askForPage() {
+  const turn = (name) => () => send("page", { name });
+  const first = (name) => (state.pages.home === name ? " (the first page now)" : "");
+  question("Which page?", `The person can also turn to these through their Menu key. The phrases of the large keys are in ${state.pages.phrases_file}.`, [
+    { key: "l", label: `Letters${first("letters")}`, run: turn("letters") },
+    { key: "k", label: `Large keys${first("large")}`, run: turn("large") },
+    { key: "m", label: "Menu", run: turn("menu") },
+    state.pages.can_rest && { key: "r", label: "Rest", run: turn("rest") },
+  ]);
+}
+
+// The call also ends here if the session is gone, and the next one then sounds it again.
+function answer() {
+  send("answer");
+  call.set(false);
+  state.calling = false;
+  render();
+}
+
 function askForWish() {
   const wish = { key: "Enter", label: "Start", run: (text) => (start(), send("wish", { text })) };
-  question("What does the simulated person want to type?", "Only their EEG reaches the device.", [wish], true);
+  question("What does the simulated person want to type?", "Name other keys in brackets, as in [Yes] or [Call]. Only their EEG reaches the device.", [wish], true);
 }
 
 // The step that the session recommends comes first, and Enter takes it.
 function stepsAfterTraining() {
   const hasFailed = state.stage === "failed";
-  const spell = state.verdict?.step === "spell" ? "Start spelling" : "Spell with it anyway";
+  const isBest = state.verdict?.step === "spell";
+  const spell = state.page === "large" ? `Use the large keys${isBest ? "" : " anyway"}` : isBest ? "Start spelling" : "Spell with it anyway";
+  const large = state.page === "large" ? "Try the large keys again" : "Try the large keys";
   const steps = {
     spell: { key: "s", label: hasFailed ? "Try again" : spell, run: () => send("next") },
+    large: state.can_check_large_keys && { key: "l", label: large, run: () => (send("large"), start()) },
     more: { key: "m", label: "Calibrate more", run: calibrate(true) },
     afresh: { key: "r", label: "Check sensors and calibrate again", run: calibrate(false) },
     earlier: state.can_go_back && { key: "b", label: "Spell with the earlier calibration", run: () => send("abandon") },
@@ -223,7 +263,15 @@ function stepsAfterTraining() {
   return [{ ...main, key: "Enter", main: true }, ...Object.values(others)];
 }
 
+// While the person calls, Enter answers, and does nothing else.
 function actions(view) {
+  const usual = usualActions(view).filter(Boolean);
+  if (!state?.calling) return usual;
+  const others = usual.filter(({ key }) => key !== "Enter").map((action) => ({ ...action, main: false }));
+  return [{ key: "Enter", label: "Answer", main: true, run: answer }, ...others.slice(0, 1)];
+}
+
+function usualActions(view) {
   const look = (isLooking) => () => ((isLookingAtSensors = isLooking), render());
   const sensors = { key: "q", label: "Sensors", run: paused(look(true)) };
   const settings = { key: "o", label: "Settings", run: paused(showSettings) };
@@ -235,15 +283,21 @@ function actions(view) {
   if (view === "training") return [];
   if (view === "result") return [...stepsAfterTraining(), sensors];
   const ofText = [
-    state.person && { key: "w", label: "Wish", run: paused(askForWish) },
     { key: "Backspace", label: "Erase", run: () => send("backspace") },
     { key: "s", label: "Speak", run: sayText },
     { key: "c", label: "Copy", run: copy },
     { key: "n", label: "New text", run: paused(askToClear) },
   ];
+  const ofSpelling = [
+    state.person && { key: "w", label: "Wish", run: paused(askForWish) },
+    ...(showsText(state) ? ofText : []),
+    state.pages && { key: "p", label: "Page", run: paused(askForPage) },
+  ];
+  const isDoubtful = state.stage === "spelling" && Boolean(state.doubt) && !state.running;
   return [
-    { key: " ", label: state.running ? "Pause" : "Start", main: true, run: state.running ? stop : start },
-    ...(state.stage === "spelling" ? ofText : []),
+    isDoubtful && { key: "Enter", label: "Calibrate again", main: true, run: askToCalibrate },
+    { key: " ", label: state.running ? "Pause (or Esc)" : "Start", main: !isDoubtful, run: state.running ? stop : start },
+    ...(state.stage === "spelling" ? ofSpelling : []),
     abandon,
     sensors,
     settings,
@@ -273,12 +327,12 @@ function render() {
     write("ended-title", ending[0]);
     write("ended-advice", ending[1]);
     write("ended-text", state?.text ?? "");
-    write("status", "");
+    write("status", state?.calling ? CALLING : "", state?.calling ? "call" : "");
   }
   if (ending || !state) return;
   byId("simulated").hidden = !state.simulated;
   if (view === "matrix") {
-    grid.show(state.labels, state.columns, state.patch);
+    grid.show(state);
     grid.mark("cue", state.flashing ? null : state.cue);
     grid.mark("typed", state.stage === "spelling" ? typedCell : null);
     showText(state);
@@ -291,7 +345,8 @@ function render() {
   const tooFew = state.device.too_few && `Too few sensors work, so nothing is typed. Check ${state.device.left_out.join(", ")}.`;
   const problem = (isAway && state.running && AWAY) || outage || tooFew || state.notice || (view === "matrix" && !state.running && state.doubt);
   const tone = problem && !hint ? "bad" : view === "matrix" && !state.running ? "paused" : "";
-  write("status", hint?.text || problem || (isLookingAtSensors ? "" : guidance(state)), tone);
+  if (state.calling) write("status", `${CALLING} ${problem || ""}`, "call");
+  else write("status", hint?.text || problem || (isLookingAtSensors ? "" : guidance(state)), tone);
 }
 
 watchEscape({ stop, recheck: recheckPresence, isFlashing: isRunning });

@@ -26,6 +26,7 @@ export function showHealth(signal, used, leftOut) {
   else if (leftOut.length) write("health", `! Left out: ${leftOut.length > NAMES_SHOWN ? `${leftOut.length} sensors` : leftOut.join(", ")}`, "bad");
   else if (bad.length > NAMES_SHOWN) write("health", `! Check ${bad.length} sensors`, "bad");
   else if (bad.length) write("health", `! Check ${bad.join(", ")}`, "bad");
+  else if (signal.is_timing_poor) write("health", "! Uneven signal: move the amplifier nearer", "bad");
   else if (signal.n_flashes >= 100 && signal.n_late > MANY_LATE * signal.n_flashes) {
     write("health", "! Late frames: close other programs", "bad");
   } else write("health", "✓ Signal good", "quiet");

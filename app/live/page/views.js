@@ -7,6 +7,11 @@ const WISH_SHOWN = 50;
 
 const end = (text) => (text.length > WISH_SHOWN ? `…${text.slice(-WISH_SHOWN)}` : text);
 
+// A question to the person stands where they can read it, in place of the text.
+const isAsking = (state) => state.page === "confirm" || state.page === "wake";
+
+export const showsText = (state) => !state.said && !isAsking(state);
+
 export function showView(name, stage) {
   document.querySelectorAll("[data-view]").forEach((view) => (view.hidden = view.dataset.view !== name));
   for (const step of byId("steps").children) {
@@ -17,7 +22,7 @@ export function showView(name, stage) {
 export function showText(state) {
   const box = byId("text");
   const isFree = state.stage === "spelling";
-  const key = JSON.stringify([state.stage, state.text, state.copied, state.copy, state.running]);
+  const key = JSON.stringify([state.stage, state.text, state.copied, state.copy, state.running, state.page, state.said, state.prompt]);
   if (box.dataset.key === key) return;
   box.dataset.key = key;
   // While keys flash they must not move, so only the end of a long text is shown.
@@ -26,7 +31,11 @@ export function showText(state) {
     if (index < state.copied.length) return element("span", state.copied[index] === label ? "" : "bad", label);
     return element("span", index === state.copied.length ? "now" : "todo", label);
   };
-  box.replaceChildren(...(isFree ? [state.text, element("span", "caret", "\u200b")] : state.copy.map(letter)));
+  const spaced = (parts) => parts.flatMap((part) => [part, " "]);
+  const phrase = (text, index) => element("span", index < state.said.length - 1 ? "earlier" : "", index ? ` · ${text}` : text);
+  if (!isFree) box.replaceChildren(...(state.page === "large" ? spaced : Array.from)(state.copy.map(letter)));
+  else if (isAsking(state)) box.replaceChildren(element("span", "prompt", state.prompt));
+  else box.replaceChildren(...(state.said?.map(phrase) ?? [state.text]), element("span", "caret", "\u200b"));
   box.querySelector(".now, .caret")?.scrollIntoView({ block: "nearest", inline: "nearest" });
 }
 
@@ -68,7 +77,7 @@ export function showResult(state) {
 }
 
 function howToType({ model }) {
-  const rest = model?.idle ? "Look away to rest." : "To rest, pause: this model always types something.";
+  const rest = model?.idle ? "Looking away types nothing." : "To rest, pause: this model always types something.";
   return `Look at a key, and count its flashes. ${rest}`;
 }
 
@@ -83,15 +92,17 @@ export function guidance(state) {
     const minutes = (letters) => Math.max(1, Math.round((letters * letterS) / 60));
     const fewest = state.calibration.ends_early ? Math.max(1, state.calibration.fewest - state.copied.length) : left;
     const range = (of) => (of(fewest) < of(left) ? `${of(fewest)} to ${of(left)}` : of(left));
-    return `Next, the person copies ${range(Number)} letters, in about ${range(minutes)} min. You can pause at any time.`;
+    return `Next, the person copies ${range(Number)} letter${left > 1 ? "s" : ""}, in about ${range(minutes)} min. You can pause at any time.`;
   }
   if (state.stage === "calibration" || state.stage === "check") {
     if (!left) return "The calibration is recorded.";
-    const where = `Letter ${state.copied.length + 1} of ${state.calibration?.ends_early ? "at most " : ""}${state.copy.length}.`;
+    const where = `${state.page === "large" ? "Key" : "Letter"} ${state.copied.length + 1} of ${state.calibration?.ends_early ? "at most " : ""}${state.copy.length}.`;
     const task = `Look at ${state.labels[state.cue]}, and silently count each time that it lights up.`;
     return `${state.running ? "" : "Paused. "}${where} ${task}`;
   }
   if (state.stage !== "spelling") return "";
+  if (state.running && state.page === "rest") return state.prompt;
+  if (state.running && state.page === "menu") return `A flash every ${state.interval} ms, and a pause of ${state.pause} s.`;
   if (state.person) {
     const wish = state.goal ? `wants to type: ${end(state.goal)}` : "wants nothing. Press W to give them a text.";
     return `${state.running ? "" : "Paused. "}The simulated person ${wish}`;

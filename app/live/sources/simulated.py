@@ -20,6 +20,7 @@ _LIT_S, _LIGHT = 0.1, 1000.0
 _LIMITS = {
     "response_uv": (0, 100),
     "lapse_share": (0, 0.9),
+    "miss_share": (0, 1),
     "drift": (-0.025, 0.025),
     "burst_s": (0, 1),
     "delay_ms": (0, 300),
@@ -29,11 +30,15 @@ _LIMITS = {
 
 @dataclass(frozen=True)
 class Simulation:
-    """The keys of `--source-option`. `drift` is the share by which the amplifier's clock runs fast,
-    and `delay_ms` the screen's. Samples that come in bursts are stamped only when they arrive."""
+    """The keys of `--source-option`. The person overlooks `miss_share` of the offered words.
+
+    `drift` is the share by which the amplifier's clock runs fast, and `delay_ms` the screen's
+    delay. Samples that come in bursts are stamped only when they arrive.
+    """
 
     response_uv: float = Traits.response_uv
     lapse_share: float = Traits.lapse_share
+    miss_share: float = 0.2
     drift: float = 0.0
     burst_s: float = 0.0
     delay_ms: float = 0.0
