@@ -152,7 +152,8 @@ def _by_person(sentences: Sequence[str], options: argparse.Namespace) -> Iterato
             goals = [typeable(line, test.task.matrix, keys) for line in lines]
             deciders = (Decider.of(each, network.output) for each in (info, with_words))
             figures.append([timed(decider, test, expected, goals) for decider in deciders])
-        print(f"{name}: timed", file=sys.stderr, flush=True)
+        seconds = " to ".join(f"{each[0]:.2f}" for each in figures[0])
+        print(f"{name}: from {seconds} s a character", file=sys.stderr, flush=True)
         yield np.array(figures)
 
 
