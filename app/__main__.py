@@ -1,5 +1,5 @@
 import sys
 
-from edgespell.cli import main
+from edgespell.cli import program
 
-sys.exit(main())
+sys.exit(program())

@@ -15,6 +15,7 @@ from edgespell.firmware.toolchain import Toolchain, run
 
 # Room for the larger frames of another compiler, core or level of optimisation.
 _OTHER_COMPILERS_BYTES = 128
+_NOT_CALLED = ("link", "ads129")
 _PROGRAM = """#include "edgespell.h"
 edgespell_speller speller;
 void *volatile used[] = {&speller, edgespell_init, edgespell_push, edgespell_announce,
@@ -37,7 +38,9 @@ def measure(files: Mapping[str, bytes]) -> Footprint:
     toolchain = Toolchain("cortex-m4f")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name).resolve()
-        sources = [*unpack({**files, "main.c": _PROGRAM.encode()}, folder), folder / "main.c"]
+        library = unpack({**files, "main.c": _PROGRAM.encode()}, folder)
+        sources = [path for path in library if not path.name.startswith(_NOT_CALLED)]
+        sources.append(folder / "main.c")
         # Without -g, Zig strips the symbols by which the stack's depth is found.
         flags = ["-Os", "-g", "-ffunction-sections", "-fdata-sections", "-fno-unwind-tables"]
         flags += ["-I", str(folder / "library/src"), "-Wl,--gc-sections", *toolchain.link_flags()]

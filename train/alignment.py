@@ -31,6 +31,9 @@ _LEAST_AGREEING_SHARE = 0.95
 # Flashes at a fixed interval match again one interval away. A peak this high may be the true one.
 _RIVAL_SHARE = 0.6
 
+# Selection and training align the same recordings, one after the other.
+_last: dict[tuple[str, ...], tuple[np.ndarray, dict[str, float]]] = {}
+
 
 @dataclass(frozen=True)
 class _Means:
@@ -46,6 +49,21 @@ def aligned(data: EventSet) -> tuple[EventSet, dict[str, float]]:
     files = [file for file in data.by_file() if len(file) >= _LEAST_FLASHES] if data.runs else []
     if len(files) < 2 or data.task.kind == "imagery":
         return data, {}
+    key = data.fingerprint(), *(repr((run.file, run.name)) for run in data.runs)
+    if not (found := _last.get(key)):
+        _last.clear()
+        found = _last[key] = _lags(data, files)
+    by_run, delays_ms = found
+
+    def moved(events: EventSet) -> EventSet:
+        onset = np.maximum(events.onset + by_run[events.run], 0)
+        return replace(events, onset=onset, idle=events.idle and moved(events.idle))
+
+    return moved(data), dict(delays_ms)
+
+
+def _lags(data: EventSet, files: list[EventSet]) -> tuple[np.ndarray, dict[str, float]]:
+    """The samples by which to move each run, and each moved file's delay in ms."""
     longest = round(_LONGEST_LAG_S * data.rate_hz)
     means = _whitened_means(files, longest)
     # The file in the middle stays. Of two in the middle the later stays, as it is nearer to today.
@@ -57,12 +75,7 @@ def aligned(data: EventSet) -> tuple[EventSet, dict[str, float]]:
         if is_clear and abs(lag) >= _SHORTEST_MOVE_S * data.rate_hz:
             by_run[[run.file == data.runs[file.run[0]].file for run in data.runs]] = lag
             delays_ms[file.file_name] = round(1000 * lag / data.rate_hz, 1)
-
-    def moved(events: EventSet) -> EventSet:
-        onset = np.maximum(events.onset + by_run[events.run], 0)
-        return replace(events, onset=onset, idle=events.idle and moved(events.idle))
-
-    return moved(data), delays_ms
+    return by_run, delays_ms
 
 
 def _whitened_means(files: list[EventSet], longest: int) -> list[_Means]:

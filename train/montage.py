@@ -9,6 +9,7 @@ import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.base.progress import progress
+from edgespell.base.threads import side_by_side
 from edgespell.eeg import sensors
 from edgespell.eeg.event_set import EventSet
 from edgespell.train import alignment, goals, stopping, validation
@@ -211,10 +212,14 @@ def _candidates(
     fewest, window_s = max(1, len(options.require)), examples.chain.window_s
     ladder = _IMAGERY_SIZES if train.task.kind == "imagery" else (fewest, *_SIZES)
     sizes = sorted({most, *(n for n in ladder if fewest <= n < most)})
-    pieces = [
-        validation.held_out(model, examples, fold, [*map(ranking.best, sizes)], options.seed)
-        for fold, ranking in progress(list(zip(folds, by_fold, strict=True)), "folds")
-    ]
+    pieces = side_by_side(
+        lambda i: validation.held_out(
+            model, examples, folds[i], [*map(by_fold[i].best, sizes)], options.seed
+        ),
+        range(len(folds)),
+        "folds",
+        name == "lda",
+    )
     candidates = []
     for index, size in enumerate(progress(sizes, "sensor counts")):
         outputs = np.concatenate([fold[index] for fold in pieces])

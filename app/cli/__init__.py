@@ -1,5 +1,6 @@
 """The `edgespell` command."""
 
+import gc
 import logging
 import sys
 
@@ -7,6 +8,7 @@ from edgespell.base.errors import DeviceError, InputError
 from edgespell.cli import arguments, summaries
 
 _BAD_INPUT, _DEVICE_FAILED, _INTERRUPTED = 2, 1, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class _Messages(logging.Handler):
@@ -36,6 +38,15 @@ def main(argv: list[str] | None = None) -> int:
     finally:
         log.removeHandler(handler)
         log.propagate = propagated
+
+
+def program() -> int:
+    """`main`, in a process that does nothing else. Imports make millions of objects that live to
+    the end, and searching them for garbage would take a second of each run."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def _fail(error: BaseException, message: str, status: int) -> int:

@@ -15,6 +15,7 @@ from edgespell.pipeline import adapting, evaluation, metering, outdated, stages,
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
 from edgespell.pipeline.products import built, for_model
+from edgespell.report import drawing, pages
 from edgespell.train import montage
 from edgespell.train.options import Training
 
@@ -23,6 +24,7 @@ log = logging.getLogger("edgespell")
 __getattr__ = forward(demo="pipeline.simulating")
 
 
+@drawing.second_process()
 def run(
     data: Data, out: PathLike, training: Training | None = None, device: Device | None = None
 ) -> dict[str, Any]:
@@ -82,6 +84,7 @@ def deploy(
             training,
             stages.about_training(warned, data or Data()),
         )
+        pages.begin_run_page(selection.sensors, folder.read_record("training", "train"))
         log.info("Quantizing and building for %s", device.board)
         stages.export(folder.path)
         stages.build_in(folder, device)

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from matplotlib.figure import Figure
 
 from edgespell.cli.summaries import figure_text
 from edgespell.comparing import tables
-from edgespell.report import plots
+from edgespell.report import drawing
 
 Result = dict[str, Any]
 
@@ -20,10 +19,9 @@ _MAPPED_SENSORS = 8
 _MOST_MAPS = 12
 
 
-def _image(figure: Figure | None) -> str | None:
-    if figure is None:
-        return None
-    return "data:image/svg+xml;base64," + base64.b64encode(plots.render(figure)).decode()
+def _image(*plot: Any) -> str | None:
+    content = drawing.svg(plot)
+    return "data:image/svg+xml;base64," + base64.b64encode(content).decode() if content else None
 
 
 def _render(template: str, **values: Any) -> str:
@@ -44,25 +42,36 @@ def _render(template: str, **values: Any) -> str:
 
 
 def _montage(result: Result) -> tuple[str, Sequence[str], Mapping[str, float]]:
-    selection, chosen = result["selection"], result["sensors"]
+    selection, chosen = result["selection"], list(result["sensors"])
     plain = {name: _UNRANKED_WEIGHT * (name in chosen) for name in selection["available"]}
     weights = selection["frequency"] if len(chosen) < len(plain) else None
     return f"{len(chosen)} sensors", chosen, weights or plain
 
 
+def _training_plots(result: Result) -> dict[str, drawing.Plot]:
+    names, evoked = list(result["sensors"]), result.get("responses")
+    return {
+        "scalp": ("scalp_maps", [_montage(result)]),
+        "trade_off": ("trade_off", result["selection"]["candidates"], len(names)),
+    } | ({"responses": ("responses", names, evoked)} if evoked else {})
+
+
+def begin_run_page(sensors: Sequence[str], training: Result) -> None:
+    """Start on the plots that need only `training.json`."""
+    for plot in _training_plots(training | {"sensors": list(sensors)}).values():
+        drawing.begin(plot)
+
+
 def run_page(result: Result) -> str:
     """The report of one run. Results that an earlier release stored lack some keys."""
-    names, evoked = result["sensors"], result.get("responses")
     adapted = result.get("adaptation")
     return _render(
         "run.html",
         r=result,
         simulated=result["simulated"],
-        curves=_image(plots.repetitions(result["spelling"])) if result["spelling"] else None,
-        scalp=_image(plots.scalp_maps([_montage(result)])),
-        responses=_image(plots.responses(names, evoked)) if evoked else None,
-        delays=_image(plots.delays(adapted)) if adapted else None,
-        trade_off=_image(plots.trade_off(result["selection"]["candidates"], len(names))),
+        curves=_image("repetitions", result["spelling"]) if result["spelling"] else None,
+        delays=_image("delays", adapted) if adapted else None,
+        **{"responses": None} | {k: _image(*p) for k, p in _training_plots(result).items()},
     )
 
 
@@ -71,7 +80,7 @@ def _by_count(results: Sequence[Result]) -> list[Result]:
 
 
 def sweep_plot(results: Sequence[Result]) -> bytes:
-    return plots.render(plots.sweep_main(_by_count(results)))
+    return drawing.svg(("sweep_main", _by_count(results))) or b""
 
 
 def sweep_page(results: Sequence[Result]) -> str:
@@ -80,9 +89,9 @@ def sweep_page(results: Sequence[Result]) -> str:
         "sweep.html",
         results=results,
         simulated=any(result["simulated"] for result in results),
-        main=_image(plots.sweep_main(results)),
-        details=_image(plots.sweep_details(results)),
-        scalps=_image(plots.scalp_maps([_montage(result) for result in results])),
+        main=_image("sweep_main", results),
+        details=_image("sweep_details", results),
+        scalps=_image("scalp_maps", [_montage(result) for result in results]),
     )
 
 
@@ -118,6 +127,6 @@ def compare_page(
         recipe=recipe,
         version=version("edgespell"),
         simulated=bool(simulated),
-        curves=_image(plots.by_sensor_count(points)) if points else None,
-        scalps=_image(plots.scalp_maps(maps[:_MOST_MAPS])),
+        curves=_image("by_sensor_count", points) if points else None,
+        scalps=_image("scalp_maps", maps[:_MOST_MAPS]),
     )

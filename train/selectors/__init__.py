@@ -7,12 +7,10 @@ from importlib import import_module
 from threading import Lock
 from typing import Any
 
-import joblib
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from edgespell.base.errors import InputError, look_up
-from edgespell.base.progress import progress
+from edgespell.base.threads import side_by_side
 from edgespell.eeg import sensors
 from edgespell.eeg.event_set import EventSet
 from edgespell.eeg.preprocessing import Recipe
@@ -22,8 +20,7 @@ from edgespell.train.selectors.base import Ranking, Request
 DEFAULT = "stable-sles"
 _CRITERIA = ("flash", "char", "auc", "ccs", "ssnr")
 _FOR_IMAGERY = ("imagery-cnn", "random", "set6", "set19")
-# These selectors work on matrices too small for NumPy to split among threads. So their rankings
-# run side by side, each on one thread.
+# These selectors work on small matrices.
 _THREADED = ("stable-sles", "sles")
 
 # Name: (module, the keyword arguments of its `select`).
@@ -107,14 +104,8 @@ def answer(name: str, requests: Sequence[tuple[EventSet, Request]]) -> list[Rank
         )
     if len(data.sensors) == 1:
         return [Ranking((0,))] * len(requests)
-    select = joblib.delayed(import_module(f"{__name__}.{module}").select)
-    blas = ThreadpoolController().select(user_api="blas")
-    n_cores = min((pool["num_threads"] for pool in blas.info()), default=joblib.cpu_count())
-    # With a thread to spare, no core idles while the last of five rankings finishes.
-    n_threads = min(n_cores + 1, len(requests)) if name in _THREADED and n_cores > 1 else 1
-    with blas.limit(limits=1 if name in _THREADED else None):
-        rankings = joblib.Parallel(n_threads, require="sharedmem", return_as="generator")(
-            select(*request, **arguments) for request in requests
-        )
-        rankings = progress(rankings, "rankings", len(requests)) if requests[1:] else rankings
-        return [ranking.starting_with(required) for ranking in rankings]
+    select = import_module(f"{__name__}.{module}").select
+    rankings = side_by_side(
+        lambda request: select(*request, **arguments), requests, "rankings", name in _THREADED
+    )
+    return [ranking.starting_with(required) for ranking in rankings]
