@@ -44,7 +44,7 @@ def test_the_example_types_each_letter_once_and_reports_errors(page, finished, s
             samples[onset] = f"{'rc'[line // 6]} {line % 6} {is_last:d}\n{samples[onset]}"
         lines += samples
     (typed,) = call(tmp_path / "example", input="".join(lines) + "r 6 0\n")
-    assert typed == "YES[a null pointer, or cells that are not in the matrix]"
+    assert typed == "YES[a null pointer, cells that are not in the matrix, or a value out of range]"
 
 
 @needs("arm-none-eabi-gcc", "qemu-system-arm")

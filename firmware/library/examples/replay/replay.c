@@ -27,6 +27,7 @@ typedef struct {
 } event;
 
 static edgespell_speller speller;
+static edgespell_config config = {.units_per_count = EDGESPELL_TRAINING_UNITS_PER_COUNT};
 static double counts_per_value = EDGESPELL_TRAINING_COUNTS_PER_UNIT;
 static char *text;
 static size_t text_length;
@@ -190,8 +191,9 @@ static void spell(const char *path, const recording *file, long repetitions, boo
     uint16_t trial = 0;
     for (size_t row = 0; row < file->n_rows; row++) {
         if (follows_gap(file, row)) {
-            check(edgespell_restart(&speller));
-            if (step_s(file, row) < 0) check(edgespell_new_text(&speller));
+            /* Time goes back where one file was joined to another. */
+            check(step_s(file, row) < 0 ? edgespell_init(&speller, &config)
+                                        : edgespell_restart(&speller));
             first = row;
         }
         if (next < n_events && events[next].row == row) {
@@ -239,8 +241,7 @@ int main(int n_arguments, char **arguments) {
 
     recording file = read_recording(path);
     if (!file.has_time) fprintf(stderr, "warning: no time column, so the rate is not checked.\n");
-    edgespell_config config = {.rate_hz = file.has_time ? rate_hz(&file) : EDGESPELL_RATE_HZ,
-                               .units_per_count = EDGESPELL_TRAINING_UNITS_PER_COUNT};
+    config.rate_hz = file.has_time ? rate_hz(&file) : EDGESPELL_RATE_HZ;
     edgespell_error error = edgespell_init(&speller, &config);
     if (error == EDGESPELL_ERROR_RATE) {
         fail("%s: is at %lu Hz, but the model is for %lu Hz. Resample it.", path,
