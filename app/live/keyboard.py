@@ -97,8 +97,9 @@ class Keyboard:
 
     def read_phrases(self) -> None:
         """Take up the carer's changes. Never during a trial."""
-        if self.page.name == "large":
+        if self.page.name == "large" or self.phrases.trouble:
             self.phrases.read()
+        if self.page.name == "large":
             self.page = pages.large(self.phrases.lines, self._n_turns)
 
     def new_text(self) -> None:

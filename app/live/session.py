@@ -43,7 +43,7 @@ _LONGEST_ABSENCE_S = 60.0
 _ROOM_TO_RECORD_BYTES, _RECORD_AGAIN_S = 20_000_000, 30.0
 # The pause is this much longer when there are new offers, or a new page, to read.
 READING_S = 1.0
-_MAKE_ROOM = "Make room on the disk."
+_MAKE_ROOM, _BEGINS_AGAIN = "Make room on the disk.", "This key begins again."
 
 
 class Session:
@@ -330,6 +330,7 @@ class Session:
 
     def _stop(self) -> None:
         self.is_running = self._has_given_up = False
+        self._notice = "" if self._notice.endswith(_BEGINS_AGAIN) else self._notice
         self._break_off()
 
     def _give_up(self, notice: str, alerts: bool = True) -> None:
@@ -358,10 +359,16 @@ class Session:
         self._disk_trouble = notice
         return notice
 
+    def _notices(self) -> str:
+        """None hides another, and a sentence that two of them share is said once."""
+        trouble = self.stages.spelling.phrases.trouble if self.stages.spelling else ""
+        notices = filter(None, (self._notice, self._storage_notice(), trouble))
+        return view.without_flags(" ".join(dict.fromkeys(view.sentences(" ".join(notices)))))
+
     def _begin_again(self, cause: str) -> None:
         if self._trial:
             self._n_broken_off += 1
-            self._say(f"{cause} This key begins again.")
+            self._say(f"{cause} {_BEGINS_AGAIN}")
         else:
             log.warning("%s", cause)
         self._break_off()
@@ -387,7 +394,6 @@ class Session:
     def _show_state(self) -> None:
         if not self._is_accepted:
             return
-        trouble = self.stages.spelling.phrases.trouble if self.stages.spelling else ""
         state = view.state(self.stages, self.connections.source) | {
             "running": self.is_running,
             "flashing": bool(self._trial),
@@ -396,7 +402,7 @@ class Session:
             "away": self._away_from_s is not None,
             "alert": self._needs_help,
             "outage": view.without_flags(self._outage),
-            "notice": view.without_flags(self._notice or self._storage_notice() or trouble),
+            "notice": self._notices(),
         }
         if state != self._shown_state:
             self._shown_state = state

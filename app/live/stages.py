@@ -311,6 +311,7 @@ class Stages:
             calibration.evidence,
             job.n_letters,
             self.has_usable_model,
+            self.can_check_large_keys,
         )
         if self.verdict.ability == "can type":
             self._use_candidate()

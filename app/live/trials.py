@@ -18,7 +18,7 @@ Cells = tuple[int, ...]
 # A device that is not sure by then has to choose, or give up.
 MAX_FLASHES = 150
 # A second look at a cell sooner than this draws a weak response.
-_REST_S = 0.5
+REST_S = 0.5
 _WINDOW_MARGIN_S = 0.1
 # At rest one key flashes, at random times so that it cannot be foreseen. The trials are short, so
 # that little evidence against waking has piled up when the person begins to attend.
@@ -130,7 +130,7 @@ class DeviceTrial(Trial):
     def _next_cells(self) -> Cells:
         if not self._decider.info.stopping:
             return super()._next_cells()
-        n_rest = math.ceil(_REST_S / self.screen.interval_s) - 1
+        n_rest = math.ceil(REST_S / self.screen.interval_s) - 1
         return _cells(self._decider.speller.suggest(self._number, n_rest))
 
     def _note(self, onset: int, is_last: bool) -> None:

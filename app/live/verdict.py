@@ -26,6 +26,7 @@ _SENTENCES = {
 _CHECK_SENSORS = (
     "Check the sensors, and that the person is awake, sees the keys sharply and counts the flashes."
 )
+_OR_LARGE_KEYS = " Or try the large keys: yes, no and phrases need less signal than letters do."
 _ADVICE = {
     "spell": "More calibration would add little. Better contact of the sensors may help.",
     "more": "The signal is weak. More calibration usually helps.",
@@ -58,7 +59,12 @@ def is_usable(info: ModelInfo) -> bool:
 
 
 def judge(
-    info: ModelInfo, are_right: list[bool], evidence: float, n_letters: int, has_earlier: bool
+    info: ModelInfo,
+    are_right: list[bool],
+    evidence: float,
+    n_letters: int,
+    has_earlier: bool,
+    has_large_keys: bool = True,
 ) -> Verdict:
     """`are_right` is the check. `evidence` and `n_letters` describe the calibration, and
     `has_earlier` says that a usable model is still in use."""
@@ -75,9 +81,11 @@ def judge(
         ability, step = "with mistakes", "more" if can_improve else "spell"
     else:
         ability, step = "cannot type", "more" if can_improve else "afresh"
-        step = "large" if step == "afresh" and evidence >= RESPONSE_SEEN else step
+        if step == "afresh" and evidence >= RESPONSE_SEEN and has_large_keys:
+            step = "large"
     step = "earlier" if has_earlier else step
-    return Verdict(ability, step, _SENTENCES[ability], _ADVICE[step])
+    offers = has_large_keys and step not in ("large", "earlier")
+    return Verdict(ability, step, _SENTENCES[ability], _ADVICE[step] + _OR_LARGE_KEYS * offers)
 
 
 def judge_large_keys(asked: list[int], chosen: list[int], has_earlier: bool) -> Verdict:

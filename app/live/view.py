@@ -113,11 +113,14 @@ def device(decider: DeviceSpeller | None) -> Message:
     }
 
 
+def sentences(message: str) -> list[str]:
+    return re.split(r"(?<=\.) ", message)
+
+
 def without_flags(message: str) -> str:
     """A carer at the page can change no flag, so what is said of flags stays in the terminal."""
-    sentences = re.split(r"(?<=\.) ", message)
-    kept = [sentence for sentence in sentences if not _FLAG.search(sentence)]
-    if kept == sentences:
+    kept = [sentence for sentence in sentences(message) if not _FLAG.search(sentence)]
+    if kept == sentences(message):
         return message
     return " ".join([*(kept or ["A setting is wrong."]), "The terminal says more."])
 

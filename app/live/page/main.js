@@ -18,9 +18,11 @@ const HINT_MS = 4000;
 const NO_VOICE = "This browser has no voice that works without the internet, so nothing is spoken.";
 const CALLING = "The person is calling. Press Enter to answer.";
 const AWAY = "Waiting: Esc would not reach this page. Click on it to go on.";
+const ASLEEP = "Stopped, because this computer was asleep for over a minute.";
 // A frozen program sends nothing, not even its wish for an alert.
 const SESSION_SILENCE_MS = 20_000;
 const LONGEST_SLEEP_MS = 60_000;
+const SLEEP_CHECK_MS = 1000;
 
 let state = null;
 let signal = { sensors: [], n_flashes: 0, n_late: 0, n_gaps: 0, n_made_up: 0 };
@@ -32,7 +34,8 @@ let isInSettings = false;
 let typedCell = null;
 let isAway = false;
 let silenceTimer = null;
-let lastHeardMs = 0;
+let lastAwakeMs = 0;
+let wasAsleep = false;
 let hint = null;
 let wakeLock = null;
 
@@ -74,11 +77,14 @@ function receive(message) {
 }
 
 // The session's clock stands still while the computer sleeps, and whoever wakes it may not have read
-// the warning. Only the date tells. Each flash comes as a message, so none gets past this.
+// the warning. Only the date tells. Each flash comes as a message, so none gets past this. A timer
+// calls it too, so that a long wait for the amplifier is not taken for sleep.
 function watchForSleep() {
-  const hasSlept = Date.now() - lastHeardMs > LONGEST_SLEEP_MS;
-  lastHeardMs = Date.now();
-  if (hasSlept && isRunning()) stop();
+  const hasSlept = Date.now() - lastAwakeMs > LONGEST_SLEEP_MS;
+  lastAwakeMs = Date.now();
+  if (!(hasSlept && isRunning())) return;
+  stop();
+  wasAsleep = true;
 }
 
 const isRunning = () => Boolean(state?.running) && !isStopped && !ending;
@@ -125,8 +131,8 @@ function accept() {
 }
 
 function start() {
-  isStopped = false;
-  lastHeardMs = Date.now();
+  isStopped = wasAsleep = false;
+  lastAwakeMs = Date.now();
   send("start");
   keepScreenOn();
   if (state.full_screen) fillScreen();
@@ -343,7 +349,7 @@ function render() {
   if (isAsking() && isInSettings) showSettings();
   const outage = state.outage && `${state.outage} Trying again; nothing is typed meanwhile.`;
   const tooFew = state.device.too_few && `Too few sensors work, so nothing is typed. Check ${state.device.left_out.join(", ")}.`;
-  const problem = (isAway && state.running && AWAY) || outage || tooFew || state.notice || (view === "matrix" && !state.running && state.doubt);
+  const problem = (isAway && state.running && AWAY) || outage || tooFew || state.notice || (wasAsleep && view === "matrix" && ASLEEP) || (view === "matrix" && !state.running && state.doubt);
   const tone = problem && !hint ? "bad" : view === "matrix" && !state.running ? "paused" : "";
   if (state.calling) write("status", `${CALLING} ${problem || ""}`, "call");
   else write("status", hint?.text || problem || (isLookingAtSensors ? "" : guidance(state)), tone);
@@ -351,6 +357,7 @@ function render() {
 
 watchEscape({ stop, recheck: recheckPresence, isFlashing: isRunning });
 listen();
+setInterval(watchForSleep, SLEEP_CHECK_MS);
 whenVoicesChange(render);
 for (const kind of ["keydown", "pointerdown"]) addEventListener(kind, () => alert.silence(), true);
 render();
