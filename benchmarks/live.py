@@ -2,21 +2,27 @@
 
 Usage: python benchmarks/live.py ready [SENSORS]    from the calibration to the check's first flash
        python benchmarks/live.py calibration [µV [SEEDS]]    its length, and the speed after it
+       python benchmarks/live.py released [µV [SEEDS]]    the same for the last release
+       python benchmarks/live.py words [µV [SEEDS]]    a sentence, a yes, a call and waking
        python benchmarks/live.py hour               timing and memory over a simulated hour
 """
 
+import inspect
+import json
 import os
+import runpy
 import sys
 import tempfile
 import time
-from collections import Counter
-from collections.abc import Callable
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from edgespell.cli.summaries import table
 from edgespell.live.headless import HeadlessSession
+from edgespell.live.keys import USUAL_N_WORDS
 from edgespell.live.options import Live
 from edgespell.live.preparing import warm_compiler
 from edgespell.live.sources.simulated import SimulatedSource
@@ -26,11 +32,30 @@ from edgespell.train.options import Training
 # An amplifier whose clock is 0.5% fast, and which delivers twice a second.
 FLAWS = ("drift=0.005", "burst_s=0.48")
 SENTENCE = "PLEASE OPEN THE WINDOW AND BRING ME SOME WATER. "
+REQUEST = "I AM COLD. PLEASE CLOSE THE WINDOW."
+N_REQUESTS, N_ANSWERS = 3, 10
+
+_RELEASED = runpy.run_path(str(Path(__file__).parents[1] / "tests/released.py"))
+# With the source of `calibrate_and_type` before it, this runs in the last release.
+_IN_RELEASE = """
+import sys
+from edgespell.live.options import Live
+from edgespell.live.rehearsal import Rehearsal
+from edgespell.train.options import Training
+
+out, sentence, *person = sys.argv[1:]
+options, training = Live("simulated", source_option=person), Training(language="en", idle=True)
+with Rehearsal(out, options, training) as session:
+    session.press("next")
+    session.press("start")
+    print(calibrate_and_type(session, sentence))
+"""
 
 
-def headless(out: str, sensors: str, *flaws: str, text: str | None = None) -> HeadlessSession:
-    options = Live("simulated", source_option=("seed=0", *flaws), calibration=text)
-    session = HeadlessSession(out, options, Training(sensors, language="en", idle=True))
+def headless(out: str, sensors: str, *flaws: str, n_words: int = USUAL_N_WORDS) -> HeadlessSession:
+    options = Live("simulated", source_option=("seed=0", *flaws))
+    training = Training(sensors, language="en", idle=True, words=n_words)
+    session = HeadlessSession(out, options, training)
     session.press("next")
     session.press("start")
     return session
@@ -55,39 +80,102 @@ def ready(out: str, sensors: str = "auto") -> None:
     print(table(header, [[len(session.state["model"]["sensors"]), *seconds]]))
 
 
-def typing_speed(session: HeadlessSession) -> float:
-    """Characters a minute until the sentence stands without a mistake, or for at most half an hour.
-
-    The session has passed its check.
-    """
-    sentence, start_s = SENTENCE.strip(), session.now_s()
+def calibrate_and_type(session: "HeadlessSession", sentence: str) -> list[float]:
+    """The calibration's seconds, the sensors, and the right characters a minute: until the sentence
+    stands without a mistake, or for at most 20 minutes."""
+    session.run(3600, lambda state: state["stage"] == "training")
+    calibrated_s = session.now_s()
+    session.run(3600, lambda state: state["stage"] == "checked")
+    start_s = session.now_s()
     session.press("next")
     session.press("wish", text=sentence)
     session.press("start")
-    session.run(1800, lambda state: state["text"] == sentence)
+    session.run(1200, lambda state: state["text"].strip() == sentence)
     n_right = sum(map(str.__eq__, session.state["text"], sentence))
-    return 60 * n_right / (session.now_s() - start_s)
+    speed = 60 * n_right / (session.now_s() - start_s)
+    return [calibrated_s, len(session.state["model"]["sensors"]), speed]
+
+
+def _people(response_uv: str, n_seeds: str) -> list[tuple[str, str]]:
+    return [(f"seed={seed}", f"response_uv={response_uv}") for seed in range(int(n_seeds))]
+
+
+def _print_means(results: Iterator[tuple[str, list[float]]]) -> None:
+    by_name, rows = defaultdict[str, list[list[float]]](list), []
+    for name, result in results:
+        print(name, np.round(result, 1), file=sys.stderr)
+        by_name[name].append(result)
+    for name, own in by_name.items():
+        seconds, n_sensors, speeds = np.array(own).T
+        figures = (seconds.mean(), seconds.max(), n_sensors.mean(), speeds.mean(), speeds.min())
+        rows.append([name, *(round(float(figure), 1) for figure in figures)])
+    header = ["speller", "calibration, s", "longest", "sensors", "characters a minute", "slowest"]
+    print(table(header, rows))
 
 
 def calibration(out: str, response_uv: str = "13", n_seeds: str = "6") -> None:
-    """A calibration that ends by itself, beside one of all 12 letters. Means over the seeds."""
-    rows = []
-    for name, text in (("until good enough", None), ("12 letters", "JUMP BRAVELY")):
-        results = []
-        for seed in range(int(n_seeds)):
-            person = (f"seed={seed}", f"response_uv={response_uv}")
-            with headless(tempfile.mkdtemp(dir=out), "auto", *person, text=text) as session:
-                session.run(3600, lambda state: state["stage"] == "training")
-                calibrated_s = session.now_s()
-                session.run(3600, lambda state: state["stage"] == "checked")
-                n_sensors = len(session.state["model"]["sensors"])
-                results.append((calibrated_s, n_sensors, typing_speed(session)))
-            print(name, f"seed {seed}:", np.round(results[-1], 1), file=sys.stderr)
-        seconds, n_sensors, speeds = np.array(results).T
-        figures = (seconds.mean(), seconds.max(), n_sensors.mean(), speeds.mean(), speeds.min())
-        rows.append([name, *(round(float(figure), 1) for figure in figures)])
-    header = ["calibration", "s", "longest, s", "sensors", "characters a minute", "slowest"]
-    print(table(header, rows))
+    """Means over the seeds. Without word keys, the speed shows what a short calibration costs."""
+
+    def results() -> Iterator[tuple[str, list[float]]]:
+        for person in _people(response_uv, n_seeds):
+            for n_words in (USUAL_N_WORDS, 0):
+                with headless(tempfile.mkdtemp(dir=out), "auto", *person, n_words=n_words) as own:
+                    yield f"{n_words} word keys", calibrate_and_type(own, SENTENCE.strip())
+
+    _print_means(results())
+
+
+def released(out: str, response_uv: str = "13", n_seeds: str = "6") -> None:
+    commit, program = _RELEASED["SECOND"], inspect.getsource(calibrate_and_type) + _IN_RELEASE
+    if not (release := _RELEASED["check_out"](Path(out), commit)):
+        sys.exit(f"This needs a clone whose history holds {commit}.")
+
+    def result(person: tuple[str, str]) -> tuple[str, list[float]]:
+        arguments = (tempfile.mkdtemp(dir=out), SENTENCE.strip(), *person)
+        printed = _RELEASED["python"](release, "-c", program, *arguments)
+        return commit, json.loads(printed.splitlines()[-1])
+
+    _print_means(map(result, _people(response_uv, n_seeds)))
+
+
+def seconds_for(session: HeadlessSession, wish: str, most_s: float = 900) -> float:
+    """From the start of a pause until the person has what they wish, mistakes mended."""
+    start_s = session.now_s()
+    session.press("wish", text=wish)
+    session.press("start")
+    session.run(most_s, lambda state: not state["goal"])
+    return session.now_s() - start_s
+
+
+def _tasks(session: HeadlessSession) -> Iterator[tuple[str, float]]:
+    session.press("next")
+    for _ in range(N_REQUESTS):
+        session.press("clear")
+        yield "the sentence", seconds_for(session, REQUEST)
+    yield "a call, from the letters", seconds_for(session, "[Call]")
+    for _ in range(N_ANSWERS):
+        session.press("page", name="large")
+        yield "yes, on the large keys", seconds_for(session, "[Yes]")
+    session.press("page", name="rest")
+    session.run(30)
+    yield "waking", seconds_for(session, "[Wake]")
+
+
+def words(out: str, response_uv: str = "13", n_seeds: str = "6") -> None:
+    """Each seed is a calibration of its own. The person overlooks one offer in five."""
+    times_s = defaultdict[str, list[float]](list)
+    for person in _people(response_uv, n_seeds):
+        with headless(tempfile.mkdtemp(dir=out), "auto", *person) as session:
+            session.run(3600, lambda state: state["stage"] == "checked")
+            ability, done = session.state["verdict"]["ability"], list(_tasks(session))
+        print(f"{person[0]}, {ability}:", *(round(s) for _, s in done), file=sys.stderr)
+        for task, seconds in done:
+            times_s[task].append(seconds)
+    rows = [
+        [task, len(own), *(round(float(s), 1) for s in (np.mean(own), np.median(own), max(own)))]
+        for task, own in times_s.items()
+    ]
+    print(table(["simulated person", "times", "mean, s", "median", "longest"], rows))
 
 
 def resident_mb() -> float:
@@ -112,7 +200,7 @@ def hour(out: str) -> None:
             session.run(600)
             offset = np.median(list(errors.elements()))
             worst_ms = 1000 * max(abs(error - offset) for error in errors) / truth.rate_hz
-            n_right = sum(map(str.__eq__, session.state["text"], session.state["goal"]))
+            n_right = sum(map(str.__eq__, session.state["text"], SENTENCE * 20))
             counts = [errors.total(), n_right, session.signal["n_gaps"]]
             rows.append([minutes, *counts, worst_ms, resident_mb()])
     header = ["minutes", "flashes", "right characters", "gaps", "worst onset, ms", "resident MB"]
@@ -121,5 +209,5 @@ def hour(out: str) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        kinds: dict[str, Callable[..., None]] = {f.__name__: f for f in (ready, calibration, hour)}
-        kinds[sys.argv[1]](name, *sys.argv[2:])
+        kinds: list[Callable[..., None]] = [ready, calibration, released, words, hour]
+        {kind.__name__: kind for kind in kinds}[sys.argv[1]](name, *sys.argv[2:])
