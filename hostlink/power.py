@@ -19,6 +19,7 @@ class FrontEnd:
     source: str
     floor_mw_per_chip: float = 0.0
     whole_chips: bool = False
+    standby_mw_per_chip: float = 0.0
 
     def n_chips(self, n_sensors: int) -> int:
         return math.ceil(n_sensors / self.channels_per_chip)
@@ -84,9 +85,17 @@ class PowerProfile:
         return self.front_end.power_mw(n_sensors) + self.processor.power_mw(0)
 
 
+def _parts() -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_name("parts.toml").read_text("utf-8"))
+
+
+def known_front_end(name: str) -> FrontEnd:
+    return FrontEnd(**_parts()["front_end"][name])
+
+
 def load_profile(name: str, processor: str, front_end: str = "ads1299") -> PowerProfile:
     """`name` is a known front end, or a TOML file. The others are the device's parts."""
-    parts = tomllib.loads(Path(__file__).with_name("parts.toml").read_text("utf-8"))
+    parts = _parts()
     given = {"front_end": {"part": name}} if name in parts["front_end"] else read_toml(Path(name))
     defaults = {
         "front_end": front_end,
@@ -126,7 +135,7 @@ def _check(where: str, values: dict[str, Any], kind: type) -> None:
         if wanted in (str, bool):
             is_fine = type(value) is wanted
         else:
-            may_be_zero = key in ("floor_mw_per_chip", "sleep_ma") or key.startswith("uj_")
+            may_be_zero = key.startswith(("floor_", "standby_", "sleep_", "uj_"))
             is_number = type(value) in (int, wanted) and math.isfinite(value)
             is_fine = is_number and (value > 0 or (may_be_zero and value == 0))
         if not is_fine:

@@ -7,6 +7,7 @@ import socket
 import struct
 import sys
 import threading
+from collections.abc import Callable
 from types import TracebackType
 
 import unicorn
@@ -18,6 +19,7 @@ from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
 # The registers of firmware/boards/virtual/registers.h.
 _REGISTERS = 0x4000_0000
 _RECEIVE, _SEND, _MARKER, _CHIP_SELECT, _SPI, _WAIT_US, _DRDY_EDGES, _SPI_HZ = range(0, 32, 4)
+_TICK_HZ, _WAIT_TICK = 0x20, 0x24
 _SYSTEM_CONTROL, _PAGE = 0xE000_E000, 0x1000
 _POLL_S = 0.05
 
@@ -79,6 +81,10 @@ class VirtualBoard:
 
     `marker_edges` lists the levels written to the marker pin. `chip` is on its SPI bus: it
     converts all that it has been given to play before the board gets the host's next bytes.
+
+    The board's time is the chip's. It passes on the bus, in sleep and in `work`, but not with the
+    instructions. `on_time` is told after each such step whether the processor was awake in it, and
+    `on_reconnect` when a metering window has ended.
     """
 
     def __init__(
@@ -90,6 +96,9 @@ class VirtualBoard:
         self._chip, self._received = chip or VirtualAds1299(chip_id=None), b""
         self.marker_edges: list[int] = []
         self._spi_hz = 4_000_000  # The releases' images do not state theirs.
+        self.on_time: Callable[[bool], None] = lambda is_awake: None
+        self.on_reconnect: Callable[[], None] = lambda: None
+        self._tick_hz, self._tick_s = 0, 0.0
         self._machine = Machine(elf)
         self._machine.cpu.mem_map(_SYSTEM_CONTROL, _PAGE)
         self._machine.cpu.mmio_map(_REGISTERS, _PAGE, self._on_load, None, self._on_store, None)
@@ -113,6 +122,16 @@ class VirtualBoard:
         if isinstance(error, DeviceError) and not self._failures.empty():
             raise DeviceError(str(self._failures.get())) from error
 
+    def work(self, function: str, seconds: float) -> None:
+        """Let each call of a function take this long. Call it before the board starts."""
+
+        def on_call(*_: object) -> None:
+            self._chip.wait(seconds)
+            self.on_time(True)
+
+        address = self._machine.address(function)
+        self._machine.cpu.hook_add(unicorn.UC_HOOK_CODE, on_call, begin=address, end=address)
+
     def _run(self) -> None:
         try:
             self._machine.boot()
@@ -135,8 +154,16 @@ class VirtualBoard:
             self._chip.select(bool(value))
         elif register == _MARKER:
             self.marker_edges.append(value)
+        elif register == _TICK_HZ:
+            self._tick_hz, self._tick_s = value, self._chip.now_s
+            if not value:
+                self.on_reconnect()
+        elif register == _WAIT_TICK:
+            self._tick_s += 1 / self._tick_hz
+            self._chip.wait(max(0.0, self._tick_s - self._chip.now_s))
         else:
             self._transfer(cpu, register, value)
+        self.on_time(register not in (_WAIT_TICK, _RECEIVE))
 
     def _transfer(self, cpu: unicorn.Uc, register: int, description: int) -> None:
         address, count = struct.unpack("<II", cpu.mem_read(description, 8))
@@ -152,6 +179,12 @@ class VirtualBoard:
 
     def _sleep(self, capacity: int) -> bytes:
         """Wait for the host's bytes. While the chip has samples to convert, return none yet."""
+        if self._tick_hz:
+            if self._is_stopping.is_set():
+                self._machine.cpu.emu_stop()
+            elif not self._chip.is_drdy_low:
+                self._chip.run_to_next_sample(needs_signal=False)
+            return b""
         while not self._received:
             if self._is_stopping.is_set():
                 self._machine.cpu.emu_stop()

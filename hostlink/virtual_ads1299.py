@@ -145,9 +145,9 @@ class VirtualAds1299:
         """A glitch on the clock wire shifts each of the next samples by a bit."""
         self._n_garbled += n_samples
 
-    def run_to_next_sample(self) -> bool:
+    def run_to_next_sample(self, needs_signal: bool = True) -> bool:
         """Let time pass until DRDY falls, if the chip converts and has something to play."""
-        if self._next_s is None or not self._inputs:
+        if self._next_s is None or (needs_signal and not self._inputs):
             return False
         self.wait(self._next_s - self.now_s)
         return True

@@ -67,6 +67,7 @@ DEVICE = {
     "front_end": "ads1299",
     "channels": "Cz,PO7",
     "srb": 2,
+    "meter_sees": "system",
 }
 
 

@@ -159,7 +159,8 @@ COMMANDS = {
         "score the test set on the device, and write the report",
         {
             "recordings (default: those given before)": DATA,
-            "device": pick(LINK, "--port", "--realtime", "--profile", *METER) | EXTERNAL,
+            "device": pick(LINK, "--port", "--realtime", "--profile", *METER, "--meter-sees")
+            | EXTERNAL,
             "output": OUT,
         },
         _stream,
@@ -167,7 +168,7 @@ COMMANDS = {
     "meter": Command(
         "run marked windows for any other meter, then import its trace",
         {
-            "device": pick(LINK, "--port", "--meter-volts")
+            "device": pick(LINK, "--port", "--meter-volts", "--meter-sees")
             | EXTERNAL
             | {"--trace": flag("CSV", "the trace to import")},
             "output": OUT,

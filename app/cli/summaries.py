@@ -140,26 +140,28 @@ def results(r: Result, out: str) -> str:
             f"{delays}, {paced['missed_deadlines']} missed deadlines ({paced['source']})"
         )
     if meter := r["meter"]:
-        keys = ("energy_per_flash_uj", "sleep_mw", "mean_mw")
+        is_system = meter.get("sees") == "system"
+        keys = ("energy_per_flash_uj", "standby_mw" if is_system else "sleep_mw", "mean_mw")
         each, asleep, mean = (figure_text(meter[key]) for key in keys)
         lines["Meter"] = (
-            f"{each} uJ a flash, {asleep} mW asleep, {mean} mW at the flash rate "
-            f"({meter['source']})"
+            f"{each} uJ a flash, {asleep} mW {'in standby' if is_system else 'asleep'}, "
+            f"{mean} mW at the flash rate{' with the front end' * is_system} ({meter['source']})"
         )
     joules = r["joules_per_correct_character"]["value"]
     energy = f", {figure_text(joules)} J a correct character" if joules else ""
-    lines["Power"] = f"{figure_text(r['power_mw']['value'])} mW{energy} (estimated)"
+    lines["Power"] = f"{figure_text(r['power_mw']['value'])} mW{energy} ({r['power_mw']['source']})"
     return labelled(lines | {"Report": Path(out) / "report.html"})
 
 
 def sweep(swept: Sequence[Result], out: str) -> str:
+    source = swept[0]["power_mw"]["source"]
     header = [
         "sensors",
         "spelled",
         "AUC, all flashes",
         "mismatches",
-        "mW, estimated",
-        "J/character, estimated",
+        f"mW, {source}",
+        f"J/character, {source}",
     ]
     rows = [
         [

@@ -18,8 +18,8 @@ from edgespell.firmware.toolchain import ZIG, Toolchain
 from edgespell.hostlink import ads1299, ports
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
-from edgespell.hostlink.meters import METERS, check_supply
-from edgespell.hostlink.meters.base import Supply
+from edgespell.hostlink.meters import METERS, SIMULATED, check_supply
+from edgespell.hostlink.meters.base import PROCESSOR, SYSTEM, Supply
 from edgespell.hostlink.power import PowerProfile, load_profile
 from edgespell.hostlink.virtual import VirtualBoard
 from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
@@ -60,11 +60,13 @@ class Device:
     front_end: str = _FRONT_END
     channels: str | Sequence[str] | None = None
     srb: int | None = None
+    meter_sees: str = PROCESSOR
 
     def __post_init__(self) -> None:
         look_up(dict.fromkeys(building.ENGINES), self.engine, "--engine")
         if self.meter is not None:
             look_up(METERS, self.meter, "--meter")
+        look_up(dict.fromkeys((PROCESSOR, SYSTEM)), self.meter_sees, "--meter-sees")
         if self.baud is not None and not _BAUD[0] <= self.baud <= _BAUD[1]:
             raise InputError(f"--baud: must be from {_BAUD[0]} to {_BAUD[1]}.")
         look_up(dict.fromkeys((SERIAL, *ads1299.FAMILIES)), self.front_end, "--front-end")
@@ -133,7 +135,14 @@ class Device:
         return tflm_library.find(Path(self.tflm), self.toolchain())
 
     def check_link(self) -> None:
-        if self.board == VIRTUAL and (self.port or self.meter):
+        if self.meter == SIMULATED and self.board != VIRTUAL:
+            raise InputError("--meter simulated: is for the virtual board. Name a real meter.")
+        if self.meter_sees == SYSTEM and not (self.has_ads1299 and self.has_our_firmware):
+            raise InputError(
+                "--meter-sees system: needs a board that reads a front end. Build with --front-end "
+                "ads1299 or ads1298, for a board of docs/ads1299.md."
+            )
+        if self.board == VIRTUAL and (self.port or self.meter not in (None, SIMULATED)):
             flag = "--port" if self.port else "--meter"
             raise InputError(
                 f"{flag}: the virtual board has none. Build for a real one with --board NAME, or "

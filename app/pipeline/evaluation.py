@@ -67,6 +67,7 @@ def _evaluate(
     info, device, folder = product.info, product.device, product.folder
     test = for_model(test, info)
     _check_image(product, test)
+    metering.check_image(product)
     if trained_on := _trained_on(product):
         overlap.refuse_overlap(test, trained_on)
     else:

@@ -3,20 +3,24 @@
 import logging
 import time
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from edgespell.base.errors import DeviceError, InputError
 from edgespell.base.storage import together
 from edgespell.eeg.event_set import EventSet
-from edgespell.hostlink import profiler
+from edgespell.firmware.board import VIRTUAL
+from edgespell.hostlink import ports, profiler, reading_cost
+from edgespell.hostlink.amplifier import Amplifier
 from edgespell.hostlink.link import Link
-from edgespell.hostlink.meters import open_meter, procedure
-from edgespell.hostlink.meters.base import Meter
+from edgespell.hostlink.meters import SIMULATED, open_meter, procedure, simulated
+from edgespell.hostlink.meters.base import SYSTEM, Meter
 from edgespell.hostlink.meters.csv_trace import read_trace
 from edgespell.hostlink.power import Battery, FrontEnd, PowerProfile, Processor, Radio
 from edgespell.hostlink.streaming import Transcript, stream
+from edgespell.hostlink.virtual import VirtualBoard
+from edgespell.hostlink.virtual_ads1298 import model_of
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.products import Built, for_model
 from edgespell.report import pages
@@ -26,6 +30,7 @@ from edgespell.results.summary import Outcome
 log = logging.getLogger("edgespell")
 
 _TIME_TO_START_RECORDING_S = 10
+_FIRST_FORMAT_WITH_SYSTEM = 3
 
 
 def opened(device: Device) -> AbstractContextManager[Meter | None]:
@@ -41,32 +46,117 @@ def check_able(link: Link) -> None:
         )
 
 
-def _plan(link: Link, profile: profiler.Workload, test: EventSet) -> procedure.Plan:
+def _flash_s(workload: profiler.Workload, clock_hz: int) -> float:
+    return float(workload.cycles_per_flash[1]) / clock_hz
+
+
+def _prepare(link: Link, product: Built) -> None:
+    """A self-test sets the chip up, leaves it in standby, and shows that DRDY works."""
+    device = product.device
+    if device.meter_sees == SYSTEM:
+        Amplifier(link, device.wiring(product.info.sensors)).self_test()
+
+
+def _plan(
+    link: Link, product: Built, workload: profiler.Workload, test: EventSet
+) -> procedure.Plan:
     interval_s = test.timing.interval_s
-    if profile:
-        flash_s = float(profile.cycles_per_flash[1]) / link.device.clock_hz
+    _prepare(link, product)
+    if workload:
+        flash_s = _flash_s(workload, link.device.clock_hz)
     else:
         log.warning(
             "The meter also sees whatever the board's own program leaves on, such as its serial "
             "port, USB and timers. Sleep power may be far above the chip's best."
         )
         flash_s = procedure.time_flashes(link, interval_s, test.rate_hz)
-    return procedure.warm_up(link, flash_s, interval_s, test.rate_hz)
+    plan = procedure.warm_up(link, flash_s, interval_s, test.rate_hz)
+    return replace(plan, sees=product.device.meter_sees)
+
+
+def _fill(link: Link, product: Built, test: EventSet) -> None:
+    """The windows replay the last samples that the device was sent."""
+    chain, n_outputs = product.info.preprocessing, product.graph.output.size
+    stream(link, profiler.excerpt(test, 1), chain, n_outputs, Transcript())
+
+
+def _reading(product: Built) -> reading_cost.Reading:
+    core, wiring = product.device.get_board().core, product.device.wiring(product.info.sensors)
+    return reading_cost.reading(product.elf, core, product.model_id, wiring, product.spi_hz)
 
 
 def measure(link: Link, meter: Meter, outcome: Outcome, is_hardware: bool) -> procedure.Measurement:
     """Call this after a stream: the device replays the last samples that it was sent."""
-    return procedure.measure(link, meter, _plan(link, outcome.profile, outcome.test), is_hardware)
+    product, test, clock_hz = outcome.product, outcome.test, link.device.clock_hz
+    if isinstance(meter, simulated.SimulatedMeter):
+        measurement = _simulate(meter, outcome)
+    else:
+        plan = _plan(link, product, outcome.profile, test)
+        measurement = procedure.measure(link, meter, plan, is_hardware)
+    if product.device.has_ads1299 and product.device.has_our_firmware:
+        reading = _reading(product)
+        busy_share = _flash_s(outcome.profile, clock_hz) / test.timing.interval_s
+        busy_share += test.rate_hz * (reading.cycles / clock_hz + reading.bus_s)
+        profile, n_sensors = product.device.power_profile(), len(product.info.sensors)
+        _check_scope(measurement, profile, n_sensors, busy_share, DeviceError)
+    return measurement
+
+
+def _simulate(meter: simulated.SimulatedMeter, outcome: Outcome) -> procedure.Measurement:
+    """On a virtual board of its own, where the work takes the time that the profiler found."""
+    product, test, device = outcome.product, outcome.test, outcome.product.device
+    flash_s, is_system = _flash_s(outcome.profile, outcome.clock_hz), device.meter_sees == SYSTEM
+    chip = model_of(device.family, device.srb or 1)
+    board = VirtualBoard(product.elf, chip=chip)
+    board.work("edgespell_announce", flash_s)
+    if is_system:
+        board.work("es_front_end_on_ready", _reading(product).cycles / outcome.clock_hz)
+    meter.attach(board, chip, device.power_profile(), feeds_chip=is_system)
+    plan = procedure.plan_for(flash_s, test.timing.interval_s, test.rate_hz, simulated.WINDOW_S)
+    with board, ports.open_port(board.port, device.get_board().baud) as port:
+        link = Link(port, product.model_id)
+        _fill(link, product, test)
+        _prepare(link, product)
+        return procedure.measure(link, meter, replace(plan, sees=device.meter_sees), False)
+
+
+def _check_scope(
+    measurement: procedure.Measurement,
+    profile: PowerProfile,
+    n_sensors: int,
+    busy_share: float,
+    error: type[Exception],
+) -> None:
+    """Whether the meter on a board with a front end feeds what the user said that it does."""
+    if why := procedure.missing_front_end(measurement, profile.front_end, n_sensors, busy_share):
+        raise error(why)
+    excess_mw = (measurement.sleep_mw or 0) - profile.processor.power_mw(0)
+    if excess_mw > profile.front_end.standby_mw_per_chip / 2 > 0:
+        log.warning(
+            "Asleep, the board draws %.2g mW more than its processor should. If the meter also "
+            "feeds the front end, that is counted twice: give --meter-sees system.",
+            excess_mw,
+        )
+
+
+def check_image(product: Built) -> None:
+    """Refuse what an image of the releases cannot do."""
+    device = product.device
+    is_new = device.meter_sees == SYSTEM or device.meter == SIMULATED
+    if is_new and product.wire_format < _FIRST_FORMAT_WITH_SYSTEM:
+        why = "its image knows neither --meter-sees system nor --meter simulated"
+        raise product.folder.outdated("build", "build", why)
 
 
 def run_for_recording(product: Built, test: EventSet) -> None:
     product.folder.read_record("results", "stream")
-    test = for_model(test, product.info)
-    with product.connect() as (link, is_hardware):
+    check_image(product)
+    test, device = for_model(test, product.info), product.device
+    chip = model_of(device.family, device.srb or 1) if device.board == VIRTUAL else None
+    with product.connect(chip) as (link, is_hardware):
         check_able(link)
-        chain, n_outputs = product.info.preprocessing, product.graph.output.size
-        stream(link, profiler.excerpt(test, 1), chain, n_outputs, Transcript())
-        plan = _plan(link, product.profile(test), test)
+        _fill(link, product, test)
+        plan = _plan(link, product, product.profile(test), test)
         log.info(
             "Warmed up. Start recording: the windows begin in %d s.", _TIME_TO_START_RECORDING_S
         )
@@ -90,12 +180,20 @@ def import_trace(product: Built, path: Path) -> dict[str, Any]:
         raise InputError(
             f"{folder.path}: its results are of another image. Run `edgespell stream`."
         )
-    windows = read_trace(path, product.device.meter_volts).windows()
     plan = procedure.Plan(**record["plan"])
+    if product.device.meter_sees == SYSTEM != plan.sees:
+        raise InputError(
+            "--meter-sees system: the recorded windows did not run the front end. Give it to "
+            "`edgespell meter` without --trace, and record again."
+        )
+    windows = read_trace(path, product.device.meter_volts).windows()
     measurement = procedure.summarise(windows, plan, str(path), record["is_hardware"])
     stored = results["power_mw"]["profile"]
     kinds = {"front_end": FrontEnd, "processor": Processor, "radio": Radio, "battery": Battery}
     profile = PowerProfile(*(kind(**stored[name]) for name, kind in kinds.items()))
+    if results["device"].get("front_end"):
+        busy_share, n_sensors = results["power_mw"]["busy_share"], len(results["sensors"])
+        _check_scope(measurement, profile, n_sensors, busy_share, InputError)
     results |= energy.power_results(results, profile, measurement)
     folder.write_record("results", results)
     folder.write("report.html", pages.run_page(results))

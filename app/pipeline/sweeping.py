@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 from edgespell.base.errors import InputError
@@ -11,12 +12,14 @@ from edgespell.base.storage import digest, together, write_json
 from edgespell.eeg.loading import Data
 from edgespell.firmware.board import EXTERNAL
 from edgespell.hostlink import ads1299
+from edgespell.hostlink.meters.base import SYSTEM
 from edgespell.pipeline import adapting, unused_options
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike, code_digest
 from edgespell.pipeline.products import built
 from edgespell.pipeline.running import checked_sets, deploy
 from edgespell.report import pages
+from edgespell.results import fitted_profile
 from edgespell.train import alignment, montage, vocabulary
 from edgespell.train.options import Training
 from edgespell.train.selectors.base import Ranking
@@ -24,6 +27,7 @@ from edgespell.train.selectors.base import Ranking
 log = logging.getLogger("edgespell")
 
 _DEFAULT_COUNTS = (64, 32, 16, 8, 4, 2)
+FITTED_PROFILE = "profile.toml"
 
 
 def sweep(
@@ -92,7 +96,24 @@ def sweep(
         write_json(folder.path / "sweep.json", results)
         folder.write("report.html", pages.sweep_page(results))
         folder.write("sweep.svg", pages.sweep_plot(results))
+        if device.meter and device.meter_sees == SYSTEM:
+            _write_profile(folder, results, device)
     return results
+
+
+def _write_profile(folder: Folder, results: list[dict[str, Any]], device: Device) -> None:
+    path = folder.path / FITTED_PROFILE
+    if Path(device.profile).resolve() == path.resolve():
+        log.warning("%s is this sweep's --profile, so no new one is fitted in its place.", path)
+    elif profile := fitted_profile.fit(results, device.power_profile()):
+        folder.write(FITTED_PROFILE, fitted_profile.as_toml(profile))
+        log.info("Fitted a power profile to the meter's figures. Use it with --profile %s", path)
+    else:
+        log.warning(
+            "No power profile was fitted: that takes two sensor counts or more, and power that "
+            "rises along a line with them.%s",
+            f" {path} is from an earlier sweep." * path.exists(),
+        )
 
 
 def _reusable(folder: Folder, name: str, key: str) -> dict[str, Any] | None:

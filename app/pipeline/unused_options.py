@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from edgespell.eeg.event_set import EventSet
 from edgespell.firmware.board import VIRTUAL
+from edgespell.hostlink.meters import SIMULATED
 from edgespell.pipeline.device import Device
 from edgespell.train.options import Training
 
@@ -69,4 +70,6 @@ def _device(device: Device) -> _Unused:
     if device.no_flash:
         yield ("drive",), "with --no-flash the board is not programmed"
     if not device.meter:
-        yield ("meter_volts", "meter_power"), "no --meter was given"
+        yield ("meter_volts", "meter_power", "meter_sees"), "no --meter was given"
+    if device.meter == SIMULATED:
+        yield ("meter_volts", "meter_power"), "the simulated meter takes all from --profile"

@@ -233,12 +233,17 @@ def sweep_main(results: Sequence[Result]) -> Figure:
         ("by_channel", BLUE, "unused channels off"),
     ):
         _series(middle, counts, [result["power_mw"][key] for result in results], (), colour, label)
+    source, title = results[0]["power_mw"]["source"], "Power, mW (estimated)"
+    if (results[0]["meter"] or {}).get("sees") == "system":
+        metered = [result["power_mw"]["value"] for result in results]
+        middle.plot(counts, metered, "D", color=GREEN, label=f"the meter ({source})")
+        title = "Power, mW (lines estimated)"
     middle.legend()
-    _count_axis(middle, counts, "Power, mW (estimated)", is_log=True)
+    _count_axis(middle, counts, title, is_log=True)
     joules = [result["joules_per_correct_character"] for result in results]
     if any(energy["value"] for energy in joules):
         _series(right, counts, [e["value"] for e in joules], [e["interval"] for e in joules])
-        _count_axis(right, counts, "J per correct character (estimated)", is_log=True)
+        _count_axis(right, counts, f"J per correct character ({source})", is_log=True)
     else:
         right.remove()
     return figure
@@ -260,6 +265,7 @@ def sweep_details(results: Sequence[Result]) -> Figure:
         "Power by part, mW (estimated)": {
             label: [p["parts"][key] for p in power]
             for key, label in (("front_end", "front end"), ("mcu", mcu), ("radio", "radio"))
+            if power[0]["parts"][key]
         },
         "Battery life, hours (estimated)": {"": [r["battery_hours"]["value"] for r in results]},
         "Processor and radio, mW (estimated)": {

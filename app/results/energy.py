@@ -1,13 +1,15 @@
 """The power and energy figures of a result. Fields are the keys of `results.json`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from edgespell.hostlink.ads1299 import FAMILIES
+from edgespell.hostlink.meters.base import SYSTEM
 from edgespell.hostlink.meters.procedure import Measurement
-from edgespell.hostlink.power import PowerProfile
+from edgespell.hostlink.power import PowerProfile, known_front_end
 
 _N_DRAWS = 4001
 
@@ -20,7 +22,20 @@ class Parts:
 
 
 @dataclass(frozen=True)
+class WithFrontEnd:
+    """The same run with one of the known chips, by its data sheet. `noise_uv` is rms."""
+
+    power_mw: float
+    joules_per_correct_character: float | None
+    noise_uv: float
+    source: str = "estimated"
+
+
+@dataclass(frozen=True)
 class Power:
+    """With a meter on the whole system, `value` is its mean, and `parts` divide that. The other
+    figures are then the model's alone, to compare it with."""
+
     value: float
     source: str
     parts: Parts
@@ -32,6 +47,7 @@ class Power:
     on_device: float
     radio_streaming: float
     profile: PowerProfile
+    by_front_end: dict[str, WithFrontEnd]
 
 
 @dataclass(frozen=True)
@@ -60,9 +76,13 @@ class Energy:
 def power_results(
     results: dict[str, Any], profile: PowerProfile, measurement: Measurement | None
 ) -> dict[str, Any]:
-    """The front end and the radio are always modelled, so every total is `estimated`."""
-    power = _power(results, profile, measurement)
+    """A total is `measured` only if a real meter saw the whole system."""
+    if measurement and measurement.sees == SYSTEM:
+        power = _metered(_power(results, profile, None), measurement)
+    else:
+        power = _power(results, profile, measurement)
     joules = _joules(results["spelling"] or {}, power.value)
+    joules = replace(joules, source=power.source)
     return asdict(Energy(power, Hours(profile.battery.hours(power.value)), joules, measurement))
 
 
@@ -98,7 +118,22 @@ def _power(
         on_device=processing_mw,
         radio_streaming=reading_mw + radio.streaming_mw(n_sensors, results["rate_hz"]),
         profile=profile,
+        by_front_end={name: _with_front_end(name, results, processing_mw) for name in FAMILIES},
     )
+
+
+def _with_front_end(name: str, results: dict[str, Any], processing_mw: float) -> WithFrontEnd:
+    power_mw = known_front_end(name).by_channel_mw(len(results["sensors"])) + processing_mw
+    joules = _joules(results["spelling"] or {}, power_mw).value
+    return WithFrontEnd(power_mw, joules, FAMILIES[name].noise_uv)
+
+
+def _metered(modelled: Power, measurement: Measurement) -> Power:
+    """The board's radio is off, so none is added. What is not the processor counts as front end."""
+    awake_mw = measurement.awake_mw * min(1.0, modelled.busy_share)
+    mcu_mw = modelled.profile.processor.power_mw(0) + awake_mw
+    parts = Parts(measurement.mean_mw - mcu_mw, mcu_mw, 0.0)
+    return replace(modelled, value=measurement.mean_mw, source=measurement.source, parts=parts)
 
 
 def _busy_s(costs: dict[str, Any], clock_hz: int | None) -> float:

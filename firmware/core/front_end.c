@@ -4,6 +4,7 @@
 
 #ifdef ES_ADS1299
 
+#include "board.h"
 #include "board_spi.h"
 #include "edgespell_ads1299.h"
 #include "edgespell_fields.h"
@@ -25,7 +26,7 @@ enum { COMMAND_BYTES = 2, FLAG_BYTES = 2 };
 static struct {
     volatile uint32_t n_queued, n_served;
     uint32_t n_sent, n_unheard, n_sensors;
-    bool is_running;
+    bool is_set_up, is_running;
     uint8_t was_loose;
     edgespell_ads1299 chip;
     edgespell_ads1299_sample queue[N_QUEUED];
@@ -93,6 +94,24 @@ void es_front_end_serve(void) {
     }
 }
 
+static void start(void) {
+    state.is_running = true;
+    edgespell_ads1299_start(&state.chip);
+}
+
+bool es_front_end_wait_sample(void *context) {
+    (void)context;
+    if (!state.is_set_up) return false;
+    if (!state.is_running) start();
+    /* This is the main loop's sleep. The link is off, so any byte is one of a repeated request. */
+    for (uint8_t byte; state.n_served == state.n_queued;) es_board_read(&byte, 1);
+    __asm__ volatile("" ::: "memory");
+    keep(state.kept[state.n_served % N_KEPT], &state.queue[state.n_served % N_QUEUED]);
+    __asm__ volatile("" ::: "memory");
+    state.n_served++;
+    return true;
+}
+
 static void select_chip(void *context, bool is_selected) {
     (void)context;
     es_board_spi_select(is_selected);
@@ -130,12 +149,12 @@ static edgespell_refusal command(const uint8_t *payload, size_t length, uint8_t 
     int32_t spans[MOST_SENSORS] = {0};
     if (!status && payload[0] == MEASURE_NOISE)
         status = edgespell_ads1299_measure_noise(&state.chip, spans);
+    if (payload[0] != STANDBY) state.is_set_up = !status;
     if (!status && payload[0] == START) {
 #ifndef EDGESPELL_NO_MODEL
         edgespell_link_restart(&es_link);
 #endif
-        state.is_running = true;
-        edgespell_ads1299_start(&state.chip);
+        start();
     }
     *out = edgespell_put(edgespell_put(edgespell_put(*out, status, 1), state.chip.id, 1),
                          state.chip.failed, 1);

@@ -15,6 +15,9 @@ void es_front_end_stay_awake(void);
 
 void es_front_end_standby(void);
 
+/* The link's `wait_sample`. The host must have set the chip up. */
+bool es_front_end_wait_sample(void *context);
+
 /* The link's `obey`: answers the requests CHIP and SAMPLES. */
 edgespell_refusal es_front_end_obey(void *context, uint8_t type, const uint8_t *payload,
                                     size_t length, uint8_t **out);

@@ -46,6 +46,7 @@ static void wait_tick(void *context) {
 
 static void stop_ticks(void *context) {
     (void)context;
+    es_front_end_standby();
     es_board_reconnect();
 }
 
@@ -81,6 +82,7 @@ void es_link_init(void) {
     };
 #ifdef ES_ADS1299
     config.obey = es_front_end_obey;
+    config.wait_sample = es_front_end_wait_sample;
 #endif
 #ifdef EDGESPELL_NO_ENGINE
     config.invoke = invoke;

@@ -6,7 +6,8 @@ from importlib import import_module
 from edgespell.base.errors import InputError, look_up
 from edgespell.hostlink.meters.base import Meter, Supply
 
-METERS = {"ppk2": "ppk2", "joulescope": "joulescope"}
+SIMULATED = "simulated"
+METERS = {"ppk2": "ppk2", "joulescope": "joulescope", SIMULATED: "simulated"}
 
 
 def check_supply(name: str | None, supply: Supply) -> None:

@@ -7,6 +7,8 @@ from typing import Protocol
 from edgespell.base.errors import DeviceError, InputError, look_up
 from edgespell.hostlink.meters.trace import Trace
 
+# What a meter feeds: the processor alone, or the front end too.
+PROCESSOR, SYSTEM = "processor", "system"
 # What the boards' chips tolerate.
 _SOURCE_VOLTS = (1.7, 3.6)
 

@@ -1,5 +1,9 @@
 """The measurement, after MLPerf Tiny: a warm-up, then the median of five marked windows of at
-least ten seconds with the UART off. That is done busy, asleep, and at the real flash rate."""
+least ten seconds with the UART off. That is done busy, asleep, and at the real flash rate.
+
+A front end on the board is in standby, except that a meter on the whole system has it convert at
+the real flash rate.
+"""
 
 import logging
 import math
@@ -13,12 +17,13 @@ from edgespell.base.errors import DeviceError, InputError
 from edgespell.base.progress import progress
 from edgespell.hostlink import wire
 from edgespell.hostlink.link import Link
-from edgespell.hostlink.meters.base import CaptureGap, Meter
+from edgespell.hostlink.meters.base import PROCESSOR, SYSTEM, CaptureGap, Meter
 from edgespell.hostlink.meters.trace import Trace, Window
+from edgespell.hostlink.power import FrontEnd
 
 log = logging.getLogger("edgespell")
 
-BUSY, SLEEP, PACED = range(3)
+BUSY, SLEEP, PACED, CONVERTING = range(4)
 N_WINDOWS = 5
 WINDOW_S = 10.0
 _MARGIN = 1.15
@@ -28,6 +33,11 @@ _SETTLING_S = 0.3
 _SLACK_S = 3.0
 _N_TRIES = 3
 _MOST_TIMED_FLASHES = 1 << 22
+# Of what the profile expects, a metered front end shows at least these shares: of its power, and
+# of the rise from standby. Its digital supply alone gives less.
+_LEAST_TOTAL, _LEAST_RISE = 1 / 2, 1 / 3
+# A metered processor adds at least this share to the power in standby.
+_LEAST_WORK = 0.01
 
 
 @dataclass(frozen=True)
@@ -38,12 +48,15 @@ class Plan:
     samples_per_flash: int
     rate_hz: int
     window_s: float = WINDOW_S
+    sees: str = PROCESSOR
 
     def kinds(self) -> list[int]:
-        return [kind for kind in (BUSY, SLEEP, PACED) for _ in range(N_WINDOWS)]
+        last = CONVERTING if self.sees == SYSTEM else PACED
+        return [kind for kind in (BUSY, SLEEP, last) for _ in range(N_WINDOWS)]
 
     def request(self, kind: int) -> bytes:
-        return wire.meter_request(kind, self.counts[kind], self.samples_per_flash, self.rate_hz)
+        count = self.counts[min(kind, PACED)]
+        return wire.meter_request(kind, count, self.samples_per_flash, self.rate_hz)
 
     @property
     def longest_s(self) -> float:
@@ -51,19 +64,31 @@ class Plan:
 
     def capture_s(self, kind: int) -> float:
         """Paced flashes come whole, so the filling and the window may each last one longer."""
-        return self.longest_s + (kind == PACED) * 2 * self.samples_per_flash / self.rate_hz
+        return self.longest_s + (kind >= PACED) * 2 * self.samples_per_flash / self.rate_hz
 
 
 @dataclass(frozen=True)
 class Measurement:
     """Of whatever the meter is wired around. `spread` is the widest range within any five windows,
-    as a share of their median."""
+    as a share of their median.
+
+    A meter that `sees` the system gives `standby_mw` in place of `sleep_mw`, and its energy per
+    flash is what comes on top of that. `busy_mw` is with flashes back to back.
+    """
 
     energy_per_flash_uj: float
-    sleep_mw: float
+    sleep_mw: float | None
     mean_mw: float
     spread: float
     source: str
+    sees: str = PROCESSOR
+    standby_mw: float | None = None
+    busy_mw: float | None = None
+
+    @property
+    def awake_mw(self) -> float:
+        """What the processor draws awake, beyond what it does asleep."""
+        return (self.busy_mw or 0) - (self.standby_mw or self.sleep_mw or 0)
 
 
 def time_flashes(link: Link, interval_s: float, rate_hz: float) -> float:
@@ -104,6 +129,12 @@ def warm_up(
             break
     else:
         raise DeviceError("The link lost a frame in every warm-up. Check the board's cable.")
+    return plan_for(flash_s, interval_s, rate_hz, window_s)
+
+
+def plan_for(flash_s: float, interval_s: float, rate_hz: float, window_s: float) -> Plan:
+    """For a processor that is known to take `flash_s` for one flash."""
+    samples_per_flash, aim_s = max(1, round(interval_s * rate_hz)), window_s * _MARGIN
     counts = (aim_s / flash_s, aim_s * _SLEEP_TICK_HZ, aim_s / interval_s)
     return Plan(tuple(map(math.ceil, counts)), samples_per_flash, round(rate_hz), window_s)
 
@@ -160,12 +191,37 @@ def summarise(windows: Sequence[Window], plan: Plan, name: str, is_real: bool) -
         )
     power_mw = 1000 * joules / seconds
     busy_mw, sleep_mw, mean_mw = medians = np.median(power_mw, axis=1)
-    if not busy_mw > max(sleep_mw, 0):
+    is_system = plan.sees == SYSTEM
+    if not busy_mw > max(sleep_mw * (1 + is_system * _LEAST_WORK), 0):
         raise InputError(f"{name}: shows no more power at work than asleep. Check the wiring.")
+    flashes_j = joules[BUSY] - is_system * sleep_mw / 1000 * seconds[BUSY]
     return Measurement(
-        float(np.median(joules[BUSY]) / plan.counts[BUSY] * 1e6),
-        float(sleep_mw),
-        float(mean_mw),
-        float((np.ptp(power_mw, axis=1) / np.maximum(np.abs(medians), 1e-9)).max()),
-        "measured" if is_real else "estimated",
+        energy_per_flash_uj=float(np.median(flashes_j) / plan.counts[BUSY] * 1e6),
+        sleep_mw=None if is_system else float(sleep_mw),
+        mean_mw=float(mean_mw),
+        spread=float((np.ptp(power_mw, axis=1) / np.maximum(np.abs(medians), 1e-9)).max()),
+        source="measured" if is_real else "estimated",
+        sees=plan.sees,
+        standby_mw=float(sleep_mw) if is_system else None,
+        busy_mw=float(busy_mw),
+    )
+
+
+def missing_front_end(
+    measurement: Measurement, front_end: FrontEnd, n_sensors: int, busy_share: float
+) -> str | None:
+    """Why a meter that should see the system plainly does not see its front end, if so."""
+    if measurement.standby_mw is None:
+        return None
+    expected_mw = front_end.by_channel_mw(n_sensors)
+    expected_rise_mw = expected_mw - front_end.standby_mw_per_chip
+    seen_mw = measurement.mean_mw - measurement.awake_mw * min(1.0, busy_share)
+    rise_mw = seen_mw - measurement.standby_mw
+    if seen_mw >= _LEAST_TOTAL * expected_mw and rise_mw >= _LEAST_RISE * expected_rise_mw:
+        return None
+    return (
+        "--meter-sees system: the meter does not see the front end. Besides the processor's work "
+        f"it shows {seen_mw:.2f} mW, {rise_mw:.2f} more than in standby, where the power profile "
+        f"expects {expected_mw:.2f} and {expected_rise_mw:.2f}. Feed the chip's analog and digital "
+        "supplies through the meter too, as docs/measuring.md shows."
     )

@@ -41,7 +41,10 @@ LINK: Flags = {
     "--profile": flag(
         "WHICH", "the power profile: ads1299, ads1298, or a TOML file (default: the front end's)"
     ),
-    "--meter": flag("NAME", "measure the processor with ppk2 or joulescope"),
+    "--meter": flag("NAME", "measure with ppk2 or joulescope, or rehearse it with simulated"),
+    "--meter-sees": flag(
+        "WHAT", "the meter feeds the processor (default), or the system with its front end"
+    ),
     "--meter-volts": flag("V", "the board's supply voltage", float),
     "--meter-power": flag(
         "HOW", "leave (default) the meter's switch, pass current, or source --meter-volts"

@@ -24,9 +24,8 @@ void es_board_marker(bool high) { MARKER = high; }
 
 bool es_board_read_marker(void) { return MARKER; }
 
-/* Time does not pass here, and there is nothing to turn off. */
-void es_board_isolate(uint32_t tick_hz) { (void)tick_hz; }
+void es_board_isolate(uint32_t tick_hz) { TICK_HZ = tick_hz; }
 
-void es_board_wait_tick(void) {}
+void es_board_wait_tick(void) { WAIT_TICK = 1; }
 
-void es_board_reconnect(void) {}
+void es_board_reconnect(void) { TICK_HZ = 0; }

@@ -16,6 +16,9 @@
 /* Reads how often DRDY has fallen since the last read. */
 #define DRDY_EDGES REG(0x40000018)
 #define SPI_HZ REG(0x4000001C)
+/* While this is not 0, the link is off, and a store to WAIT_TICK sleeps until the next tick. */
+#define TICK_HZ REG(0x40000020)
+#define WAIT_TICK REG(0x40000024)
 
 static inline size_t transfer(volatile uint32_t *direction, const uint8_t *bytes, size_t count) {
     volatile uint32_t address_and_count[2] = {(uint32_t)(uintptr_t)bytes, count};

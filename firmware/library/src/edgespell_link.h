@@ -85,6 +85,10 @@ typedef struct {
     /* Your own inference engine, as in edgespell_config. */
     int8_t *input;
     const int8_t *(*invoke)(void *context);
+    /* For a power meter that also feeds a converter on the board. Between `start_ticks` and
+     * `stop_ticks`, it starts the converter if need be, sleeps until its next sample, and reads
+     * that without pushing it. False if there is no converter to start. */
+    bool (*wait_sample)(void *context);
 } edgespell_link_config;
 
 /* Private: the sizes of the link's buffers. */

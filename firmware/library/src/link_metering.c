@@ -5,8 +5,14 @@
 #ifndef EDGESPELL_NO_MODEL
 
 /* The request's count is of flashes back to back, of tenths of a second of sleep, or of flashes
- * with sleep between their samples. */
-enum { EDGESPELL_WINDOW_BUSY, EDGESPELL_WINDOW_SLEEP, EDGESPELL_WINDOW_PACED };
+ * with sleep between their samples. Ticks pace those, or else the board's own converter does. Its
+ * samples are read but not scored: with nobody attached, the speller would drop every sensor. */
+enum {
+    EDGESPELL_WINDOW_BUSY,
+    EDGESPELL_WINDOW_SLEEP,
+    EDGESPELL_WINDOW_PACED,
+    EDGESPELL_WINDOW_CONVERTING
+};
 enum {
     EDGESPELL_REQUEST_BYTES = 9,
     EDGESPELL_SLEEP_TICK_HZ = 10,
@@ -16,12 +22,20 @@ enum {
 
 typedef struct {
     edgespell_link *link;
-    uint32_t samples_per_flash, n_flashes, n_samples;
-    bool is_paced;
+    uint32_t kind, samples_per_flash, n_flashes, n_samples;
 } workload;
 
 static void wait_ticks(const edgespell_link *link, uint32_t count) {
     while (count--) link->config->wait_tick(link->config->context);
+}
+
+static bool wait_samples(const workload *work, uint32_t count) {
+    const edgespell_link_config *config = work->link->config;
+    if (work->kind == EDGESPELL_WINDOW_PACED) wait_ticks(work->link, count);
+    while (work->kind == EDGESPELL_WINDOW_CONVERTING && count--) {
+        if (!config->wait_sample || !config->wait_sample(config->context)) return false;
+    }
+    return true;
 }
 
 /* A trial has one flash for each row, so that none is skipped as already decided: rows alone
@@ -39,7 +53,7 @@ static edgespell_refusal run_flashes(workload *work, uint32_t count) {
             uint32_t first = work->n_samples % EDGESPELL_LINK_KEPT_SAMPLES;
             uint32_t block = EDGESPELL_LINK_KEPT_SAMPLES - first;
             if (block > left) block = left;
-            if (work->is_paced) wait_ticks(work->link, block);
+            if (!wait_samples(work, block)) return EDGESPELL_REFUSED_MALFORMED;
             error = edgespell_push(speller, work->link->kept[first], block);
             work->n_samples += block;
             left -= block;
@@ -58,16 +72,16 @@ edgespell_refusal edgespell_meter_window(edgespell_link *link, const uint8_t *pa
     if (length != EDGESPELL_REQUEST_BYTES || !is_able) return EDGESPELL_REFUSED_MALFORMED;
     uint32_t kind = payload[0], count = edgespell_get(payload + 1, 4);
     uint32_t rate_hz = edgespell_get(payload + 7, 2);
-    workload work = {link, edgespell_get(payload + 5, 2), 0, 0, kind == EDGESPELL_WINDOW_PACED};
-    if (kind > EDGESPELL_WINDOW_PACED || !work.samples_per_flash ||
+    workload work = {link, kind, edgespell_get(payload + 5, 2), 0, 0};
+    const bool is_paced = kind == EDGESPELL_WINDOW_PACED;
+    if (kind > EDGESPELL_WINDOW_CONVERTING || !work.samples_per_flash ||
         rate_hz < EDGESPELL_SLEEP_TICK_HZ || rate_hz > EDGESPELL_FASTEST_TICK_HZ) {
         return EDGESPELL_REFUSED_MALFORMED;
     }
     edgespell_refusal refusal = EDGESPELL_ACCEPTED;
     edgespell_records_reset(link);
-    config->start_ticks(config->context,
-                        work.is_paced ? rate_hz : (uint32_t)EDGESPELL_SLEEP_TICK_HZ);
-    if (!work.is_paced) wait_ticks(link, EDGESPELL_SETTLING_TICKS);
+    config->start_ticks(config->context, is_paced ? rate_hz : (uint32_t)EDGESPELL_SLEEP_TICK_HZ);
+    if (kind < EDGESPELL_WINDOW_PACED) wait_ticks(link, EDGESPELL_SETTLING_TICKS);
     /* After this warm-up, one window closes for each flash that opens. */
     uint32_t n_warm_up = EDGESPELL_WINDOW_SAMPLES / work.samples_per_flash + 1;
     if (kind != EDGESPELL_WINDOW_SLEEP) refusal = run_flashes(&work, n_warm_up);

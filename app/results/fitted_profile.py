@@ -1,0 +1,57 @@
+"""A power profile, fitted to a sweep in which a meter saw the whole system."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from edgespell.hostlink.power import PowerProfile
+
+
+def fit(results: Sequence[dict[str, Any]], profile: PowerProfile) -> PowerProfile | None:
+    """`profile` with the metered figures, or None if they give no line that rises from 0 or more.
+
+    The front end is the least-squares line through what was not the processor's work, so its floor
+    takes in the board's regulators. The meter cannot tell sleep from standby, so `sleep_ma` stays.
+    """
+    counts = [len(result["sensors"]) for result in results]
+    if len(set(counts)) < 2:
+        return None
+    front_end_mw = [result["power_mw"]["parts"]["front_end"] for result in results]
+    slope_mw, floor_mw = np.polyfit(counts, front_end_mw, 1).tolist()
+    if slope_mw <= 0 or floor_mw < 0:
+        return None
+    standby_mw, busy_mw = (
+        float(np.median([result["meter"][key] for result in results]))
+        for key in ("standby_mw", "busy_mw")
+    )
+    origin = (
+        f"fitted to a sweep of {', '.join(map(str, sorted(counts)))} sensors on the "
+        f"{results[0]['device']['board']} board ({results[0]['meter']['source']})"
+    )
+    front_end, processor = profile.front_end, profile.processor
+    front_end = replace(
+        front_end,
+        mw_per_channel=slope_mw,
+        floor_mw_per_chip=floor_mw,
+        mw_per_chip=floor_mw + slope_mw * front_end.channels_per_chip,
+        standby_mw_per_chip=max(0.0, standby_mw - processor.power_mw(0)),
+        whole_chips=False,
+        source=origin,
+    )
+    active_ma = processor.sleep_ma + (busy_mw - standby_mw) / processor.volts
+    processor = replace(processor, active_ma=active_ma, source=f"{origin}; sleep_ma is not fitted")
+    return replace(profile, front_end=front_end, processor=processor)
+
+
+def as_toml(profile: PowerProfile) -> str:
+    def text(value: object) -> str:
+        rounded = float(f"{value:.5g}") if isinstance(value, float) else value
+        return json.dumps(rounded, ensure_ascii=False)
+
+    return "\n".join(
+        f"[{section}]\n" + "".join(f"{key} = {text(value)}\n" for key, value in values.items())
+        for section, values in asdict(profile).items()
+    )
