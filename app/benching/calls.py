@@ -42,7 +42,10 @@ _HARD_RESTS = (0, 1, 2)
 _ARGUMENTS, _SPELLER, _MEMORY_BYTES = 0x7000_0000, 0x7000_1000, 0x10_0000
 # Where an `edgespell_flash` has its cells and its trial, and an `edgespell_result` its choice.
 _CELLS, _TRIAL, _CHOICE = _ARGUMENTS + 4, _ARGUMENTS + 16, _ARGUMENTS + 8
-_SHOWN = ("push", "announce", "poll", "suggest", "preview", "offers", "type", "new_text")
+_SHOWN = (
+    *("push", "announce", "poll", "suggest", "preview", "offers", "type", "new_text"),
+    *("set_page", "set_delay_ms", "restart", "init"),
+)
 
 
 class _Calls:
@@ -50,11 +53,8 @@ class _Calls:
     each one so far."""
 
     def __init__(self, machine: Machine, core: str) -> None:
-        self.machine, self._core, self.costs = (
-            machine,
-            core,
-            defaultdict[str, list[np.ndarray]](list),
-        )
+        self.machine, self._core = machine, core
+        self.costs = defaultdict[str, list[np.ndarray]](list)
         self._blocks, self._last = Counter[tuple[int, int, bool]](), (0, 0)
         self._prices: dict[tuple[int, int, bool], np.ndarray] = {}
         machine.cpu.mem_map(_ARGUMENTS, _MEMORY_BYTES)
@@ -127,7 +127,10 @@ def measure(toolchain: Toolchain, language: str = "en") -> dict[str, dict[str, A
     for n_rest in _HARD_RESTS:
         for _ in range(2 * _MOST_UNSCORED):
             call("suggest", 2 + n_rest, n_rest, _CELLS)
-    return {name: _summary(in_use[name] or call.costs[name], call.costs[name]) for name in _SHOWN}
+    call("set_delay_ms", 0)
+    call("restart")
+    every = call.costs
+    return {name: _summary(in_use.get(name) or every[name], every[name]) for name in _SHOWN}
 
 
 def _summary(usual: Sequence[np.ndarray], every: Sequence[np.ndarray]) -> dict[str, Any]:
