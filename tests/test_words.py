@@ -30,6 +30,13 @@ def english():
 
 
 @pytest.fixture(scope="module")
+def german():
+    """It has no pairs."""
+    pytest.importorskip("wordfreq")
+    return language.build(vocabulary.read("de"), MATRIX.symbols, 6, 32)[0]
+
+
+@pytest.fixture(scope="module")
 def russian(tmp_path_factory):
     """Its few words are equally frequent, so that most offers are ties."""
     path = tmp_path_factory.mktemp("words") / "own.txt"
@@ -119,9 +126,7 @@ def test_a_small_board_gets_a_smaller_table():
     assert Training().for_flash_memory(64) == Training()
 
 
-def test_another_language_offers_its_own_words():
-    pytest.importorskip("wordfreq")
-    german = language.build(vocabulary.read("de"), MATRIX.symbols, 6, 32)[0]
+def test_another_language_offers_its_own_words(german):
     assert len(selections(german, "ICH_MOCHTE_BITTE_EIN_GLAS_WASSER")) < 20
 
 
@@ -184,7 +189,9 @@ def c_edit(c, state, cell, n_bytes):
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a host C compiler")
-@pytest.mark.parametrize(("name", "matrix"), [("english", MATRIX), ("russian", RUSSIAN)])
+@pytest.mark.parametrize(
+    ("name", "matrix"), [("english", MATRIX), ("german", MATRIX), ("russian", RUSSIAN)]
+)
 def test_the_c_offers_edits_and_decides_like_the_reference(name, matrix, request, tmp_path):
     tongue, rng = request.getfixturevalue(name), np.random.default_rng(0)
     made, n_cells = decider(matrix, IDLE, tongue), len(matrix.symbols)
