@@ -122,8 +122,8 @@ def _with_space(data: EventSet) -> EventSet:
     return replace(data, task=replace(data.task, matrix=matrix))
 
 
-def _by_person(sentences: Sequence[str], options: argparse.Namespace) -> Iterator[np.ndarray]:
-    """(English and random, letters and words, the three figures of `timed`)."""
+def _recorded(name: str, options: argparse.Namespace) -> tuple[list[Decider], EventSet, Any]:
+    """A person's deciders without and with word keys, the test flashes, and their scores."""
     import typists
 
     from edgespell import Training
@@ -134,23 +134,29 @@ def _by_person(sentences: Sequence[str], options: argparse.Namespace) -> Iterato
     from edgespell.train import montage, training
 
     letters = Training(language=options.language, table_kb=options.table_kb)
+    train, test = map(_with_space, load(typists.Bench(Path(options.recorded), Path()).data(name)))
+    selection = montage.select(train, letters, Device().power_profile().idle_mw)
+    settings = (letters, replace(letters, words=options.words))
+    trained = [training.train(train, setting, selection) for setting in settings]
+    (model, info), (_, with_words) = (reference.read_onnx(each.onnx) for each in trained)
+    # Both have the same weights, and differ in their tables and stopping rules.
+    tflite = lowering.to_tflite(model, trained[0].calibration, info.preprocessing.clip)
+    network, test = graph.parse(tflite), for_model(test, info)
+    deciders = [Decider.of(each, network.output) for each in (info, with_words)]
+    return deciders, test, reference.expect(info, network, test)
+
+
+def _by_person(sentences: Sequence[str], options: argparse.Namespace) -> Iterator[np.ndarray]:
+    """(English and random, letters and words, the three figures of `timed`)."""
+    import typists
+
     draws = np.random.default_rng(0).choice(list(_KEYS[:26]), (_N_RANDOM_STRINGS, _RANDOM_LENGTH))
     for name in typists.PEOPLE:
-        data = typists.Bench(Path(options.recorded), Path()).data(name)
-        train, test = map(_with_space, load(data))
-        selection = montage.select(train, letters, Device().power_profile().idle_mw)
-        settings = (letters, replace(letters, words=options.words))
-        trained = [training.train(train, setting, selection) for setting in settings]
-        (model, info), (_, with_words) = (reference.read_onnx(each.onnx) for each in trained)
-        # Both have the same weights, and differ in their tables and stopping rules.
-        tflite = lowering.to_tflite(model, trained[0].calibration, info.preprocessing.clip)
-        network, test = graph.parse(tflite), for_model(test, info)
-        expected = reference.expect(info, network, test)
-        assert test.task.matrix and with_words.language and with_words.language.words
-        keys, figures = with_words.language.words.keys, []
+        deciders, test, expected = _recorded(name, options)
+        assert test.task.matrix
+        keys, figures = deciders[1].info.word_keys, []
         for lines in (sentences, list(map("".join, draws))):
             goals = [typeable(line, test.task.matrix, keys) for line in lines]
-            deciders = (Decider.of(each, network.output) for each in (info, with_words))
             figures.append([timed(decider, test, expected, goals) for decider in deciders])
         seconds = " to ".join(f"{each[0]:.2f}" for each in figures[0])
         print(f"{name}: from {seconds} s a character", file=sys.stderr, flush=True)
