@@ -3,7 +3,7 @@
 Usage: python benchmarks/words.py [FILE.txt] [--language WHICH] [--words N] [--table-kb N]
        python benchmarks/words.py [FILE.txt] --recorded [DATA_FOLDER]
 
-FILE.txt has a sentence on each line. The default, everyday.txt, was written by a language model.
+FILE.txt has a sentence on each line. The default, everyday.txt, is model-written.
 The first form counts the selections of someone who never errs or overlooks an offer, and its last
 line starts with the selections a character. The second times them on six people's recorded EEG.
 """

@@ -77,6 +77,12 @@ def test_offers_follow_the_letters_and_the_word_before(english):
     assert offers(english, "XQZ") == offers(english, "NO.") == []
 
 
+def test_contractions_follow_and_lead_like_the_words_they_stand_for(english):
+    assert "DON'T" in offers(english, "WE_D")
+    assert "KNOW" in offers(english, "I_DON'T_") and "KNOW" not in offers(english, "XQZ_")
+    assert "CANNOT" in offers(english, "I_C") + offers(english, "I_CA")
+
+
 def test_a_word_that_was_passed_over_does_not_return(english):
     shown = [word for n in range(9) for word in offers(english, "THE_" + "INTEREST"[:n])]
     assert len(shown) == len(set(shown)) > 20

@@ -19,9 +19,27 @@ _PAIR_SCALE = 64
 # It lists only frequent pairs, and leaves out those with a capital. So a word with this many
 # followers is taken to be followed by one of them half of the time, however low their counts are.
 _TELLING_FOLLOWERS = 20
-# It has no true counts for contractions. Each gets this share of the count of its first word.
-_CONTRACTED_SHARE = 1 / 16
-_IRREGULAR_STEMS = {"can't": "can", "won't": "will"}
+# It has no true counts for contractions, and no pairs. So each is as likely, alone and after any
+# word, as this share of the two words that it stands for, and has the second one's followers.
+_CONTRACTED_SHARE = 1 / 2
+# Print is more formal than speech, so a contraction gets at least this share of its first word.
+_LEAST_CONTRACTED = 1 / 16
+_ENDINGS = {
+    "n't": "not",
+    "'m": "am",
+    "'re": "are",
+    "'s": "is",
+    "'ve": "have",
+    "'ll": "will",
+    "'d": "would",
+}
+_IRREGULAR = {
+    "can't": ("can", "not"),
+    "cannot": ("can", "not"),
+    "won't": ("will", "not"),
+    "let's": ("let", "us"),
+    "o'clock": ("o", "clock"),
+}
 # Nor does it say how sentences begin. These are the pronouns, question words, auxiliary verbs and
 # courtesies that open spoken ones. The nth is given a share in proportion to 1 / (n + 1).
 _ENGLISH_OPENERS = (
@@ -98,9 +116,6 @@ def _shares(counts: dict[str, float], total: float = 1.0) -> dict[str, float]:
 def _english(source: Vocabulary) -> WordChances:
     counts = {word: float(count) for word, count in vocabulary.english_rows("words")}
     alone, followers = dict(source.counts), defaultdict[str, dict[str, float]](dict)
-    for word in (word for word in counts if "'" in word):
-        stem = _IRREGULAR_STEMS.get(word, word.removesuffix("n't").split("'")[0])
-        alone[word] = max(alone.get(word, 0), _CONTRACTED_SHARE * alone.get(stem, 0))
     for first, second, count in vocabulary.english_rows("pairs"):
         if first in alone and second in alone:
             followers[first][second] = float(count)
@@ -109,8 +124,27 @@ def _english(source: Vocabulary) -> WordChances:
         listed = sum(own.values()) / _PAIR_SCALE / counts[first]
         share = max(listed, len(own) / (len(own) + _TELLING_FOLLOWERS))
         after[first] = _shares(own, min(share, MOST_PAIR_SHARE))
+    for word, (first, second) in _contractions(counts).items():
+        share = max(_CONTRACTED_SHARE * after.get(first, {}).get(second, 0), _LEAST_CONTRACTED)
+        alone[word], after[word] = share * alone.get(first, 0), dict(after.get(second, {}))
+        for own in after.values():
+            if first in own:
+                own[word] = share * own[first]
+                own[first] -= own[word]
     openers = {word: 1 / (n + 1) for n, word in enumerate(_ENGLISH_OPENERS.split(), 1)}
     return WordChances(_shares(alone), after | {OPENING: _shares(openers, _OPENERS_SHARE)})
+
+
+def _contractions(words: Iterable[str]) -> dict[str, tuple[str, str]]:
+    """The two words that each stands for."""
+    regular = {
+        word: (word.removesuffix(ending), second)
+        for word in words
+        if "'" in word
+        for ending, second in _ENDINGS.items()
+        if word.endswith(ending)
+    }
+    return regular | _IRREGULAR
 
 
 def _mixed(listed: WordChances, own: WordChances, share: float) -> WordChances:
