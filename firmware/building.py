@@ -181,9 +181,11 @@ def _compile(
             "image.elf",
         ]
         if cpp := [source for source in sources if source.suffix == ".cc"]:
-            c = [source for source in sources if source.suffix != ".cc"]
-            run([*toolchain.command(), *flags, "-std=c11", "-c", *c], folder)
-            inputs: list[str | Path] = [*_CPP_FLAGS, *cpp, *sorted(folder.glob("*.o")), *archives]
+            # Numbered, because two folders may hold a source of the same name.
+            c = {f"{n}.o": source for n, source in enumerate(sources) if source not in cpp}
+            for target, source in c.items():
+                run([*toolchain.command(), *flags, "-std=c11", "-c", source, "-o", target], folder)
+            inputs: list[str | Path] = [*_CPP_FLAGS, *cpp, *c, *archives]
             run([*toolchain.command(is_cpp=True), *flags, *inputs, *link], folder)
         else:
             run([*toolchain.command(), *flags, "-std=c11", *sources, *link], folder)

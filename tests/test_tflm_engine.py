@@ -10,6 +10,7 @@ from images import Rig
 
 import edgespell
 from edgespell import Device, InputError
+from edgespell.firmware import building
 from edgespell.firmware.building import STACK_BYTES
 from edgespell.hostlink.machine import DirectPort
 from edgespell.pipeline import stages
@@ -50,6 +51,25 @@ def test_bench_without_a_library(cli):
     (row,) = json.loads(cli("bench", "--models", "oclnn", "--sensors", "8", "--json"))
     assert (row["floor_instructions"], row["source"]) == ((240 * 8 * 16 + 480) // 2, "estimated")
     assert row["floor_instructions"] < row["instructions"]["inference"] < row["cycles"]["inference"]
+
+
+@needs_gcc
+def test_the_firmware_links_with_an_engine_in_cpp(finished, tmp_path):
+    """TFLM is seldom at hand, so a few lines of C++ take its place in the same build."""
+    engine = tmp_path / "engine.cc"
+    engine.write_text(
+        '#include "engine.h"\n'
+        "bool es_engine_init() { return false; }\n"
+        "int8_t *es_engine_input() { return nullptr; }\n"
+        "const int8_t *es_engine_invoke() { return nullptr; }\n"
+    )
+    paths = (finished / "library/src").iterdir()
+    model = {path.relative_to(finished).as_posix(): path.read_bytes() for path in paths}
+    device = Device(cc="arm-none-eabi-gcc")
+    image = building._compile(
+        model, device.get_board(), device.toolchain(), [engine], ["-DEDGESPELL_NO_ENGINE"], [], 8
+    )
+    assert {"es_engine_init", "es_link_receive"} <= DirectPort(image.elf).machine.symbols.keys()
 
 
 @needs_gcc
