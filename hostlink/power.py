@@ -84,6 +84,12 @@ class PowerProfile:
         """What runs whatever the model: enough to compare montages before any firmware exists."""
         return self.front_end.power_mw(n_sensors) + self.processor.power_mw(0)
 
+    def sleep_mw_within(self, standby_mw: float) -> float:
+        """The processor's part of a whole system's metered standby. A meter cannot tell the two
+        parts apart, so it is the profile's figure, or as much of that as there is room for."""
+        room_mw = max(0.0, standby_mw - self.front_end.standby_mw_per_chip)
+        return min(self.processor.power_mw(0), room_mw)
+
 
 def _parts() -> dict[str, Any]:
     return tomllib.loads(Path(__file__).with_name("parts.toml").read_text("utf-8"))

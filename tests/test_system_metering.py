@@ -17,7 +17,7 @@ from edgespell.pipeline import metering, stages
 from edgespell.pipeline.folder import Folder
 from edgespell.pipeline.products import built
 from edgespell.report import pages
-from edgespell.results import fitted_profile
+from edgespell.results import energy, fitted_profile
 
 # No known part has these figures.
 PUT_IN = """
@@ -77,6 +77,17 @@ def test_no_profile_is_fitted_to_one_count_or_to_falling_power(swept):
     results, profile = swept[1], load_profile("ads1298", "nrf52840")
     swapped = [a | {"sensors": b["sensors"]} for a, b in zip(results, results[::-1], strict=True)]
     assert not fitted_profile.fit(results[:1], profile) and not fitted_profile.fit(swapped, profile)
+
+
+def test_a_processor_that_sleeps_deeper_than_its_profile_leaves_the_chip_its_share(swept):
+    """The STM32's profile assumes 23 mW asleep, which is more than this whole system draws."""
+    profile = load_profile(str(swept[0] / "put-in.toml"), "stm32f4")
+    results = [
+        r | energy.power_results(r, profile, procedure.Measurement(**r["meter"])) for r in swept[1]
+    ]
+    assert results[1]["power_mw"]["parts"]["front_end"] == pytest.approx(4.5, rel=0.003)
+    fitted = fitted_profile.fit(results, profile)
+    assert fitted.idle_mw(2) == pytest.approx(4.5 + 3 * 0.0032, rel=0.003)
 
 
 def test_a_meter_that_does_not_feed_the_chip_is_refused(two, data, monkeypatch):

@@ -131,7 +131,7 @@ def _with_front_end(name: str, results: dict[str, Any], processing_mw: float) ->
 def _metered(modelled: Power, measurement: Measurement) -> Power:
     """The board's radio is off, so none is added. What is not the processor counts as front end."""
     awake_mw = measurement.awake_mw * min(1.0, modelled.busy_share)
-    mcu_mw = modelled.profile.processor.power_mw(0) + awake_mw
+    mcu_mw = modelled.profile.sleep_mw_within(measurement.standby_mw or 0) + awake_mw
     parts = Parts(measurement.mean_mw - mcu_mw, mcu_mw, 0.0)
     return replace(modelled, value=measurement.mean_mw, source=measurement.source, parts=parts)
 

@@ -14,7 +14,7 @@ def fit(results: Sequence[dict[str, Any]], profile: PowerProfile) -> PowerProfil
     """`profile` with the metered figures, or None if they give no line that rises from 0 or more.
 
     The front end is the least-squares line through what was not the processor's work, so its floor
-    takes in the board's regulators. The meter cannot tell sleep from standby, so `sleep_ma` stays.
+    takes in the board's regulators. `sleep_ma` is only ever lowered, to fit into the standby.
     """
     counts = [len(result["sensors"]) for result in results]
     if len(set(counts)) < 2:
@@ -32,17 +32,22 @@ def fit(results: Sequence[dict[str, Any]], profile: PowerProfile) -> PowerProfil
         f"{results[0]['device']['board']} board ({results[0]['meter']['source']})"
     )
     front_end, processor = profile.front_end, profile.processor
+    sleep_mw = profile.sleep_mw_within(standby_mw)
     front_end = replace(
         front_end,
         mw_per_channel=slope_mw,
         floor_mw_per_chip=floor_mw,
         mw_per_chip=floor_mw + slope_mw * front_end.channels_per_chip,
-        standby_mw_per_chip=max(0.0, standby_mw - processor.power_mw(0)),
+        standby_mw_per_chip=max(0.0, standby_mw - sleep_mw),
         whole_chips=False,
         source=origin,
     )
-    active_ma = processor.sleep_ma + (busy_mw - standby_mw) / processor.volts
-    processor = replace(processor, active_ma=active_ma, source=f"{origin}; sleep_ma is not fitted")
+    processor = replace(
+        processor,
+        active_ma=(sleep_mw + busy_mw - standby_mw) / processor.volts,
+        sleep_ma=sleep_mw / processor.volts,
+        source=f"{origin}; the meter cannot tell sleep_ma from the front end's standby",
+    )
     return replace(profile, front_end=front_end, processor=processor)
 
 
