@@ -156,7 +156,9 @@ class Device:
 
     def check_wiring(self) -> None:
         if (self.channels or self.srb) and not self.has_ads1299:
-            raise InputError("--channels and --srb describe an ADS1299. Add --front-end ads1299.")
+            raise InputError(
+                "--channels and --srb describe a front end. Add --front-end ads1299 or ads1298."
+            )
         if self.srb and self.family == ads1299.ADS1298:
             raise InputError(
                 "--srb: an ADS1298 has no SRB pins. Leave it out, and wire the reference electrode "

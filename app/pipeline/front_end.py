@@ -60,7 +60,8 @@ def for_spelling(
     _check_reads_chip(product.device)
     if not product.device.has_ads1299:
         raise InputError(
-            f"{product.folder.path}: its image reads no ADS1299. Train it with --front-end ads1299."
+            f"{product.folder.path}: its image reads no ADS1299 or ADS1298. Train it with "
+            "--front-end ads1299 or ads1298."
         )
     wiring, chip = product.device.wiring(product.info.sensors), _chip(product.device, signal)
     if not chip and not product.device.channels:
@@ -99,8 +100,8 @@ def for_replay(product: Built) -> Iterator[tuple[Link, bool, Amplifier | None]]:
 def _check_reads_chip(device: Device) -> None:
     if not device.has_our_firmware:
         raise InputError(
-            f"--board {device.board}: takes its samples from the computer, and reads no ADS1299. "
-            "Give another --source, or a board of docs/ads1299.md."
+            f"--board {device.board}: takes its samples from the computer, and reads no ADS1299 "
+            "or ADS1298. Give another --source, or a board of docs/ads1299.md."
         )
 
 

@@ -55,7 +55,7 @@ def build(
     summary = external_record(board, exported)
     if has_ads1299:
         log.warning(
-            "The model is made for an ADS1299, but --board %s does not read one: its samples will "
+            "The model is made for a front end, but --board %s does not read one: its samples will "
             "go over the serial link.",
             board.name,
         )

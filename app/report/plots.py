@@ -82,7 +82,8 @@ def _count_axis(axes: Axes, counts: Sequence[int], title: str, is_log: bool = Fa
 
 
 def _label_log_axis(axis: Axis, low: float, high: float) -> None:
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+    by_decade = LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,))
+    axis.set_major_locator(by_decade if high > 5 * low else MaxNLocator(6, steps=[1, 2, 5, 10]))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
 
@@ -238,6 +239,7 @@ def sweep_main(results: Sequence[Result]) -> Figure:
         metered = [result["power_mw"]["value"] for result in results]
         middle.plot(counts, metered, "D", color=GREEN, label=f"the meter ({source})")
         title = "Power, mW (lines estimated)"
+        middle.margins(y=0.3)  # Room for the legend.
     middle.legend()
     _count_axis(middle, counts, title, is_log=True)
     joules = [result["joules_per_correct_character"] for result in results]
