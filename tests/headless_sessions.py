@@ -1,6 +1,7 @@
 """Live sessions for the tests: a quick calibration, and a person who responds strongly."""
 
 import shutil
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -14,12 +15,13 @@ STRONG = ("response_uv=45", "lapse_share=0")
 TRAINING = edgespell.Training(sensors=4, model="lda", language="en", idle=True)
 
 
-def headless(out, *flaws, device=None, real_time=False, **options):
+def headless(out, *flaws, device=None, real_time=False, words=0, **options):
     usual = {"source": "simulated", "calibration": "JUMP 7", "repetitions": 4, "pause": 1}
     if options.get("source", "simulated") in ("simulated", "board"):
         usual["source_option"] = (*STRONG, f"seed={len(recordings(out))}", *flaws)
     step_s = 0.02 if real_time else 0.05
-    return HeadlessSession(out, Live(**usual | options), TRAINING, device, real_time, step_s)
+    training = replace(TRAINING, words=words)
+    return HeadlessSession(out, Live(**usual | options), training, device, real_time, step_s)
 
 
 def at(stage):
@@ -49,7 +51,7 @@ def flash_for(session, n_flashes):
 
 @cache
 def _calibrated(out):
-    with headless(out) as session:
+    with headless(out, words=6) as session:
         calibrate(session)
     return out, session.state
 
