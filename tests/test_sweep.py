@@ -53,3 +53,16 @@ def test_a_count_that_has_lost_a_file_is_done_again(data, tmp_path):
         (tmp_path / "sensors-2" / name).unlink()
         edgespell.sweep(data, tmp_path, [2], LDA)
         assert (tmp_path / "sensors-2" / name).is_file()
+
+
+def test_a_count_is_done_again_once_an_earlier_text_has_changed(data, tmp_path, monkeypatch):
+    deployed, letter = [], tmp_path / "letter.txt"
+    monkeypatch.setattr(sweeping, "deploy", lambda *arguments: deployed.append(arguments) or {})
+    monkeypatch.setattr(sweeping, "_is_whole", lambda *_: True)
+    for page in ("sweep_page", "sweep_plot"):
+        monkeypatch.setattr(sweeping.pages, page, lambda _: "")
+    training = replace(LDA, language="en", words=2, earlier_texts=[str(letter)])
+    for text, n_deployed in (("Dear Ann", 1), ("Dear Ann", 1), ("Dear Bob", 2)):
+        letter.write_text(text)
+        edgespell.sweep(data, tmp_path / "out", [2], training)
+        assert len(deployed) == n_deployed

@@ -75,7 +75,8 @@ def sweep(
         folder.write_record("ranking", {"made_from": ranking_key, **record})
 
     words = training.language != "none" and vocabulary.read(training.language)
-    key = digest(repr((ranking_key, words, test.fingerprint(), _describe(device))).encode())
+    texts = words, vocabulary.earlier_passages(training.earlier_texts)
+    key = digest(repr((ranking_key, texts, test.fingerprint(), _describe(device))).encode())
     results = []
     for count in counts:
         inner = Folder.at(folder.path / f"sensors-{count}")
