@@ -25,7 +25,7 @@ from edgespell.pipeline.folder import Folder
 from edgespell.pipeline.products import built
 
 Spoil = Callable[[EventSet], EventSet]
-_FOUR = "PO7,Cz,Oz,PO8"
+_FOUR = ("PO7", "Cz", "Oz", "PO8")
 
 
 def late(delay_ms: float) -> Spoil:
@@ -91,7 +91,7 @@ def main(root: Path) -> None:
                     cells = (f"{right:.0f}, {flashes:.0f}" for right, _, flashes in values)
                     rows.append([adapt, name, int(values[0, 1]), *cells])
             header = ["--adapt", "Person", "Characters", *_SPOILS]
-            print(f"\n--sensors {sensors}\n\n{table(header, rows)}", flush=True)
+            print(f"\nSensors: {sensors}\n\n{table(header, rows)}", flush=True)
 
 
 if __name__ == "__main__":
