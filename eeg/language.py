@@ -7,7 +7,7 @@ a key. A *cost* is -log2 of a probability, in eighths of a bit.
 import base64
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -85,7 +85,7 @@ class Language:
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Language":
         table = WordTable.from_json(fields["words"]) if fields.get("words") else None
-        return cls(**fields | {"letters": tuple(fields["letters"]), "words": table})
+        return replace(cls(**fields), letters=tuple(fields["letters"]), words=table)
 
     @property
     def n_bytes(self) -> int:

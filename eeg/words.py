@@ -77,7 +77,7 @@ class WordTable:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "WordTable":
-        return cls(**fields | {name: tuple(fields[name]) for name in ("roles", "texts")})
+        return replace(cls(**fields), roles=tuple(fields["roles"]), texts=tuple(fields["texts"]))
 
     @cached_property
     def keys(self) -> tuple[int, ...]:

@@ -98,7 +98,7 @@ def _roles(symbols: Sequence[str], letters: Sequence[int], keys: Sequence[int]) 
 
 def _likeliest(chances: dict[bytes, float], n_bytes: int) -> list[bytes]:
     """As many words as fit with their costs, in the order of their letters."""
-    words, beginnings, n_by_letter = [], set[bytes](), Counter[int]()
+    words, beginnings, n_by_letter = list[bytes](), set[bytes](), Counter[int]()
     for word in sorted(chances, key=lambda word: -chances[word]):
         if n_by_letter[word[0]] < MOST_WORDS_A_LETTER:
             # Words that begin alike share those letters, so each beginning takes one byte.
