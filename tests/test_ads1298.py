@@ -37,6 +37,16 @@ def test_each_sensor_gets_its_counts_in_low_power_mode(running, chip_id, channel
     assert ADS1298.microvolts_per_count == pytest.approx(0.02384, abs=1e-5)
 
 
+@pytest.mark.parametrize("chip_id", [0x90, 0x91, 0x92, 0xD0, 0xD1, 0xD2])
+def test_config2s_reserved_bit_is_written_as_0_and_may_read_back_as_1(running, chip_id):
+    class Keeping(VirtualAds1298):
+        def _write(self, address, value):
+            super()._write(address, value)
+            self.registers[2] |= 0x40
+
+    assert running(Keeping(chip_id), [1, 4])("self_test") == OK
+
+
 def test_loose_leads_and_the_self_test(running):
     driver = running(chip := VirtualAds1298(), [7, 2, 4])
     for chip.loose, bits in (({2}, 0b010), ({REFERENCE}, 0b111), (set(), 0)):

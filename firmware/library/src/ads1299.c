@@ -43,6 +43,7 @@ enum {
 enum {
     EDGESPELL_TEST_SIGNAL = 0x10,
     EDGESPELL_BIAS_STAT = 0x01,
+    EDGESPELL_CONFIG2_BIT_6 = 0x40,
     EDGESPELL_COMPARATORS_ON = 0x02,
     EDGESPELL_SRB1_CLOSED = 0x20,
     EDGESPELL_HIGHEST_GAIN = 0x60,
@@ -127,12 +128,14 @@ static uint8_t get(const edgespell_ads1299 *chip, int address) {
     return bytes[2];
 }
 
-/* False if the register reads back otherwise. */
+/* False if the register reads back otherwise. An ADS1298's data sheet has CONFIG2's reserved bit 6
+ * written as 0, but resets it to 1, and does not say how it reads then. */
 static bool set(const edgespell_ads1299 *chip, int address, int value) {
     uint8_t bytes[] = {(uint8_t)(EDGESPELL_WREG | address), 0, (uint8_t)value};
     exchange(chip, bytes, sizeof bytes);
-    return (get(chip, address) & ~(address == EDGESPELL_CONFIG3 ? EDGESPELL_BIAS_STAT : 0)) ==
-           value;
+    int unchecked = address == EDGESPELL_CONFIG3 ? EDGESPELL_BIAS_STAT : 0;
+    if (address == EDGESPELL_CONFIG2 && is_ads1298(chip)) unchecked = EDGESPELL_CONFIG2_BIT_6;
+    return (get(chip, address) & ~unchecked) == value;
 }
 
 static void wake(const edgespell_ads1299 *chip) {
