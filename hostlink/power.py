@@ -99,6 +99,14 @@ def known_front_end(name: str) -> FrontEnd:
     return FrontEnd(**_parts()["front_end"][name])
 
 
+def named_front_end(name: str) -> str | None:
+    """The known chip that a valid profile is for, if it says."""
+    if name in _parts()["front_end"]:
+        return name
+    part: str | None = read_toml(Path(name)).get("front_end", {}).get("part")
+    return part
+
+
 def load_profile(name: str, processor: str, front_end: str = "ads1299") -> PowerProfile:
     """`name` is a known front end, or a TOML file. The others are the device's parts."""
     parts = _parts()

@@ -109,6 +109,12 @@ def test_a_digital_supply_or_a_hungry_board_does_not_pass_for_the_chip(
     assert (not procedure.missing_front_end(seen, known_front_end("ads1299"), 4, 0.01)) == is_seen
 
 
+@pytest.mark.parametrize(("chip", "digital_mw"), [("ads1298", 1.5), ("ads1299", 5.0)])
+def test_a_digital_supply_does_not_pass_for_a_chip_with_one_channel_on(chip, digital_mw):
+    seen = procedure.Measurement(1, None, digital_mw + 0.1, 0, "", "system", 0.1, 10.1)
+    assert procedure.missing_front_end(seen, known_front_end(chip), 1, 0.01)
+
+
 def write_trace(folder, sees, levels_mw):
     """A real meter's recording of a plan's windows, each kind at one power."""
     plan = procedure.Plan((50_000, 110, 60), 44, 250, sees=sees)
@@ -150,6 +156,30 @@ def test_a_trace_of_something_else_is_refused(two, sees, levels_mw, message):
     trace = write_trace(two, sees, levels_mw)
     with pytest.raises(InputError, match=message):
         stages.meter(two, None, Device(meter_volts=5, meter_sees="system"), trace)
+
+
+def test_results_from_before_the_front_end_was_built_in_take_no_trace(two):
+    """They would let a capture without the chip pass for the whole system."""
+    results = json.loads((two / "results.json").read_text("utf-8"))
+    results["device"]["front_end"] = None
+    (two / "results.json").write_text(json.dumps(results))
+    with pytest.raises(InputError, match="another image"):
+        stages.meter(two, None, Device(meter_volts=5), write_trace(two, "system", [10, 0.01, 0.1]))
+
+
+def test_a_profile_of_the_other_chip_is_warned_of(swept, two, data, caplog):
+    fitted = swept[0] / "profile.toml"
+    for front_end, profile, is_warned in (
+        ("ads1299", fitted, True),
+        ("ads1298", fitted, False),
+        ("serial", fitted, False),
+        ("ads1299", swept[0] / "put-in.toml", False),
+    ):
+        caplog.clear()
+        Device(front_end=front_end, profile=profile).warn_of_another_chips_profile()
+        assert ("is for an ADS1298" in caplog.text) == is_warned
+    warnings = stages.stream(two, data, Device(profile="ads1299"))["notes"]
+    assert any("is for an ADS1299" in text for text in warnings)
 
 
 def test_a_chip_on_the_processors_meter_is_warned_of(two, caplog):

@@ -20,7 +20,7 @@ from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
 from edgespell.hostlink.meters import METERS, SIMULATED, check_supply
 from edgespell.hostlink.meters.base import PROCESSOR, SYSTEM, Supply
-from edgespell.hostlink.power import PowerProfile, load_profile
+from edgespell.hostlink.power import PowerProfile, load_profile, named_front_end
 from edgespell.hostlink.virtual import VirtualBoard
 from edgespell.hostlink.virtual_ads1299 import VirtualAds1299
 from edgespell.pipeline import other_boards
@@ -116,6 +116,15 @@ class Device:
 
     def power_profile(self) -> PowerProfile:
         return load_profile(self._profile_name(), self.get_board().processor, self.family.name)
+
+    def warn_of_another_chips_profile(self) -> None:
+        name = self._profile_name()
+        if self.has_ads1299 and (part := named_front_end(name)) not in (None, self.front_end):
+            log.warning(
+                "--profile %s is for an %s, so the estimated power is not that of this board's %s. "
+                "Give --profile %s for that.",
+                *(name, str(part).upper(), self.family, self.front_end),
+            )
 
     def _profile_name(self) -> str:
         return self.family.name if isinstance(self.profile, _Default) else os.fspath(self.profile)

@@ -68,6 +68,7 @@ def _evaluate(
     test = for_model(test, info)
     _check_image(product, test)
     metering.check_image(product)
+    device.warn_of_another_chips_profile()
     if trained_on := _trained_on(product):
         overlap.refuse_overlap(test, trained_on)
     else:

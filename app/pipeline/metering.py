@@ -175,23 +175,27 @@ def import_trace(product: Built, path: Path) -> dict[str, Any]:
     folder = product.folder
     record = folder.read_record("metering", "meter", _image_key(product))
     results = folder.read_record("results", "stream")
-    streamed = (results["model"]["id"], results["device"]["board"], results["device"]["engine"])
-    if streamed != (product.model_id, product.device.get_board().name, product.device.engine):
+    streamed, device = results["device"], product.device
+    front_end = (streamed.get("front_end") or {}).get("name")
+    reads = device.front_end if device.has_ads1299 else None
+    if (results["model"]["id"], streamed["board"], streamed["engine"], front_end) != (
+        *(product.model_id, device.get_board().name, device.engine, reads),
+    ):
         raise InputError(
             f"{folder.path}: its results are of another image. Run `edgespell stream`."
         )
     plan = procedure.Plan(**record["plan"])
-    if product.device.meter_sees == SYSTEM != plan.sees:
+    if device.meter_sees == SYSTEM != plan.sees:
         raise InputError(
             "--meter-sees system: the recorded windows did not run the front end. Give it to "
             "`edgespell meter` without --trace, and record again."
         )
-    windows = read_trace(path, product.device.meter_volts).windows()
+    windows = read_trace(path, device.meter_volts).windows()
     measurement = procedure.summarise(windows, plan, str(path), record["is_hardware"])
     stored = results["power_mw"]["profile"]
     kinds = {"front_end": FrontEnd, "processor": Processor, "radio": Radio, "battery": Battery}
     profile = PowerProfile(*(kind(**stored[name]) for name, kind in kinds.items()))
-    if results["device"].get("front_end"):
+    if front_end:
         busy_share, n_sensors = results["power_mw"]["busy_share"], len(results["sensors"])
         _check_scope(measurement, profile, n_sensors, busy_share, InputError)
     results |= energy.power_results(results, profile, measurement)

@@ -107,7 +107,7 @@ def _write_profile(folder: Folder, results: list[dict[str, Any]], device: Device
     if Path(device.profile).resolve() == path.resolve():
         log.warning("%s is this sweep's --profile, so no new one is fitted in its place.", path)
     elif profile := fitted_profile.fit(results, device.power_profile()):
-        folder.write(FITTED_PROFILE, fitted_profile.as_toml(profile))
+        folder.write(FITTED_PROFILE, fitted_profile.as_toml(profile, device.family.name))
         log.info("Fitted a power profile to the meter's figures. Use it with --profile %s", path)
     else:
         log.warning(

@@ -27,9 +27,11 @@ def fit(results: Sequence[dict[str, Any]], profile: PowerProfile) -> PowerProfil
         float(np.median([result["meter"][key] for result in results]))
         for key in ("standby_mw", "busy_mw")
     )
+    device = results[0]["device"]
     origin = (
         f"fitted to a sweep of {', '.join(map(str, sorted(counts)))} sensors on the "
-        f"{results[0]['device']['board']} board ({results[0]['meter']['source']})"
+        f"{device['board']} board with an {device['front_end']['name'].upper()} "
+        f"({results[0]['meter']['source']})"
     )
     front_end, processor = profile.front_end, profile.processor
     sleep_mw = profile.sleep_mw_within(standby_mw)
@@ -51,12 +53,16 @@ def fit(results: Sequence[dict[str, Any]], profile: PowerProfile) -> PowerProfil
     return replace(profile, front_end=front_end, processor=processor)
 
 
-def as_toml(profile: PowerProfile) -> str:
+def as_toml(profile: PowerProfile, part: str) -> str:
+    """`part` names the chip that was metered."""
+
     def text(value: object) -> str:
         rounded = float(f"{value:.5g}") if isinstance(value, float) else value
         return json.dumps(rounded, ensure_ascii=False)
 
+    sections = asdict(profile)
+    sections["front_end"] = {"part": part} | sections["front_end"]
     return "\n".join(
         f"[{section}]\n" + "".join(f"{key} = {text(value)}\n" for key, value in values.items())
-        for section, values in asdict(profile).items()
+        for section, values in sections.items()
     )

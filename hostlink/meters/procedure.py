@@ -34,8 +34,8 @@ _SLACK_S = 3.0
 _N_TRIES = 3
 _MOST_TIMED_FLASHES = 1 << 22
 # Of what the profile expects, a metered front end shows at least these shares: of its power, and
-# of the rise from standby. Its digital supply alone gives less.
-_LEAST_TOTAL, _LEAST_RISE = 1 / 2, 1 / 3
+# of the rise from standby. On one sensor its digital supply alone is up to 56% of that power.
+_LEAST_TOTAL, _LEAST_RISE = 2 / 3, 1 / 3
 # A metered processor adds at least this share to the power in standby.
 _LEAST_WORK = 0.01
 
