@@ -159,6 +159,11 @@ def _tasks(session: HeadlessSession) -> Iterator[tuple[str, float]]:
     session.press("page", name="rest")
     session.run(30)
     yield "waking", seconds_for(session, "[Wake]")
+    session.press("page", name="letters")
+    seconds_for(session, "[Faster][Faster][Letters]")
+    for _ in range(N_REQUESTS):
+        session.press("clear")
+        yield "the sentence, after Faster twice", seconds_for(session, REQUEST)
 
 
 def words(out: str, response_uv: str = "13", n_seeds: str = "6") -> None:

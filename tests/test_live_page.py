@@ -193,11 +193,13 @@ def flashing_area(page):
 def test_the_page_of_a_folder_with_a_model(browser, tmp_path_factory):
     out, markup = calibrated(tmp_path_factory)[0], MARKUP
     saved = json.loads((out / "live.json").read_text())
-    (out / "live.json").write_text(json.dumps(saved | {"text": [markup, "A"]}))
+    weak = dict.fromkeys(saved["abilities"], "cannot type")
+    (out / "live.json").write_text(json.dumps(saved | {"text": [markup, "A"], "abilities": weak}))
     with running(out, "--patch") as (process, address):
         first = Tab(browser, address)
         first.press("Enter")
         first.sees("#text", markup)
+        first.sees("#actions .main", "Calibrate again")
         tab = Tab(browser, address)
         first.sees("#ended-title", "another tab")
         tab.press("Enter")
@@ -214,7 +216,7 @@ def test_the_page_of_a_folder_with_a_model(browser, tmp_path_factory):
         tab.press("ArrowLeft")
         tab.sees("#dialog-text", "every 125 ms")
         tab.press("Escape")
-        tab.sees("#status", "Paused")
+        tab.sees("#status", "too weak")
 
         tab.press("Space")
         tab.page.wait_for_selector("#patch.lit", state="attached")
@@ -224,7 +226,7 @@ def test_the_page_of_a_folder_with_a_model(browser, tmp_path_factory):
         tab.page.evaluate(WATCH_FOR_FLASHES)
         assert not tab.page.locator(".lit").count()
         process.send_signal(signal.SIGCONT)
-        tab.sees("#status", "Paused")
+        tab.sees("#status", "too weak")
         assert not tab.page.evaluate("window.hasFlashed")
 
         for width, height in ((1920, 1080), (1024, 768), (600, 500)):
@@ -252,6 +254,8 @@ def test_esc_speech_and_alerts(browser, tmp_path_factory):
     with running(out) as (process, address):
         silent = Tab(browser, address, "speechSynthesis.getVoices = () => [];")
         silent.sees("#no-voice", "Nothing will be spoken")
+        silent.page.set_viewport_size({"width": 820, "height": 768})
+        api.expect(silent.page.locator("#no-voice")).to_be_in_viewport(ratio=1, timeout=10_000)
         silent.press("Enter")
         silent.sees("#status", "Paused")
         silent.press("o")
@@ -298,6 +302,13 @@ def test_esc_speech_and_alerts(browser, tmp_path_factory):
         has_keyboard("false")
         assert stays_dark()
         has_keyboard("true")
+        page.wait_for_selector(".lit", state="attached")
+
+        # After a sleep, only the date has moved.
+        page.evaluate("const now = Date.now; Date.now = () => now() + 61_000; 0")
+        tab.sees("#status", "was asleep")
+        assert stays_dark()
+        tab.press("Space")
         page.wait_for_selector(".lit", state="attached")
 
         page.evaluate("window.hasBeeped = false")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 import types
 from pathlib import Path
@@ -200,6 +201,10 @@ def test_the_person_types_on_while_the_disk_is_full(out, monkeypatch):
             session.press("wish", text="M")
             assert session.run(60, lambda state: state["text"] == "AM")
             assert "No space left" in session.state["notice"] and not session.state["alert"]
+            flash_for(session, 2)
+            session.session._begin_again("The signal had a gap.")
+            session.run(0.1)
+            assert re.search("gap.*No space left", session.state["notice"])
         assert session.run(60, lambda state: not state["notice"])
         assert (out / "text.txt").read_text() == "AM\n"
         spell(session, "Y")

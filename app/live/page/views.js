@@ -60,7 +60,7 @@ export function showResult(state) {
   const letters = hasFailed ? [] : state.copy.map((label, index) => [label, state.copied[index]]);
   const right = letters.filter(([asked, typed]) => asked === typed).length;
   if (hasFailed) write("result-title", "The speller could not be prepared.", "bad");
-  else write("result-title", verdict.sentence, verdict.ability === "can type" ? "good" : "bad");
+  else write("result-title", verdict.sentence, ["can type", "large keys"].includes(verdict.ability) ? "good" : "bad");
   if (!hasFailed) byId("result-title").append(element("small", "quiet", ` The check had ${right} of ${letters.length} right.`));
   write("result-advice", hasFailed ? state.training.failure : verdict.advice || howToType(state));
   byId("result-letters").replaceChildren(
