@@ -6,6 +6,9 @@ For each person of `seven-keys`, a model is trained on the attended blocks of ru
 calibration has no others. The idle blocks of both runs are then drawn at random, each whole and in
 its own order, and their windows answer whatever the live speller flashes. The device's reference
 decides. The windows were recorded at that speller's pace, and not under the lone flashes of rest.
+
+A speller that cannot wake would pass that, so it is also woken on purpose: each flash of the wanted
+key gets a target's window from run 2, and any other flash a non-target's.
 """
 
 import itertools
@@ -15,7 +18,7 @@ import os
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -29,7 +32,7 @@ from edgespell.eeg.spelling import NOBODY
 from edgespell.export import graph, lowering, reference
 from edgespell.export.adaptive_speller import AdaptiveSpeller, at_all_offsets
 from edgespell.export.signal import IntegerChain
-from edgespell.live import keys, trials
+from edgespell.live import keys, pages, trials
 from edgespell.live.keyboard import Keyboard
 from edgespell.live.saved_state import SavedState
 from edgespell.pipeline.device import Device
@@ -40,14 +43,17 @@ from edgespell.train.options import Training
 
 PEOPLE = ("A_day1", "A_day2", "C_day1", "D_day1", "H_day1")
 HOURS, AWAKE_MINUTES = 8, 10
+N_WAKINGS, LONGEST_WAKING_S = 20, 600
 
 # A flash's window, and the model's outputs for it.
 Window = tuple[np.ndarray, np.ndarray]
+# The window that follows a flash of these (n_cells,) cells.
+Response = Callable[[np.ndarray], Window]
 
 
-def idle_blocks(info: ModelInfo, network: graph.Graph, data: EventSet) -> list[list[Window]]:
+def by_block(info: ModelInfo, network: graph.Graph, data: EventSet) -> list[list[Window]]:
     chain, blocks = IntegerChain(info.preprocessing, network.input), []
-    for trial in np.unique(data.trial[data.truth == NOBODY]):
+    for trial in np.unique(data.trial):
         own = data.only(data.trial == trial)
         (filtered,) = chain.filtered([info.preprocessing.counts(data.runs[own.run[0]].signal)])
         rows = chain.rows(filtered, own.onset)
@@ -56,12 +62,17 @@ def idle_blocks(info: ModelInfo, network: graph.Graph, data: EventSet) -> list[l
     return blocks
 
 
-def look_away(
-    keyboard: Keyboard, speller: AdaptiveSpeller, blocks: list[list[Window]], window_s: float
+def looking_away(blocks: list[list[Window]]) -> Response:
+    rng = np.random.default_rng(0)
+    windows = (window for _ in itertools.count() for window in blocks[rng.integers(len(blocks))])
+    return lambda cells: next(windows)
+
+
+def run_trials(
+    keyboard: Keyboard, speller: AdaptiveSpeller, respond: Response, window_s: float
 ) -> Iterator[tuple[str, int, float, list[int]]]:
     """Each trial's page, choice and seconds, and the number of keys in each of its flashes."""
-    rng, pace = np.random.default_rng(0), SavedState()
-    windows = (window for _ in itertools.count() for window in blocks[rng.integers(len(blocks))])
+    pace = SavedState()
     while True:
         for call in keyboard.calls():
             call.make(speller.text)
@@ -76,7 +87,7 @@ def look_away(
             while len(waiting) <= n_ahead and len(sizes) < most:
                 waiting.append(speller.text.suggest(math.ceil(trials.REST_S / interval_s) - 1))
                 sizes.append(int(waiting[-1].sum()))
-            (rows, outputs), cells = next(windows), waiting.pop(0)
+            rows, outputs = respond(cells := waiting.pop(0))
             choice = speller.score(rows, cells, not waiting and len(sizes) == most, outputs).choice
         keyboard.choose(choice)
         yield page, choice, max(pace.pause_s, interval_s) + (len(sizes) - 1) * interval_s, sizes
@@ -90,8 +101,8 @@ def figures(
         saved = SavedState(home=home)
         keyboard = Keyboard(info, saved, Folder.at(name))
         keyboard.can_rest, speller = rests, AdaptiveSpeller(info, network)
-        for page, choice, seconds, sizes in look_away(
-            keyboard, speller, blocks, info.preprocessing.window_s
+        for page, choice, seconds, sizes in run_trials(
+            keyboard, speller, looking_away(blocks), info.preprocessing.window_s
         ):
             state = "rest" if page in ("rest", "wake") else "awake"
             counts.update({f"{state} ms": round(1000 * seconds), f"{state} keys": sum(sizes)})
@@ -104,13 +115,36 @@ def figures(
     return counts
 
 
+def waking_s(info: ModelInfo, network: graph.Graph, by_label: list[list[Window]]) -> list[float]:
+    """`by_label` has the windows of non-targets and of targets."""
+    rng, times_s = np.random.default_rng(0), [0.0]
+    with tempfile.TemporaryDirectory() as name:
+        keyboard = Keyboard(info, SavedState(), Folder.at(name))
+        keyboard.turn_to("rest")
+
+        def respond(cells: np.ndarray) -> Window:
+            own = by_label[int(cells[keyboard.page.keys.index(pages.WAKE)])]
+            return own[rng.integers(len(own))]
+
+        speller, window_s = AdaptiveSpeller(info, network), info.preprocessing.window_s
+        for _, _, seconds, _ in run_trials(keyboard, speller, respond, window_s):
+            times_s[-1] += seconds
+            if keyboard.page.name == "letters" or times_s[-1] >= LONGEST_WAKING_S:
+                keyboard.turn_to("rest")
+                if len(times_s) == N_WAKINGS:
+                    break
+                times_s.append(0.0)
+    return times_s
+
+
 def a_minute(counts: Counter[str], state: str, what: str) -> int:
     return round(60_000 * counts[f"{state} {what}"] / counts[f"{state} ms"])
 
 
 def main(root: Path) -> None:
     logging.getLogger("edgespell").setLevel(logging.ERROR)
-    matrix, options, rows = keys.default_matrix(keys.USUAL_N_WORDS), Training(idle=True), []
+    matrix, options = keys.default_matrix(keys.USUAL_N_WORDS), Training(idle=True)
+    rows, wakings = [], []
     english = language.build(vocabulary.read("en"), matrix.symbols, keys.USUAL_N_WORDS)[0]
     for person in PEOPLE:
         files = [root / "seven-keys" / f"{person}_run{run}.mat" for run in (1, 2)]
@@ -119,9 +153,20 @@ def main(root: Path) -> None:
         trained = training.train(train, options, selection)
         model, info = reference.read_onnx(trained.onnx)
         tflite = lowering.to_tflite(model, trained.calibration, info.preprocessing.clip)
-        network, both = graph.parse(tflite), load_test(Data(test=files, rate=256))
-        blocks = idle_blocks(info, network, for_model(both, info))
+        network = graph.parse(tflite)
+        runs = [for_model(load_test(Data(test=[file], rate=256)), info) for file in files]
+        blocks = [b for run in runs for b in by_block(info, network, run.only(run.truth == NOBODY))]
+        attended = runs[1].only(runs[1].truth != NOBODY)
+        by_label = [
+            list(itertools.chain(*by_block(info, network, attended.only(attended.label == label))))
+            for label in (0, 1)
+        ]
         info = replace(info, task=replace(info.task, matrix=matrix), language=english)
+        times_s = waking_s(info, network, by_label)
+        wakings.append(
+            [person, sum(map(len, blocks)), round(np.median(times_s)), round(max(times_s))]
+        )
+        print(*wakings[-1], file=sys.stderr, flush=True)
         for home in ("letters", "large"):
             night, awake = (figures(info, network, blocks, home, rests) for rests in (True, False))
             outcome = [night["awake chosen"], night["woke"], night["called"]]
@@ -134,7 +179,8 @@ def main(root: Path) -> None:
             print(*rows[-1], file=sys.stderr, flush=True)
     header = ["person", "starts on", "minutes awake", "keys chosen awake", "woke", "called"]
     header += ["keys a minute, awake", "at rest", "flashes a minute, awake", "at rest"]
-    print(table(header, rows))
+    print(table(header, rows), end="\n\n")
+    print(table(["person", "idle windows", "waking on purpose, median s", "longest"], wakings))
 
 
 if __name__ == "__main__":
