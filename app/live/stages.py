@@ -64,7 +64,7 @@ class Stages:
         ):
             if value is not None:
                 setattr(self.saved, name, value)
-        self.keyboard = product and Keyboard(product.info, self.saved, setup.folder)
+        self.keyboard = Keyboard(product.info, self.saved, setup.folder) if product else None
         # Both texts are made now, so that a mistake in one does not wait for its stage.
         planned = self._new_calibration()
         pending = self.saved.calibration

@@ -107,7 +107,7 @@ def _towards_key(keyboard: Keyboard, sought: Key) -> int | None:
     page = keyboard.page
     on_page = [keyboard.key_at(cell) for cell in range(len(page.keys or keyboard.matrix.symbols))]
     if page.name == "confirm":
-        action = "confirm" if keyboard.asking == sought else "back"
+        action: pages.Action = "confirm" if keyboard.asking == sought else "back"
         return [key.action for key in page.keys].index(action)
     way = [sought, pages.MENU]
     if page.name in ("rest", "wake"):
