@@ -37,7 +37,7 @@ class _Child:
         )
         self._begun: list[tuple[Plot, Future[bytes | None]]] = []
         self._thread = ThreadPoolExecutor(1)
-        self._thread.submit(any, (line.endswith(_READY) for line in self.process.stdout))
+        self._thread.submit(any, (line.endswith(_READY) for line in self.process.stdout or ()))
 
     def begin(self, plot: Plot) -> Future[bytes | None]:
         for earlier, future in self._begun:
