@@ -18,7 +18,7 @@ import threading
 import time
 import tty
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -228,7 +228,9 @@ def calibrate_and_type(amplifier: Amplifier) -> list[float]:
 
 
 def main(kind: str = "", n_seeds: str = "2") -> None:
-    make = {"daisy": Daisy, "muse": Muse, "muse-lsl": partial(Muse, overcounts=True)}.get(kind)
+    kinds: dict[str, Callable[[float, int], Amplifier]]
+    kinds = {"daisy": Daisy, "muse": Muse, "muse-lsl": partial(Muse, overcounts=True)}
+    make = kinds.get(kind)
     if not make or not n_seeds.isdecimal() or not int(n_seeds):
         raise SystemExit(__doc__)
     rows, speeds = [], []
