@@ -3,7 +3,7 @@
 Usage: python benchmarks/live.py ready [SENSORS]    from the calibration to the check's first flash
        python benchmarks/live.py calibration [µV [SEEDS]]    its length, and the speed after it
        python benchmarks/live.py released [µV [SEEDS]]    the same for the last release
-       python benchmarks/live.py words [µV [SEEDS]]    a sentence, a yes, a call and waking
+       python benchmarks/live.py words [µV [SEEDS [CALIBRATION]]]    a sentence, yes, call, waking
        python benchmarks/live.py hour               timing and memory over a simulated hour
 """
 
@@ -52,8 +52,10 @@ with Rehearsal(out, options, training) as session:
 """
 
 
-def headless(out: str, sensors: str, *flaws: str, n_words: int = USUAL_N_WORDS) -> HeadlessSession:
-    options = Live("simulated", source_option=("seed=0", *flaws))
+def headless(
+    out: str, sensors: str, *flaws: str, n_words: int = USUAL_N_WORDS, text: str | None = None
+) -> HeadlessSession:
+    options = Live("simulated", source_option=("seed=0", *flaws), calibration=text)
     training = Training(sensors, language="en", idle=True, words=n_words)
     session = HeadlessSession(out, options, training)
     session.press("next")
@@ -166,11 +168,11 @@ def _tasks(session: HeadlessSession) -> Iterator[tuple[str, float]]:
         yield "the sentence, after Faster twice", seconds_for(session, REQUEST)
 
 
-def words(out: str, response_uv: str = "13", n_seeds: str = "6") -> None:
+def words(out: str, response_uv: str = "13", n_seeds: str = "6", text: str | None = None) -> None:
     """Each seed is a calibration of its own. The person overlooks one offer in five."""
     times_s = defaultdict[str, list[float]](list)
     for person in _people(response_uv, n_seeds):
-        with headless(tempfile.mkdtemp(dir=out), "auto", *person) as session:
+        with headless(tempfile.mkdtemp(dir=out), "auto", *person, text=text) as session:
             session.run(3600, lambda state: state["stage"] == "checked")
             ability, done = session.state["verdict"]["ability"], list(_tasks(session))
         print(f"{person[0]}, {ability}:", *(round(s) for _, s in done), file=sys.stderr)
