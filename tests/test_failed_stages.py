@@ -189,6 +189,32 @@ def test_new_files_on_one_side_keep_those_of_the_other(files, cli, tmp_path):
     assert remembered() == [str(files[0])]
 
 
+def test_other_training_data_is_refused_with_advice_that_works(files, cli, tmp_path):
+    flags = ("--sensors", 2, "--model", "lda", "--matrix", "6x6", "--out", tmp_path)
+    chosen = cli("select", "--train", files[0], "--test", files[1], *flags).split(": ")[1].split()
+    other = ("train", "--train", files[2], "--out", tmp_path)
+    assert f"--sensors {','.join(chosen)}." in cli(*other, status=2)
+    cli(*other, "--sensors", ",".join(chosen))
+
+
+def test_turning_words_off_drops_the_remembered_flags_that_need_them(files, cli, tmp_path):
+    def options(*flags):
+        cli("train", *flags, "--out", tmp_path)
+        record = json.loads((tmp_path / "training.json").read_text())["options"]
+        return record["words"], record["table_kb"], record["earlier_texts"]
+
+    words = ("--language", "en", "--words", 2, "--table-kb", 8, "--earlier-texts", __file__)
+    flags = ("--sensors", "Cz,PO7", "--model", "lda", "--matrix", "6x6", "--out", tmp_path)
+    cli("select", "--train", files[0], "--test", files[1], *words, *flags)
+    assert options("--words", 0) == (0, 8, [])
+    assert options("--language", "none") == (0, None, [])
+
+
+def test_the_train_function_marks_the_earlier_report(folder, data):
+    stages.train(folder, data, Training("Cz,Oz", model="lda"))
+    assert "about an earlier model" in (folder / "report.html").read_text("utf-8")
+
+
 def test_train_takes_the_sensors_that_it_is_asked_for(folder, data):
     def trained(**options):
         stages.train(folder, data, Training(model="lda", **options))

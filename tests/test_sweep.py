@@ -66,3 +66,12 @@ def test_a_count_is_done_again_once_an_earlier_text_has_changed(data, tmp_path, 
         letter.write_text(text)
         edgespell.sweep(data, tmp_path / "out", [2], training)
         assert len(deployed) == n_deployed
+
+
+def test_default_counts_hold_the_required_sensors_and_their_folders_train_again(data, tmp_path):
+    training = replace(LDA, require="Cz,PO7,Oz", forbid="Fz,C3,C4,Pz,PO8")
+    (result,) = edgespell.sweep(data, tmp_path, training=training)
+    assert sorted(result["sensors"]) == ["Cz", "Oz", "PO7"]
+    model = (tmp_path / "sensors-3/model.onnx").read_bytes()
+    edgespell.stages.train(tmp_path / "sensors-3", data)
+    assert (tmp_path / "sensors-3/model.onnx").read_bytes() == model

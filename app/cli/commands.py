@@ -54,9 +54,18 @@ def _select(given: Given) -> str:
     return f"Selected {len(sensors)} sensors{source}: {' '.join(sensors)}"
 
 
+def _still_wanted(earlier: Given, given: Given) -> Given:
+    """The remembered options, less those that need what `given` turns off."""
+    unwanted = set[str]()
+    if given.get("language") == "none":
+        unwanted |= {"words", "table_kb", "earlier_texts"}
+    if given.get("words") == 0:
+        unwanted.add("earlier_texts")
+    return {name: value for name, value in earlier.items() if name not in unwanted}
+
+
 def _train(given: Given) -> str:
     from edgespell.base.storage import together
-    from edgespell.pipeline import outdated
     from edgespell.pipeline.folder import Folder
     from edgespell.train.options import SELECTING
 
@@ -64,13 +73,12 @@ def _train(given: Given) -> str:
     data = folder.overridden(fields_of(edgespell.Data, given), keeps_other_side=True)
     has_selection = folder.has_record("selection")
     earlier = folder.read_record("selection", "select")["training"] if has_selection else {}
-    training = make(edgespell.Training, earlier | given)
+    training = make(edgespell.Training, _still_wanted(earlier, given) | given)
     with together():
         if given.keys() & set(SELECTING) or not has_selection:
             device = edgespell.Device(**folder.remembered("device"))
             edgespell.stages.select(data, folder.path, training, device)
         model = edgespell.stages.train(folder.path, data, training)
-        outdated.mark_report(folder)
     return _with_notes(f"Trained {model}: {folder.path / 'model.onnx'}", given)
 
 

@@ -31,7 +31,13 @@ def selection(folder: Folder, train: EventSet) -> Record:
     as_before = replace(train, timing=replace(train.timing, pause_s=COMPETITION_PAUSE_S))
     if record["format"] == 1 and record.get("made_from") == as_before.fingerprint():
         return record
-    return folder.read_record("selection", "select", train.fingerprint())
+    if record.get("made_from") != train.fingerprint():
+        raise InputError(
+            f"{folder.path / 'selection.json'}: its sensors were chosen on other training data. "
+            f"To keep them, give `train` --sensors {','.join(record['sensors'])}. To choose anew, "
+            "give it a count or auto, or run `edgespell select` again."
+        )
+    return record
 
 
 def training(folder: Folder) -> Record:

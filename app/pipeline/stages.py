@@ -29,6 +29,7 @@ from edgespell.pipeline import (
     exports,
     metering,
     other_boards,
+    outdated,
     records,
     unused_options,
 )
@@ -92,7 +93,9 @@ def train(out: PathLike, data: Data | None = None, training: Training | None = N
             train_set = adapting.for_training(separate_sets(data)[0], Training(), device)[0]
         record = records.selection(folder, train_set)
         folder.remember(data, folder.remembered("device"))
-        return train_on(folder, train_set, record, training, about_training(warnings, data))
+        model = train_on(folder, train_set, record, training, about_training(warnings, data))
+        outdated.mark_report(folder)
+    return model
 
 
 def about_training(warnings: Sequence[str], data: Data) -> list[str]:

@@ -56,9 +56,10 @@ def sweep(
         train, test = checked_sets(data, folder, training, device)
         train, training = adapting.for_training(train, training, device)
     unused_options.of_selection(training, train)
-    train = montage.allowed(train, training)
-    n_sensors = len(train.sensors[: training.most_sensors])
-    counts = list(dict.fromkeys(counts or [min(count, n_sensors) for count in _DEFAULT_COUNTS]))
+    whole, train = train, montage.allowed(train, training)
+    n_sensors, n_required = len(train.sensors[: training.most_sensors]), len(training.require)
+    defaults = [min(max(count, n_required), n_sensors) for count in _DEFAULT_COUNTS]
+    counts = list(dict.fromkeys(counts or defaults))
     for count in counts:
         montage.check_count(count, train, training)
         if device.has_ads1299:
@@ -89,7 +90,7 @@ def sweep(
             selection = montage.from_ranking(train, training, ranking, count, by_fold=by_fold)
             done = {
                 "made_from": key,
-                "results": deploy(inner, train, test, selection, training, device, warnings, data),
+                "results": deploy(inner, whole, test, selection, training, device, warnings, data),
             }
             inner.write_record("swept", done)
         results.append(done["results"])
