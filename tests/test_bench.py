@@ -40,3 +40,7 @@ def test_a_wrong_folder_or_board_is_named_before_any_training(tmp_path):
         edgespell.bench(cmsis_dsp=tmp_path)
     with pytest.raises(edgespell.InputError, match="Leave --board out"):
         edgespell.bench(device=edgespell.Device("microbit-v1"), cmsis_dsp=tmp_path)
+
+
+def test_a_board_without_our_firmware_is_refused(cli):
+    assert "Leave --board out" in cli("bench", "--board", "external", status=2)

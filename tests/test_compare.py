@@ -201,3 +201,23 @@ def test_a_study_file(tmp_path):
     (tmp_path / "study.toml").write_text('[ann]\ntrian = "a*.mat"')
     with pytest.raises(InputError, match="unknown name 'trian'"):
         studies.read_study(tmp_path / "study.toml")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("--delay", 100, "--study", "missing.toml"),
+        ("--test-text", "HI", "--papers", "missing"),
+        ("--root", ".", "--train", "missing.csv"),
+    ],
+)
+def test_a_flag_for_another_way_to_give_recordings_is_warned_of(flags, cli, tmp_path):
+    printed = cli("compare", *flags, "--out", tmp_path, status=2)
+    assert f"warning: {flags[0]} has no effect" in printed
+
+
+def test_an_unknown_judge_and_a_count_too_large_are_named(data, tmp_path, caplog):
+    with pytest.raises(InputError, match="--judges"):
+        Comparison(judges=["nobody"])
+    edgespell.compare(data, tmp_path, Comparison(["lda"], ["random"], counts=[9]))
+    assert "counts above 8 are skipped" in caplog.text

@@ -68,6 +68,11 @@ def bench(
     """
     device = device or Device()
     look_up(RECIPES, recipe, "--recipe")
+    if not device.has_our_firmware:
+        raise InputError(
+            f"--board {device.board}: `bench` counts in edgespell's own firmware, which that board "
+            "does not run. Leave --board out."
+        )
     engines = [replace(device, engine="native")]
     engines += [replace(device, engine="tflm", cc=None)] if device.tflm else []
     for engine in engines:

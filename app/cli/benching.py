@@ -124,12 +124,15 @@ COMMAND = Command(
     "compare instructions, cycles and memory with TFLite Micro and CMSIS-DSP",
     {
         "models": {
-            "--models": flag("NAME", "(default: oclnn osln)", name_list, nargs="+"),
+            "--models": flag("NAME", "the models (default: oclnn osln)", name_list, nargs="+"),
             "--sensors": COUNTS | {"help": "sensor counts (default: 4,8,16,64)"},
             "--recipe": flag("NAME", "paper (default) or edge"),
         },
-        "firmware": pick(BUILD, "--board", "--tflm", "--cc")
-        | {"--cmsis-dsp": flag("DIR", "CMSIS-DSP's source, to compare its filters with ours")},
+        "firmware": {
+            "--board": flag("NAME", "virtual (default), or another with edgespell's own firmware"),
+            **pick(BUILD, "--tflm", "--cc"),
+            "--cmsis-dsp": flag("DIR", "CMSIS-DSP's source, to compare its filters with ours"),
+        },
         "output": {"--json": switch("print JSON")},
     },
     _bench,

@@ -1,5 +1,6 @@
 """`edgespell compare`: its flags, and what it prints."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,11 +12,15 @@ from edgespell.cli.flags import COUNTS, OUT, Flags, count_list, flag, name_list,
 from edgespell.cli.flags.recordings import DATA
 from edgespell.cli.flags.training import MODEL
 
+log = logging.getLogger("edgespell")
+
 COMPARE: Flags = {
     "--study": flag("FILE", "a TOML file with one table for each subject"),
     "--root": flag("DIR", "where the study's file patterns start (default: beside it)"),
     "--papers": flag("DIR", "reproduce the papers' tables from the full competition files"),
-    "--models": flag("NAME", "classifiers to compare", name_list, nargs="+"),
+    "--models": flag(
+        "NAME", "models to compare (default: lda, or that for imagery)", name_list, nargs="+"
+    ),
     "--selectors": flag("NAME", "selectors to compare", name_list, nargs="+"),
     "--judges": flag(
         "NAME",
@@ -32,11 +37,21 @@ COMPARE: Flags = {
 }
 
 
+def _warn_of_unused(given: Given) -> None:
+    if "train" not in given:
+        why = "the study file describes" if "study" in given else "--papers sets"
+        for name in fields_of(edgespell.Data, given):
+            log.warning("--%s has no effect: %s the recordings.", name.replace("_", "-"), why)
+    if "root" in given and "study" not in given:
+        log.warning("--root has no effect: it is for --study.")
+
+
 def _compare(given: Given) -> str:
     from edgespell.comparing import studies
 
     if len(given.keys() & {"train", "study", "papers"}) != 1:
         raise InputError("Give the recordings with one of --train, --study and --papers.")
+    _warn_of_unused(given)
     plan = studies.PAPERS if "papers" in given else edgespell.Comparison()
     plan = replace(plan, **fields_of(plan, given))
     if "papers" in given:

@@ -53,8 +53,10 @@ class Comparison:
 
     def __post_init__(self) -> None:
         look_up(RECIPES, self.recipe, "--recipe")
-        for name in (*self.models, *self.judges):
+        for name in self.models:
             look_up(MODELS, name, "--models")
+        for name in self.judges:
+            look_up(MODELS, name, "--judges")
         for name in self.selectors:
             look_up(SELECTORS, name, "--selectors")
         if min((*self.counts, *self.sles_steps, self.jobs, self.seed + 1)) < 1:
@@ -78,6 +80,9 @@ def compare(
     sets = {name: load(data) for name, data in subjects.items()}
     for train, test in sets.values():
         overlap.refuse_overlap(test, overlap.stretches(train))
+    most = max((len(train.sensors) for train, _ in sets.values()), default=0)
+    if tuple(plan.counts) != Comparison.counts and max(plan.counts, default=0) > most:
+        log.warning("--sensors: counts above %d are skipped, as no recording has more.", most)
     model_rows, montage_rows, rank_rows = [], [], []
     with jobs.runner(folder.path / "cache", plan.jobs, plan.scheduler) as run:
         for name, (train, test) in sets.items():

@@ -35,7 +35,7 @@ EXTERNAL: Flags = {
 }
 LINK: Flags = {
     "--port": flag("PORT", "the serial port or pyserial URL (default: found by USB id)"),
-    "--drive": flag("DIR", "flash by copying to this USB drive"),
+    "--drive": flag("DIR", "program the board by copying to this USB drive"),
     "--no-flash": switch("the board already holds this image"),
     "--realtime": switch("pace samples at their true rate, and report delays"),
     "--profile": flag(
