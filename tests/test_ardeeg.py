@@ -48,6 +48,7 @@ class ArdEeg:
     def __init__(self, compiled, folder, source, **chip_options):
         self.chip, self.source = VirtualAds1299(srb=2, **chip_options), source
         self.printed, self.errors, self.samples, self.onsets = "", [], [], []
+        self.scored_at = []
         self.on_flash, self.n_played, self.n_torn = lambda cells: None, 0, 0
         self.tick_s, self.next_tick_s, self.is_in_interrupt = None, np.inf, False
         # A library that is loaded twice keeps its variables, and a copy does not.
@@ -115,6 +116,10 @@ class ArdEeg:
     def pushed(self, address, n_sensors):
         self.samples.append((ctypes.c_int32 * n_sensors).from_address(address)[:])
 
+    def scoring(self, *_):
+        """With the index of a sample that ends a flash's window."""
+        self.scored_at.append(len(self.samples) - 1)
+
     def announced(self, onset, _):
         """With the number of samples that the chip had converted when the display was told."""
         self.onsets.append((onset, self.n_played - self.chip.n_queued))
@@ -176,6 +181,19 @@ def test_every_lost_or_torn_sample_is_told_and_none_is_used(compiled, tmp_path):
         outcomes.add(is_told)
     assert outcomes == {True, False} and board.n_torn
     assert all(first == -second > 0 for first, second in board.samples)
+
+
+def test_the_sample_after_a_lost_one_scores_no_flash(compiled, tmp_path):
+    """It could decide the trial. The speller would then have typed a key that nobody was told."""
+    (first := tmp_path / "first").mkdir()
+    clean, board = ArdEeg(compiled, first, counting()), ArdEeg(compiled, tmp_path, counting())
+    while not clean.scored_at:
+        clean.sketch.loop()
+    while len(board.samples) < clean.scored_at[0]:
+        board.sketch.loop()
+    board.hold_interrupts(0.012)
+    assert "missed" in board.run_until("missed", seconds=0.1)
+    assert len(board.samples) > clean.scored_at[0] and not board.scored_at
 
 
 def test_a_full_queue_is_told(compiled, tmp_path):

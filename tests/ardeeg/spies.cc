@@ -6,6 +6,7 @@ extern uint32_t (*pins)(const char *call, uintptr_t first, uint32_t second);
 
 edgespell_error spied_push(edgespell_speller *speller, const int32_t *counts, size_t n_samples) {
     pins("pushed", (uintptr_t)counts, EDGESPELL_N_SENSORS);
+    if (edgespell_samples_to_result(speller) <= n_samples) pins("scoring", 0, 0);
     return edgespell_push(speller, counts, n_samples);
 }
 

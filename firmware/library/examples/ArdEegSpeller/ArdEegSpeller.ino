@@ -178,7 +178,7 @@ void take(const edgespell_ads1299_sample &sample) {
     for (int sensor = 0; sensor < EDGESPELL_N_SENSORS; sensor++) {
         edgespell_set_loose(&speller, sensor, sample.loose >> sensor & 1);
     }
-    edgespell_push(&speller, sample.counts, 1);
+    // This comes first, or a bad sample could decide the trial and type a key that is never told.
     if (n_flashes && ((sample.loose && !EDGESPELL_ADAPTS) || sample.is_missed)) {
         if (sample.is_missed) say("missed", "");
         for (int sensor = 0; sensor < EDGESPELL_N_SENSORS; sensor++) {
@@ -186,6 +186,7 @@ void take(const edgespell_ads1299_sample &sample) {
         }
         endTrial();
     }
+    edgespell_push(&speller, sample.counts, 1);
     edgespell_result result;
     while (edgespell_poll(&speller, &result)) {
         if (result.have_sensors_changed) saySensors(result);

@@ -147,9 +147,10 @@ static void append(const char *more, size_t length) {
 }
 
 #if EDGESPELL_N_WORD_KEYS
-/* An edit erases symbols, not bytes, so this keeps the place where each symbol starts. */
+/* An edit erases symbols, not bytes. These are the places where this recording's symbols start. */
+static size_t *starts, n_symbols;
+
 static void apply(const edgespell_edit *edit) {
-    static size_t *starts, n_symbols;
     for (int i = 0; i < edit->n_erased && n_symbols; i++) text_length = starts[--n_symbols];
     /* A word or a moved mark is a symbol for each character. Any other key's name is one. */
     const bool is_several = *edit->word || edit->n_erased;
@@ -194,6 +195,9 @@ static void spell(const char *path, const recording *file, long repetitions, boo
             /* Time goes back where one file was joined to another. */
             check(step_s(file, row) < 0 ? edgespell_init(&speller, &config)
                                         : edgespell_restart(&speller));
+#if EDGESPELL_N_WORD_KEYS
+            if (step_s(file, row) < 0) n_symbols = 0;
+#endif
             first = row;
         }
         if (next < n_events && events[next].row == row) {
