@@ -30,6 +30,7 @@ from edgespell.eeg.spelling import Matrix
 from edgespell.eeg.words import WORD_KEYS
 from edgespell.export.decision import Decider, Text
 from edgespell.train import language, vocabulary
+from edgespell.train.options import Training
 
 _KEYS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ_⌫1234567890.,?'"
 _N_COLUMNS = 6
@@ -126,7 +127,6 @@ def _recorded(name: str, options: argparse.Namespace) -> tuple[list[Decider], Ev
     """A person's deciders without and with word keys, the test flashes, and their scores."""
     import typists
 
-    from edgespell import Training
     from edgespell.eeg.loading import load
     from edgespell.export import graph, lowering, reference
     from edgespell.pipeline.device import Device
@@ -188,6 +188,7 @@ def main() -> None:
     parser.add_argument("--recorded", nargs="?", const=os.environ.get("EDGESPELL_DATA", "."))
     options = parser.parse_args()
     try:
+        Training(table_kb=options.table_kb)  # It refuses a size that training would.
         lines = Path(options.file).read_text("utf-8-sig").splitlines()
         if not (sentences := [line for line in lines if any(map(str.isalnum, line))]):
             raise InputError(f"{options.file}: has no sentences.")

@@ -100,7 +100,20 @@ class Delay:
         return f"delay {self.ms}"
 
 
-Call = Resume | Key | Page | Delay
+@dataclass(frozen=True)
+class Offers:
+    """Each word key's cell, and the word that the person saw on it. The speller finds its own."""
+
+    words: tuple[tuple[int, str], ...] = ()
+
+    def make(self, speller: Speller) -> None:
+        pass
+
+    def marker(self) -> str:
+        return " ".join(("offers", *(f"{cell}={word}" for cell, word in self.words)))
+
+
+Call = Resume | Key | Page | Delay | Offers
 
 
 def parse(marker: str, n_cells: int | None = None) -> Call | None:
@@ -111,6 +124,10 @@ def parse(marker: str, n_cells: int | None = None) -> Call | None:
         call = Resume(cells := tuple(map(int, rest.split())))
     elif kind == "key":
         call, cells = Key(int(rest)), (int(rest),)
+    elif kind == "offers":
+        pairs = (each.split("=") for each in rest.split())
+        call = Offers(tuple((int(cell), word) for cell, word in pairs))
+        cells = tuple(cell for cell, _ in call.words)
     elif kind == "page":
         call = Page(tuple(PageKey(int(a), int(b), str(c)) for a, b, c in json.loads(rest)))
         cells = tuple(key.cell for key in call.keys)
@@ -128,11 +145,13 @@ class Writer:
 
     `symbols` are those of the text, and `cells` all the selections that made it. `finished` are the
     texts before it, and `page_choices` the labels of the keys that were chosen on pages.
+    `n_other_words` counts the chosen keys that typed another word than a recording's `Offers` say.
     """
 
     def __init__(self, tongue: Language | None, key_symbols: Sequence[str]) -> None:
         self._tongue, self._key_symbols = tongue if tongue and tongue.words else None, key_symbols
         self.finished, self.page_choices = list[str](), list[str]()
+        self.n_other_words, self._seen = 0, dict[int, str]()
         self._clear()
 
     def _clear(self) -> None:
@@ -158,6 +177,7 @@ class Writer:
         if cell != NOBODY and self.page.keys:
             self.page_choices.append(self.page.label(cell) or self._key_symbols[cell])
         elif cell != NOBODY:
+            self.n_other_words += cell in self._seen and self._seen[cell] != self.preview(cell).word
             self._type(cell)
 
     def make(self, call: Call) -> None:
@@ -170,9 +190,20 @@ class Writer:
             self._type(call.cell)
         elif isinstance(call, Page):
             self.page = call
+        elif isinstance(call, Offers):
+            self._seen = dict(call.words)
+
+    def warnings(self) -> list[str]:
+        text = (
+            f"{self.n_other_words} word key(s) typed other words than the person saw on them, so "
+            "the text is not what they wrote. This model's table of words is not the one that made "
+            "the recording, or it chose a key before them differently."
+        )
+        return [text] if self.n_other_words else []
 
     def _type(self, cell: int) -> None:
         self.symbols = self.preview(cell).applied(self.symbols)
         self.cells.append(cell)
+        self._seen = {}
         if self.context:
             self.context.type(cell)

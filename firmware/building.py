@@ -103,10 +103,13 @@ def check_fit(
     flash_bytes, ram_bytes = len(image.binary), image.ram_bytes + stack_room(engine, model or {})
     ram_bytes += _FRONT_END_STACK_BYTES * ("ES_ADS1299" in board.defines)
     if flash_bytes > board.flash_kb * 1024 or ram_bytes > board.ram_kb * 1024:
+        has_words = b"edgespell_spellings" in b"".join((model or {}).values())
+        is_for_table = has_words and flash_bytes > board.flash_kb * 1024
+        smaller = "a smaller --table-kb, " * is_for_table + "fewer sensors, --recipe edge"
         raise InputError(
             f"The model does not fit {board.name}: it needs {flash_bytes:,} bytes of flash "
             f"memory and {ram_bytes:,} of RAM, and the board has {board.flash_kb * 1024:,} and "
-            f"{board.ram_kb * 1024:,}. Use fewer sensors, --recipe edge or a larger board."
+            f"{board.ram_kb * 1024:,}. Use {smaller} or a larger board."
         )
     return image
 

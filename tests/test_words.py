@@ -16,7 +16,7 @@ from edgespell.eeg.spelling import COMPETITION_MATRIX, NOBODY, Matrix
 from edgespell.eeg.words import Edit
 from edgespell.export.decision import LEFT_OUT, Text
 from edgespell.export.reference import read_onnx
-from edgespell.train import language, training, vocabulary, word_table
+from edgespell.train import language, training, vocabulary, word_counts, word_table
 
 MATRIX = Matrix.parse("①②③④⑤⑥ ABCDEF GHIJKL MNOPQR STUVWX YZ_⌫.' ?-1234")
 RUSSIAN = Matrix(("①", "②", *"абвгдмор", "Sp", "Bs", "!", "Помогите"), 7)
@@ -147,7 +147,37 @@ def test_earlier_texts_bring_up_names_and_are_warned_of(english, sets, tmp_path)
     assert "ZBIGNIEW" in context.offers().values()
     assert "ZBIGNIEW" not in offers(english, "Z")
     assert "1 2 3 4 5 6 now offer words" in trained.notes[0]
-    assert "names included" in trained.notes[1]
+    assert "names and numbers included" in trained.notes[1]
+    assert not any("--earlier-texts" in note for note in trained.notes)
+
+
+@pytest.mark.parametrize("text", ["", "Позвони Оксане и маме, ok"])
+def test_earlier_texts_that_cannot_be_offered_are_warned_of(text, sets, tmp_path):
+    (tmp_path / "own.txt").write_text(NOTE * 5)
+    (tmp_path / "earlier.txt").write_text(text, "utf-8")
+    options = Training(model="lda", language=tmp_path / "own.txt", words=6, adapt="never")
+    options = replace(options, earlier_texts=[tmp_path / "earlier.txt"])
+    notes = training.train(sets[0].pick(["Cz"]), options).notes
+    assert f"--earlier-texts: only {20 if text else 0}% of their words" in notes[2]
+
+
+def test_odd_apostrophes_and_unseen_characters_do_not_split_words():
+    text = "don´t don`t donʼt ‘don’t’ win\u00addow \ufeffwin\u200ddow a\u200bb"
+    assert word_counts.words_in([text.split()]) == [*["don't"] * 4, *["window"] * 2, "a", "b"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-32"])
+def test_a_text_full_of_zero_bytes_is_refused(encoding, tmp_path):
+    (tmp_path / "own.txt").write_text(NOTE * 5, encoding)
+    with pytest.raises(InputError, match="is not UTF-8 text"):
+        vocabulary.read(str(tmp_path / "own.txt"))
+
+
+@pytest.mark.parametrize(("key", "words"), [("İ", {"BİR", "KIZ"}), ("C", {"BIR", "KIZ"})])
+def test_turkish_keeps_both_of_its_is(key, words):
+    source = vocabulary.Vocabulary("tr", "", {"bir": 100, "kız": 100})
+    tongue = language.build(source, ("①", "②", *"BI", key, *"KRZ_"), 2)[0]
+    assert set(Context(tongue).offers().values()) == words
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,11 +13,12 @@ from test_library_builds import HARDWARE, build_replay, call, emulate, needs, wr
 import edgespell
 from edgespell import Data, Device, DeviceError, InputError, Training
 from edgespell.eeg import calls, readers
-from edgespell.eeg.calls import Delay, Key, Page, PageKey, Resume, Writer
+from edgespell.eeg.calls import Delay, Key, Offers, Page, PageKey, Resume, Writer
 from edgespell.eeg.loading import load_train
 from edgespell.eeg.simulation.person import Person, Traits
 from edgespell.eeg.spelling import Matrix
 from edgespell.eeg.words import Edit
+from edgespell.firmware import building
 from edgespell.hostlink import wire
 from edgespell.hostlink.link import Link
 from edgespell.hostlink.machine import DirectPort
@@ -29,19 +31,20 @@ from edgespell.pipeline.products import built
 MATRIX = Matrix.parse("①②③ABCD EFGHIJK LMNOPQR STUVWXY Z_⌫.'?!")
 SENSORS, TRAITS = ("Cz", "PO7"), Traits(response_uv=40, lapse_share=0)
 PAGE = Page((PageKey(3, 8, "yes,  <b>é\\1"), PageKey(0, 8, "no")))
+SEEN = Offers(((0, "YOU"), (1, "GOD"), (2, "")))
 # Each string is a key that the person chooses. On the page, A and ① are its keys.
 SCRIPT = (
-    *(Resume(tuple(MATRIX.cells("THANK_", ""))), Delay(10), "①", "!", PAGE, "A", "①", Page()),
-    *("②", "⌫", Key(MATRIX.symbols.index("I")), "_", Resume(), "N", "O"),
+    *(Resume(tuple(MATRIX.cells("THANK_", ""))), Delay(10), SEEN, "①", "!", PAGE, "A", "①"),
+    *(Page(), "②", "⌫", Key(MATRIX.symbols.index("I")), "_", Resume(), "N", "O"),
 )
 
 
-def record(path):
+def record(path, script=SCRIPT):
     """The next trial begins while windows of the one before are still open."""
     person, rng = Person(SENSORS, seed=1, traits=TRAITS), np.random.default_rng(0)
     recorder, lit = Recorder(path, SENSORS, 250, MATRIX, True), MATRIX.lit(np.arange(12))
     recorder.add(person.read(500))
-    for trial, step in enumerate(SCRIPT):
+    for trial, step in enumerate(script):
         if not isinstance(step, str):
             recorder.mark(step.marker())
             continue
@@ -73,6 +76,21 @@ def test_a_stream_writes_the_text_with_its_words_pages_and_a_carers_keys(out):
     assert results["model"]["language"]["word_keys"] == ["①", "②", "③"]
     report = (out / "report.html").read_text("utf-8")
     assert "THANK YOU! I" in report and "&lt;b&gt;é" in report
+    assert not any("other words" in note for note in results["notes"])
+
+
+def test_a_recording_with_another_tables_words_is_warned_of(out, tmp_path):
+    typed = record(tmp_path / "typed.vhdr", (Offers(((0, "ZBIGNIEW"),)), "①", "A"))
+    stages.stream(copy := shutil.copytree(out, tmp_path / "out"), Data(test=[typed]))
+    notes = json.loads((copy / "results.json").read_text("utf-8"))["notes"]
+    assert any(note.startswith("1 word key(s) typed other words") for note in notes)
+
+
+def test_a_table_that_does_not_fit_the_board_is_named(out):
+    board = replace(Device("microbit-v1").get_board(), flash_kb=32)
+    files = {path.name: path.read_bytes() for path in (out / "library/src").iterdir()}
+    with pytest.raises(InputError, match="Use a smaller --table-kb"):
+        building.check_fit(SimpleNamespace(binary=bytes(40_000), ram_bytes=0), board, "tflm", files)
 
 
 def test_the_device_offers_and_previews_what_the_host_expects(out):
@@ -110,9 +128,14 @@ def spelled(keys):
 def test_the_librarys_replay_applies_the_edits(out, tmp_path):
     keys, writer = "WH②?⌫⌫⌫A①!", Writer(built(Folder.at(out), None).info.language, MATRIX.symbols)
     writer.make(Resume(tuple(MATRIX.cells(keys, ""))))
-    printed = call(build_replay(out, tmp_path), write_set(tmp_path / "a.csv", spelled(keys)))
+    program = build_replay(out, tmp_path)
+    printed = call(program, write_set(tmp_path / "a.csv", spelled(keys)))
     assert printed[-1] == writer.text
     assert writer.text.startswith("WA") and writer.text.endswith("! ")
+    # A backspace in the next recording leaves this one's text alone.
+    more = write_set(tmp_path / "b.csv", spelled("⌫A")).read_text().partition("\n")[2]
+    (tmp_path / "both.csv").write_text((tmp_path / "a.csv").read_text() + more)
+    assert call(program, tmp_path / "both.csv")[-1] == writer.text + "A"
 
 
 @needs("arduino-builder", "arm-none-eabi-g++", "qemu-system-arm", "c++")
@@ -150,7 +173,9 @@ def test_edits_have_these_bytes():
     assert wire.page_record(None) == b"\x0d"
 
 
-@pytest.mark.parametrize("marker", ["key 35", "context 1 -1", "page [[1, 255, 0]]", "page [1]"])
+@pytest.mark.parametrize(
+    "marker", ["key 35", "context 1 -1", "page [[1, 255, 0]]", "page [1]", "offers THE"]
+)
 def test_a_damaged_call_is_refused(marker, tmp_path):
     recorder = Recorder(tmp_path / "bad.vhdr", SENSORS, 250, MATRIX, True)
     recorder.add(Person(SENSORS).read(500))

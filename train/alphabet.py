@@ -12,6 +12,8 @@ def alphabet_of(symbols: Sequence[str]) -> tuple[dict[str, int], tuple[int, ...]
     special = dict.fromkeys(space_cells(symbols), BREAK)
     special |= dict.fromkeys(backspace_cells(symbols), BACKSPACE)
     keys = [symbol.lower()[0] if len(symbol) == 1 else "" for symbol in symbols]
+    if "İ" in symbols:  # Then, as in Turkish, the small letter of I has no dot.
+        keys = ["ı" if symbol == "I" else key for symbol, key in zip(symbols, keys, strict=True)]
     plain = dict.fromkeys(key for cell, key in enumerate(keys) if key and cell not in special)
     alphabet = dict(zip(plain, range(BREAK + 1, FOREIGN), strict=False))
     return alphabet, tuple(special.get(c, alphabet.get(key, FOREIGN)) for c, key in enumerate(keys))
@@ -25,7 +27,7 @@ def spelling_in(alphabet: dict[str, int]) -> Callable[[str], bytes]:
     def spell(character: str) -> bytes:
         if character in alphabet:
             return bytes([alphabet[character]])
-        bare = unicodedata.normalize("NFKD", character.casefold())
+        bare = unicodedata.normalize("NFKD", character.casefold().replace("ı", "i"))
         kept = [c for c in bare if not unicodedata.combining(c) and c not in "'’"]
         return bytes(alphabet.get(c, BREAK) for c in kept)
 

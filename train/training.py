@@ -21,6 +21,7 @@ from edgespell.train.montage import Selection
 from edgespell.train.onnx_file import to_onnx
 from edgespell.train.options import Training
 from edgespell.train.stopping import Forecast
+from edgespell.train.word_counts import words_in
 
 _N_CALIBRATION_WINDOWS = 400
 _NOTABLE_UNTYPED = 0.05
@@ -85,6 +86,13 @@ def train(data: EventSet, options: Training, selection: Selection | None = None)
         if language.words:
             keys = [symbols[cell] for cell in language.words.keys]
             notes += _word_notes(keys, bool(source.passages or earlier))
+        if options.earlier_texts:
+            share = word_table.share_offered(language, symbols, words_in(earlier))
+            if share < 0.5:
+                notes.append(
+                    f"--earlier-texts: only {share:.0%} of their words can be offered. They may be "
+                    "empty, or in letters that the matrix lacks, or --table-kb may be too small."
+                )
     held, auc_by_model = None, dict[str, float]()
     if options.cross_validates(data):
         by_fold = montage.fold_sensors(data, options, selection) if selection else ()
@@ -175,9 +183,9 @@ def _word_notes(keys: Sequence[str], has_own_words: bool) -> list[str]:
         )
     if has_own_words:
         notes.append(
-            "--words: the table holds words and pairs of words from your own texts, names "
-            "included. Anyone who sees the offers, or has the model, the library or the board, "
-            "can read them."
+            "--words: the table holds words and pairs of words from your own texts, names and "
+            "numbers included. Anyone who sees the offers, or has the model, the library or the "
+            "board, can read them."
         )
     return notes
 

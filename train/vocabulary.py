@@ -127,9 +127,11 @@ def _passages(path: Path, flag: str, advice: str) -> tuple[tuple[str, ...], ...]
         text = content.decode(
             "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         )
+        if "\0" in text:  # as in UTF-16 without its mark, and in most files that are no text
+            raise UnicodeError
     except OSError as error:
         raise InputError(f"{flag}: {path}: {error.strerror}. {advice}") from error
-    except UnicodeDecodeError as error:
+    except UnicodeError as error:
         raise InputError(f"{flag}: {path} is not UTF-8 text. Save it as such.") from error
     sentences = re.split(r"[\r\n]|(?<=[.!?])\s", unicodedata.normalize("NFC", text))
     return tuple(

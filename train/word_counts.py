@@ -12,6 +12,7 @@ from edgespell.train.vocabulary import Vocabulary
 # Stands before the first word of a sentence.
 OPENING = ""
 MARKS = ".,?!;:"
+_APOSTROPHES = str.maketrans("’‘ʼ´`", "'" * 5)
 # Pairs never take all of a word's chances, so that any word can follow it.
 MOST_PAIR_SHARE = 0.9
 # SymSpell's pairs are counted on a scale this much larger than its words.
@@ -69,7 +70,7 @@ def of(source: Vocabulary, earlier: Sequence[Sequence[str]] = ()) -> WordChances
     if source.passages:
         return counted([*source.passages, *earlier])
     listed = _english(source) if vocabulary.is_english(source) else without_pairs(source.counts)
-    n_words = sum(len(list(_words(passage))) for passage in earlier)
+    n_words = len(words_in(earlier))
     share = _MOST_EARLIER_SHARE * n_words / (n_words + _TELLING_WORDS)
     return _mixed(listed, counted(earlier), share) if n_words else listed
 
@@ -97,10 +98,16 @@ def counted(passages: Iterable[Sequence[str]]) -> WordChances:
     )
 
 
+def words_in(passages: Iterable[Sequence[str]]) -> list[str]:
+    return [word for passage in passages for word in _words(passage) if word != OPENING]
+
+
 def _words(tokens: Iterable[str]) -> Iterator[str]:
     """The words in lower case, and an `OPENING` for each mark."""
     for token in tokens:
-        for is_word, run in groupby(token.lower().replace("’", "'"), is_in_word):
+        # What does not show, such as a soft hyphen, does not split a word. A zero-width space does.
+        shown = (c for c in token.lower() if unicodedata.category(c) != "Cf" or c == "\u200b")
+        for is_word, run in groupby("".join(shown).translate(_APOSTROPHES), is_in_word):
             text = "".join(run).strip("'")
             if is_word and text:
                 yield text

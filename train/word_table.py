@@ -3,13 +3,13 @@
 import base64
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from edgespell.base.errors import InputError
 from edgespell.eeg import words as table
-from edgespell.eeg.language import COSTS_PER_BIT, FOREIGN, backspace_cells, space_cells
+from edgespell.eeg.language import COSTS_PER_BIT, FOREIGN, Language, backspace_cells, space_cells
 from edgespell.eeg.words import FOLLOWER, LEADER, LONGEST_WORD, START, WORD_KEYS, WordTable
 from edgespell.train.alphabet import alphabet_of, spelling_in
 from edgespell.train.word_counts import MARKS, MOST_PAIR_SHARE, OPENING, WordChances, is_in_word
@@ -77,6 +77,15 @@ def build(
     )
     texts = (" " if role == table.SPACE else s for s, role in zip(symbols, roles, strict=True))
     return WordTable(roles, tuple(texts), *(base64.b64encode(part).decode() for part in parts))
+
+
+def share_offered(language: Language, symbols: Sequence[str], words: Iterable[str]) -> float:
+    """How many of `words` the table has, or 0 if there are none."""
+    assert language.words
+    keys, known = language.words.keys, set(language.words.words)
+    spell = spelling_in(alphabet_of(["" if c in keys else s for c, s in enumerate(symbols)])[0])
+    found = [spell(word) in known for word in words]
+    return sum(found) / max(1, len(found))
 
 
 def _roles(symbols: Sequence[str], letters: Sequence[int], keys: Sequence[int]) -> tuple[int, ...]:

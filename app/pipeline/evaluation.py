@@ -23,6 +23,7 @@ from edgespell.pipeline.products import Built, for_model
 from edgespell.report import pages
 from edgespell.results.adaptation import adaptation
 from edgespell.results.outcome import SCORE_COLUMNS, Outcome
+from edgespell.results.spelling import writer_of
 from edgespell.results.summary import summarise
 
 log = logging.getLogger("edgespell")
@@ -121,6 +122,8 @@ def _evaluate(
             error.add_note(f"The {len(outcome.transcript.scores)} scores so far are in {saved}.")
         raise
     for text in adapted.warnings() if (adapted := adaptation(outcome)) else ():
+        log.warning("%s", text)
+    for text in writer_of(outcome, test.task.matrix.symbols).warnings() if test.task.matrix else ():
         log.warning("%s", text)
     summary = _save(outcome, is_complete=True)
     if n_mismatches := summary["device"]["mismatches"]:

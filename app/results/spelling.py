@@ -87,7 +87,7 @@ def classes(outcome: Outcome) -> Classes:
     )
 
 
-def _writer(outcome: Outcome, symbols: tuple[str, ...]) -> Writer:
+def writer_of(outcome: Outcome, symbols: tuple[str, ...]) -> Writer:
     """Each file begins a new text. The last one is finished too."""
     test, writer = outcome.test, Writer(outcome.product.info.language, symbols)
     for part in test.by_file():
@@ -118,7 +118,7 @@ def spelling(outcome: Outcome) -> Spelling:
         seconds = float(np.mean(each_s))
         itr = itr_bits_per_minute(tally.accuracy, n_symbols, seconds)
         per_minute = 60 * tally.accuracy / seconds
-    writer = _writer(outcome, matrix.symbols)
+    writer = writer_of(outcome, matrix.symbols)
     return Spelling(
         **asdict(tally),
         # A corrupted image can answer with any number.
