@@ -182,7 +182,7 @@ def test_turkish_keeps_both_of_its_is(key, words):
 
 @pytest.mark.parametrize(
     ("rows", "cause"),
-    [("ABC DEF", "no space key"), ("AB_ 123", "only 3 digits"), ("AB_ ①②③", "has 3 word keys")],
+    [("ABC DEF", "one key is _"), ("AB_ 123", "only 3 digits"), ("AB_ ①②③", "has 3 word keys")],
 )
 def test_a_matrix_without_room_is_refused(rows, cause):
     with pytest.raises(InputError, match=cause):

@@ -32,7 +32,10 @@ def word_keys(symbols: Sequence[str], n_keys: int) -> list[int]:
     named = [symbols.index(symbol) for symbol in WORD_KEYS if symbol in symbols]
     digits = [symbols.index(digit) for digit in "1234567890" if digit in symbols]
     if not space_cells(symbols):
-        raise InputError("--words: the matrix has no space key, so it cannot type words.")
+        raise InputError(
+            "--words: the matrix has no space key, so it cannot type words. Give a --matrix in "
+            "which one key is _."
+        )
     if named and len(named) != n_keys:
         raise InputError(f"--words: the matrix has {len(named)} word keys. Give that number.")
     if not named and len(digits) < n_keys:
