@@ -87,13 +87,13 @@ def test_empty_trials_lead_to_rest_and_only_the_whole_sequence_wakes(keyboard):
     choose(keyboard, *[None] * (EMPTY_TRIALS_TO_REST - 1), "A", None)
     assert keyboard.page.name == "letters"
     choose(keyboard, *[None] * (EMPTY_TRIALS_TO_REST - 1))
-    for broken_off in ([], ["Wake", None], ["Wake", "Rest"], ["Wake", "Wake", None]):
+    for broken_off in ([], ["Wake", None, None], ["Wake", "Rest"], ["Wake", "Wake", None, None]):
         choose(keyboard, *broken_off)
         assert keyboard.page == pages.RESTING
     for _ in range(3):  # A stare at one place.
         keyboard.choose(0)
     assert keyboard.page == pages.RESTING
-    choose(keyboard, "Wake", "Wake", "Wake")
+    choose(keyboard, "Wake", None, "Wake", None, "Wake")
     assert keyboard.page.name == "letters"
 
 

@@ -11,6 +11,7 @@ from edgespell.live.writing import Writing
 from edgespell.pipeline.folder import Folder
 
 # After so many trials in a row that chose nothing, the speller rests, or a question lapses.
+# A weak signal often chooses nothing, so a question or a step of waking outlasts one such trial.
 EMPTY_TRIALS_TO_REST, _EMPTY_TRIALS_TO_LAPSE = 10, 2
 _N_SAID_KEPT = 4
 # What Slower and Faster change the interval (ms) and the pause (s) by, and their limits. The
@@ -114,9 +115,10 @@ class Keyboard:
         return speech.finished_since(before, keys.joined(self.writing.pieces), self._saved.speech)
 
     def _note_nothing(self) -> None:
-        if self.page.name == "wake":
+        has_lapsed = self._n_empty >= _EMPTY_TRIALS_TO_LAPSE
+        if self.page.name == "wake" and has_lapsed:
             self.turn_to("rest")
-        elif self.page.name == "confirm" and self._n_empty >= _EMPTY_TRIALS_TO_LAPSE:
+        elif self.page.name == "confirm" and has_lapsed:
             self.page = self._before
         elif self._n_empty >= EMPTY_TRIALS_TO_REST:
             self.turn_to("rest")
