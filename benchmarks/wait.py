@@ -3,6 +3,7 @@
 Usage, in a clone: python benchmarks/wait.py DATA_FOLDER [default]
 """
 
+import os
 import runpy
 import subprocess
 import sys
@@ -23,6 +24,8 @@ _COMMANDS = {
 def main(root: Path, labels: list[str]) -> None:
     train, test = (sorted(root.resolve().glob(f"bci2-iib/AAS{n}*.mat")) for n in ("01[01]", "012"))
     data = ["--train", *map(str, train), "--test", *map(str, test), "--test-text", "HAMPIE"]
+    # Both releases may keep their bytecode, as they do once pip has installed them.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     rows, commit = [], _RELEASED["SECOND"]
     with tempfile.TemporaryDirectory() as name:
         if not (release := _RELEASED["check_out"](Path(name), commit)):

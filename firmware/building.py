@@ -165,6 +165,8 @@ def _compile(
         folder = Path(name).resolve()
         ours = [*core_sources(), *unpack(files, folder)]
         sources = [path for path in ours if model or path.name in _WITHOUT_MODEL]
+        if "ES_ADS1299" not in board.defines:
+            sources = [path for path in sources if path.name != "ads1299.c"]
         sources += [folder / path for path in (*board.source_files(), *engine_sources)]
         for include in (
             folder,
@@ -183,15 +185,11 @@ def _compile(
             "-o",
             "image.elf",
         ]
-        if cpp := [source for source in sources if source.suffix == ".cc"]:
-            # Numbered, because two folders may hold a source of the same name.
-            c = {f"{n}.o": source for n, source in enumerate(sources) if source not in cpp}
-            for target, source in c.items():
-                run([*toolchain.command(), *flags, "-std=c11", "-c", source, "-o", target], folder)
-            inputs: list[str | Path] = [*_CPP_FLAGS, *cpp, *c, *archives]
-            run([*toolchain.command(is_cpp=True), *flags, *inputs, *link], folder)
-        else:
-            run([*toolchain.command(), *flags, "-std=c11", *sources, *link], folder)
+        cpp = [source for source in sources if source.suffix == ".cc"]
+        c = [source for source in sources if source not in cpp]
+        inputs: list[str | Path] = [*cpp, *toolchain.objects([*flags, "-std=c11"], c, folder)]
+        flags += _CPP_FLAGS if cpp else ()
+        run([*toolchain.command(is_cpp=bool(cpp)), *flags, *inputs, *archives, *link], folder)
         elf = (folder / "image.elf").read_bytes()
     sections = {section.name: section for section in ELFFile(io.BytesIO(elf)).iter_sections()}
     binary = b"".join(sections[name].data() for name in (".text", ".data") if name in sections)

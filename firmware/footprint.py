@@ -43,8 +43,9 @@ def measure(files: Mapping[str, bytes]) -> Footprint:
         sources.append(folder / "main.c")
         # Without -g, Zig strips the symbols by which the stack's depth is found.
         flags = ["-Os", "-g", "-ffunction-sections", "-fdata-sections", "-fno-unwind-tables"]
-        flags += ["-I", str(folder / "library/src"), "-Wl,--gc-sections", *toolchain.link_flags()]
-        run([*toolchain.command(), *flags, *sources, "-o", "main.elf"], folder)
+        objects = toolchain.objects([*flags, "-I", str(folder / "library/src")], sources, folder)
+        flags += ["-Wl,--gc-sections", *toolchain.link_flags()]
+        run([*toolchain.command(), *flags, *objects, "-o", "main.elf"], folder)
         elf = ELFFile(io.BytesIO((folder / "main.elf").read_bytes()))
     loaded = [each for each in elf.iter_sections() if each["sh_flags"] & SH_FLAGS.SHF_ALLOC]
     return Footprint(

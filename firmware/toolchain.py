@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -57,6 +58,23 @@ class Toolchain:
             return [self.tool("g++" if is_cpp else "gcc"), "-mthumb", f"-mcpu={gcc_name}", *floats]
         target = "thumb-freestanding-eabihf" if fpu else "thumb-freestanding-eabi"
         return [sys.executable, "-m", "ziglang", "cc", "-target", target, f"-mcpu={zig_name}"]
+
+    def objects(self, flags: Sequence[str], sources: Sequence[Path], folder: Path) -> list[str]:
+        """Compile each half of the sources to an object in `folder`, and return their names.
+
+        The halves run side by side, because on two cores either compiler uses only one.
+        """
+        middle = len(sources) // 2
+        halves = {"first.o": sources[:middle], "second.o": sources[middle:]}
+
+        def compile_half(name: str) -> str:
+            return run(
+                [*self.command(), *flags, "-r", "-nostdlib", *halves[name], "-o", name], folder
+            )
+
+        with ThreadPoolExecutor(len(halves)) as threads:
+            list(threads.map(compile_half, halves))
+        return list(halves)
 
     def link_flags(self) -> list[str]:
         return ["-nostartfiles", "--specs=nano.specs"] if self.gcc else ["-Wl,--entry=es_reset"]

@@ -5,6 +5,7 @@ Every figure is (fewest, typical, most), since the manuals give ranges.
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 import capstone
 import numpy as np
@@ -35,6 +36,7 @@ class Cost:
     cycles: np.ndarray
 
 
+@lru_cache(maxsize=1 << 14)
 def block_cost(code: bytes, core: str, ends_in_jump: bool) -> Cost:
     """For code that runs from its first instruction to its last."""
     cycles, n_instructions, loaded = np.zeros(3, np.int64), 0, None

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from edgespell.base.errors import InputError
-from edgespell.base.progress import progress
 from edgespell.base.threads import side_by_side
 from edgespell.eeg import sensors
 from edgespell.eeg.event_set import EventSet
@@ -220,9 +219,9 @@ def _candidates(
         "folds",
         name == "lda",
     )
-    candidates = []
-    for index, size in enumerate(progress(sizes, "sensor counts")):
-        outputs = np.concatenate([fold[index] for fold in pieces])
+
+    def judged(size: int) -> Candidate:
+        outputs = np.concatenate([fold[sizes.index(size)] for fold in pieces])
         candidate = Candidate(size, validation.quality(train, outputs), power_mw=power_mw(size))
         if train.task.matrix and options.stop == "auto":
             held = validation.scored(examples, outputs, folds, [r.best(size) for r in by_fold])
@@ -238,5 +237,6 @@ def _candidates(
                 by_character=tuple(forecast.by_character.tolist()),
                 seconds_by_character=tuple(each_s),
             )
-        candidates.append(candidate)
-    return tuple(candidates)
+        return candidate
+
+    return tuple(side_by_side(judged, sizes, "sensor counts"))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from edgespell.base.progress import progress
+from edgespell.base.threads import side_by_side
 from edgespell.eeg.model_info import Spare
 from edgespell.train import validation
 from edgespell.train.evidence import Scored
@@ -38,23 +38,23 @@ def train(
         [_without(montage, for_folds.data.sensors, name, place) for place, name in enumerate(names)]
         for montage in montages or [range(len(names))] * len(folds)
     ]
-    pieces = [
-        validation.held_out(model, for_folds, fold, lesser, seed)
-        for fold, lesser in zip(folds, by_fold, strict=True)
-    ]
     kept = [[s for s in range(len(names)) if s != failed] for failed in range(len(names))]
-    spares = []
-    for failed, fitted in enumerate(
-        progress(model.fit_each(examples, kept, seed), "spares", len(kept))
-    ):
-        outputs = np.concatenate([fold[failed] for fold in pieces])
+
+    def held_out(fold: int) -> list[np.ndarray]:
+        return validation.held_out(model, for_folds, folds[fold], by_fold[fold], seed)
+
+    pieces = side_by_side(held_out, range(len(folds)), "spares' folds")
+    fits = list(model.fit_each(examples, kept, seed))
+
+    def spare(failed: int) -> Spare:
+        fitted, outputs = fits[failed], np.concatenate([fold[failed] for fold in pieces])
         held = validation.scored(for_folds, outputs, folds, [fold[failed] for fold in by_fold])
         assert isinstance(fitted.network, Dense)
         weights = np.insert(fitted.network.weights.astype(float), failed, 0, axis=1).ravel()
         rounded = tuple(float(f"{weight:.{_DIGITS}g}") for weight in weights)
-        rule = calibrate(held, fitted, kept[failed]).stopping
-        spares.append(Spare(rounded, fitted.network.bias, rule))
-    return tuple(spares)
+        return Spare(rounded, fitted.network.bias, calibrate(held, fitted, kept[failed]).stopping)
+
+    return tuple(side_by_side(spare, range(len(names)), "spares"))
 
 
 def _without(montage: Sequence[int], sensors: Sequence[str], name: str, place: int) -> list[int]:
