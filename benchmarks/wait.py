@@ -11,13 +11,15 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from edgespell.cli.summaries import table
 
 _RELEASED = runpy.run_path(str(Path(__file__).parents[1] / "tests/released.py"))
-# Each command's flags, and of how many runs the fastest counts. A first run fills the caches.
+# Each command's flags, and how many pairs of runs count. One pair before them fills the caches.
 _COMMANDS = {
-    "default": ("", 4),
-    "the papers' route": ("--select sles --sensors 8 --model oclnn --recipe paper --stop never", 2),
+    "default": ("", 7),
+    "the papers' route": ("--select sles --sensors 8 --model oclnn --recipe paper --stop never", 3),
 }
 
 
@@ -34,7 +36,7 @@ def main(root: Path, labels: list[str]) -> None:
             words, n_times = _COMMANDS[label]
             flags = ["-m", "edgespell", "run", *words.split(), *data, "--out"]
             then_s, now_s = [], []
-            for _ in range(n_times):
+            for _ in range(1 + n_times):
                 start_s = time.perf_counter()
                 _RELEASED["python"](release, *flags, f"{name}/then")
                 middle_s = time.perf_counter()
@@ -42,8 +44,11 @@ def main(root: Path, labels: list[str]) -> None:
                 subprocess.run(command, capture_output=True, check=True)
                 then_s.append(middle_s - start_s)
                 now_s.append(time.perf_counter() - middle_s)
-            rows.append([label, min(then_s), min(now_s), min(then_s) / min(now_s)])
-    print(table(["run", f"{commit}, s", "now, s", "times faster"], rows))
+            # A machine's speed drifts, so each run is compared with the one just before it.
+            ratios = np.divide(then_s, now_s)[1:]
+            medians = map(np.median, (then_s[1:], now_s[1:], ratios))
+            rows.append([label, *medians, f"{ratios.min():.2f} to {ratios.max():.2f}"])
+    print(table(["medians", f"{commit}, s", "now, s", "times faster", "its range"], rows))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import os
 import sys
 
 from edgespell.base.errors import DeviceError, InputError
@@ -44,6 +45,9 @@ def program() -> int:
     """`main`, in a process that does nothing else. Imports make millions of objects that live to
     the end, and searching them for garbage would take a second of each run."""
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    # OpenBLAS's idle threads spin for 2 to this power of cycles. With its own 26 or 28, they keep
+    # the other cores from our threads and from the compiler.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     status = main()
     gc.freeze()
     return status

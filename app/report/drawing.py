@@ -25,6 +25,8 @@ _PLOTS = "edgespell.report.plots"
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as here; here._serve()"
 # What the child prints before this line is not ours.
 _READY = b"edgespell draws\n"
+# Plots are needed last, so they give way to the compiler and use the core that streaming leaves.
+_NICENESS = 5
 
 
 class _Child:
@@ -95,6 +97,8 @@ def _serve() -> None:
     """Runs until it is killed, or until its input ends with an error that nobody sees."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
     import_module(_PLOTS)
     replies.write(_READY)
     while True:
