@@ -117,7 +117,11 @@ class Preprocessing:
     def block_sums(self, samples: np.ndarray) -> np.ndarray:
         """Sums relative to the first sample, so that the filter starts at rest on any offset."""
         whole = samples[: len(samples) // self.block * self.block] - samples[0]
-        return np.asarray(whole.reshape(-1, self.block, samples.shape[1]).sum(1))
+        # Several times as fast as a sum along so short an axis.
+        sums = whole[:: self.block].astype(np.int64 if whole.dtype.kind == "i" else whole.dtype)
+        for place in range(1, self.block):
+            sums += whole[place :: self.block]
+        return np.asarray(sums)
 
     def filtered(self, signal: np.ndarray) -> np.ndarray:
         """(n_samples // block, n_sensors), in the firmware's units."""

@@ -8,7 +8,6 @@ slower. Matching those shapes needs no label, unless they match in several place
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import butter, sosfilt
 
 from edgespell.eeg.event_set import EventSet
@@ -121,9 +120,12 @@ def _means(file: EventSet, longest: int) -> tuple[_Means, np.ndarray]:
 
 def _matches(own: np.ndarray, anchor: np.ndarray, longest: int) -> np.ndarray:
     """(n_own, n_anchor, n_lags) products of each pair of means, from the earliest lag on."""
-    middle = anchor[:, longest:-longest]
-    lagged = sliding_window_view(own, middle.shape[1], axis=1)
-    return np.asarray(np.einsum("alst,bts->abl", lagged, middle, optimize=True))
+    middle, length = (
+        anchor[:, longest:-longest].reshape(len(anchor), -1),
+        own.shape[1] - 2 * longest,
+    )
+    lagged = (own[:, lag : lag + length].reshape(len(own), -1) for lag in range(2 * longest + 1))
+    return np.stack([each @ middle.T for each in lagged], axis=2)
 
 
 def _lag(own: _Means, anchor: _Means, longest: int) -> tuple[int, bool]:
