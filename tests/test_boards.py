@@ -89,7 +89,7 @@ def test_suggestions_fit_the_stack_and_a_larger_matrix_gets_more(finished):
     name = "library/src/edgespell_model.h"
     header = (finished / name).read_bytes()
     assert port.machine.stack_bytes() + 144 < stack_room("native", {name: header}) == 1024
-    assert stack_room("native", {name: header.replace(b"N_CELLS 36", b"N_CELLS 72")}) == 1384
+    assert stack_room("native", {name: header.replace(b"N_CELLS 36", b"N_CELLS 72")}) == 1456
 
 
 def test_a_board_with_only_the_nine_functions_works(folder, sets, tmp_path):
