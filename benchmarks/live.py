@@ -33,7 +33,8 @@ from edgespell.train.options import Training
 FLAWS = ("drift=0.005", "burst_s=0.48")
 SENTENCE = "PLEASE OPEN THE WINDOW AND BRING ME SOME WATER. "
 REQUEST = "I AM COLD. PLEASE CLOSE THE WINDOW."
-N_REQUESTS, N_ANSWERS = 3, 10
+N_REQUESTS, N_ANSWERS, MOST_S = 3, 10, 1800
+YES = "yes, on the large keys"
 
 _RELEASED = runpy.run_path(str(Path(__file__).parents[1] / "tests/released.py"))
 # With the source of `calibrate_and_type` before it, this runs in the last release.
@@ -140,13 +141,14 @@ def released(out: str, response_uv: str = "13", n_seeds: str = "6") -> None:
     _print_means(map(result, _people(response_uv, n_seeds)))
 
 
-def seconds_for(session: HeadlessSession, wish: str, most_s: float = 900) -> float:
-    """From the start of a pause until the person has what they wish, mistakes mended."""
+def seconds_for(session: HeadlessSession, wish: str) -> float:
+    """From the start of a pause until the person has what they wish, mistakes mended. Infinite
+    if they have not by `MOST_S`."""
     start_s = session.now_s()
     session.press("wish", text=wish)
     session.press("start")
-    session.run(most_s, lambda state: not state["goal"])
-    return session.now_s() - start_s
+    is_done = session.run(MOST_S, lambda state: not state["goal"])
+    return session.now_s() - start_s if is_done else np.inf
 
 
 def _tasks(session: HeadlessSession) -> Iterator[tuple[str, float]]:
@@ -157,7 +159,7 @@ def _tasks(session: HeadlessSession) -> Iterator[tuple[str, float]]:
     yield "a call, from the letters", seconds_for(session, "[Call]")
     for _ in range(N_ANSWERS):
         session.press("page", name="large")
-        yield "yes, on the large keys", seconds_for(session, "[Yes]")
+        yield YES, seconds_for(session, "[Yes]")
     session.press("page", name="rest")
     session.run(30)
     yield "waking", seconds_for(session, "[Wake]")
@@ -170,19 +172,23 @@ def _tasks(session: HeadlessSession) -> Iterator[tuple[str, float]]:
 
 def words(out: str, response_uv: str = "13", n_seeds: str = "6", text: str | None = None) -> None:
     """Each seed is a calibration of its own. The person overlooks one offer in five."""
-    times_s = defaultdict[str, list[float]](list)
+    times_s, n_wrong = defaultdict[str, list[float]](list), 0
     for person in _people(response_uv, n_seeds):
         with headless(tempfile.mkdtemp(dir=out), "auto", *person, text=text) as session:
             session.run(3600, lambda state: state["stage"] == "checked")
-            ability, done = session.state["verdict"]["ability"], list(_tasks(session))
-        print(f"{person[0]}, {ability}:", *(round(s) for _, s in done), file=sys.stderr)
-        for task, seconds in done:
-            times_s[task].append(seconds)
+            print(f"{person[0]}, {session.state['verdict']['ability']}:", end=" ", file=sys.stderr)
+            for task, seconds in _tasks(session):
+                print(f"{seconds:.0f}", end=" ", file=sys.stderr)
+                times_s[task].append(seconds)
+                n_wrong += task == YES and session.spoken != ["Yes"]
+                session.spoken.clear()
+        print(file=sys.stderr)
     rows = [
         [task, len(own), *(round(float(s), 1) for s in (np.mean(own), np.median(own), max(own)))]
         for task, own in times_s.items()
     ]
     print(table(["simulated person", "times", "mean, s", "median", "longest"], rows))
+    print(f"Something else was spoken before {n_wrong} of {len(times_s[YES])} yeses.")
 
 
 def resident_mb() -> float:

@@ -20,6 +20,7 @@ class HeadlessSession:
     """A context. Time moves `step_s` a tick and as fast as it can, unless it is `real_time`.
 
     `state` and `signal` are the last such messages. `on_flash` gets each flash's time and cells.
+    `spoken` is all that the page was told to say.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class HeadlessSession:
     ) -> None:
         self.state: Message = {}
         self.signal: Message = {}
+        self.spoken = list[str]()
         self.on_flash: Callable[[float, list[int]], object] = lambda stamp_s, cells: None
         self._real_time, self._step_s = real_time, step_s
         self._time_s, self._onset_s = 0.0, -math.inf
@@ -77,6 +79,8 @@ class HeadlessSession:
         if message["type"] == "flash":
             due_s = max(self.now_s(), self._onset_s + message["interval"] / 1000 - _FRAME_S / 2)
             self._flash = message | {"due_s": math.ceil(due_s / _FRAME_S) * _FRAME_S}
+        elif message["type"] == "typed" and message["say"]:
+            self.spoken.append(message["say"])
         elif message["type"] == "signal":
             self.signal = message
         elif message["type"] == "state":
