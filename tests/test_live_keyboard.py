@@ -120,6 +120,45 @@ def test_every_phrase_is_within_reach_on_at_most_eight_keys(keyboard, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("content", "phrases"),
+    [
+        (b"Yes\nno.\nCALL!\nMenu\nCall my son", ["Call my son"]),
+        ("\u200b\n\u200d\n\ufeff# A note\nTea\x1a\n\ufeffTea".encode(), ["Tea"]),
+        (b"#1 is my seat\n#Tea", ["#1 is my seat"]),
+        ("Tea".encode("utf-16-le"), None),
+        ("Tea".encode("utf-32"), None),
+        (rb"{\rtf1\ansi Tea}", None),
+    ],
+)
+def test_a_line_that_would_make_a_blank_or_misleading_key_makes_none(
+    keyboard, tmp_path, content, phrases
+):
+    """None is a file that is refused, and the carer is told so on any page."""
+    usual = keyboard.phrases.lines
+    (tmp_path / "phrases.txt").write_bytes(content)
+    keyboard.read_phrases()
+    assert keyboard.phrases.lines == tuple(phrases or usual)
+    assert bool(keyboard.notices) == (phrases is None)
+
+
+def test_a_text_that_cannot_be_kept_stays_and_the_person_types_on(keyboard, saved, tmp_path):
+    (tmp_path / "earlier-texts.txt").mkdir()
+    choose(keyboard, "H", "Menu", "New text", "Start a new text")
+    assert saved.text == ["H"] and "No new text" in keyboard.notices[0]
+    choose(keyboard, "I")
+    assert saved.text == ["H", "I"] and not keyboard.notices
+
+
+def test_the_letters_need_reading_after_a_page_also_without_offers(info, saved, tmp_path):
+    keyboard = Keyboard(replace(info, language=None), saved, Folder.at(tmp_path))
+    assert not keyboard.needs_reading
+    choose(keyboard, "Menu", "Letters")
+    assert keyboard.needs_reading
+    choose(keyboard, "A")
+    assert not keyboard.needs_reading
+
+
+@pytest.mark.parametrize(
     ("chosen", "ability"),
     [
         ([0, 1, NOBODY, 0, NOBODY], "large keys"),
@@ -131,7 +170,7 @@ def test_the_check_of_large_keys_forgives_no_wrong_answer(chosen, ability):
     assert verdict.judge_large_keys([0, 1, 1, 0, 1], chosen, has_earlier=False).ability == ability
 
 
-def test_replay_and_stream_give_the_text_of_the_page(out, cli):
+def test_replay_and_stream_give_the_text_of_the_page(out, cli, caplog):
     phrase = 'Tea, "now" \\1 é'
     (out / "phrases.txt").write_text(phrase)
     with headless(out, "miss_share=0") as session:
@@ -151,6 +190,11 @@ def test_replay_and_stream_give_the_text_of_the_page(out, cli):
     cli("stream", "--out", out, "--test", recording)
     spelling = json.loads((out / "results.json").read_text())["spelling"]
     assert spelling["written"] == texts and phrase in spelling["page_choices"]
+    assert "other words" not in caplog.text
+    markers = recording.with_suffix(".vmrk")  # As if another table had made it.
+    markers.write_text(markers.read_text().replace("=THE ", "=TEA "))
+    replay(out, [recording])
+    assert "typed other words" in caplog.text
 
 
 def test_at_rest_a_tenth_as_many_keys_flash_and_a_call_outlasts_the_session(out):
@@ -174,10 +218,11 @@ def test_at_rest_a_tenth_as_many_keys_flash_and_a_call_outlasts_the_session(out)
 
 
 def test_a_weak_check_offers_the_large_keys_and_the_session_then_starts_on_them(out, monkeypatch):
+    """The model in use does no better, so going back to it is not what is recommended."""
     with headless(out, calibration="JUMP", check="Y") as session:
         stages = session.session.stages
         session.press("calibrate")
-        stages.saved.abilities[stages.product.model_id] = "cannot type"
+        stages.saved.abilities[stages.product.model_id] = "large keys"
         session.press("next")
         session.press("start")
         assert session.run(200, lambda state: state["stage"] == "check")
@@ -190,6 +235,11 @@ def test_a_weak_check_offers_the_large_keys_and_the_session_then_starts_on_them(
         session.press("start")
         assert session.run(100, lambda state: state["stage"] == "checked")
         assert session.state["verdict"]["ability"] == "large keys"
+        assert session.state["verdict"]["step"] == "spell"
+        assert not session.state["training"]["has_own_words"]
         session.press("next")
     with headless(out) as session:
         assert session.state["page"] == "large" and not session.state["doubt"]
+        session.press("page", name="letters")
+        session.press("earlier")
+        assert session.state["page"] == "large"

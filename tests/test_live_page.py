@@ -29,6 +29,8 @@ WATCH_FOR_FLASHES = """
         .observe(document.body, {subtree: true, attributes: true})
 """
 MARKUP = "<img src=x><b>"
+LONG_PHRASE = "Do not give me the pills before I have had my breakfast and a glass of water"
+IS_UNCUT = "(box) => box.scrollWidth <= box.clientWidth && box.scrollHeight <= box.clientHeight"
 WATCH_THE_PAGE = """
     window.seen = {pages: [], texts: []};
     const note = (list, now) => list.at(-1) === now || list.push(now);
@@ -143,7 +145,8 @@ def with_no_carer(tab, out):
 
 
 def test_from_an_empty_folder_to_words_a_call_and_rest(browser, tmp_path, cli):
-    flags = "--calibration JUMP --repetitions 4 --check Y --sensors 4"
+    (letter := tmp_path / "letter.txt").write_text("Dear Zoltan.")
+    flags = f"--calibration JUMP --repetitions 4 --check Y --sensors 4 --earlier-texts {letter}"
     with running(tmp_path, flags) as (process, address):
         tab = Tab(browser, address)
         for warning in ("photosensitive", "on a battery", "not a medical device"):
@@ -156,6 +159,7 @@ def test_from_an_empty_folder_to_words_a_call_and_rest(browser, tmp_path, cli):
         tab.press("Space")
         tab.sees("#learned", "Learned so far: 75%")
         tab.sees("#result-title", "This person can type")
+        tab.sees("#own-words", "can read those words")
         tab.press("Enter")
         tab.sees("#status", "Press W")
         tab.wish("hi")
@@ -206,6 +210,13 @@ def test_the_page_of_a_folder_with_a_model(browser, tmp_path_factory):
         tab.sees("#text", markup + " A")
         tab.press("Backspace")
         tab.sees("#text", re.compile(re.escape(markup) + " \u200b$"))
+
+        (out / "phrases.txt").write_text(LONG_PHRASE)
+        tab.wish(f"[{LONG_PHRASE}]")
+        tab.sees("#text", LONG_PHRASE)
+        assert tab.page.locator("#text").evaluate(IS_UNCUT)
+        # An emoji has its own colours, and flashes only if the unlit keys are translucent.
+        assert tab.page.evaluate("getComputedStyle(grid).color").startswith("rgba(")
 
         tab.wish("?")
         tab.sees("#text", "?")

@@ -44,6 +44,7 @@ def test_speech_waits_until_the_meaning_is_settled(text, mode, spoken):
 
 
 def test_what_is_said_of_flags_stays_in_the_terminal():
+    assert "Give" not in view.without_flags("--earlier-texts: a.txt is missing. Give text files.")
     assert view.without_flags("It is lost. Give --port X.") == "It is lost. The terminal says more."
     assert "--" not in view.without_flags("--idle: expect nothing.")
     assert view.without_flags("A well-known fault.") == "A well-known fault."

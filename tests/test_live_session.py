@@ -197,7 +197,7 @@ def test_a_training_that_was_broken_off_does_not_lock_the_folder(out):
         assert (session.state["stage"], session.state["model"]) == ("signal", None)
 
 
-def test_a_failed_training_says_why_and_keeps_the_calibration(tmp_path):
+def test_a_failed_training_says_why_and_keeps_the_calibration(tmp_path, caplog):
     with headless(tmp_path, matrix="AB CD", calibration="ABCD") as session:
         session.press("next")
         session.press("start")
@@ -205,6 +205,7 @@ def test_a_failed_training_says_why_and_keeps_the_calibration(tmp_path):
         recordings(tmp_path, "calibration")[0].unlink()
         assert session.run(100, at("failed"))
         assert "calibration-001.vhdr" in session.state["training"]["failure"]
+        assert session.state["training"]["failure"] in caplog.text
     with headless(tmp_path) as session:
         assert session.state["copied"] == list("ABCD")
 
@@ -263,6 +264,7 @@ def test_a_model_is_refused_for_a_source_that_lacks_its_sensors(out):
         ("--source lsl", "brainflow:NAME, lsl:NAME"),
         ("--source simulated --interval 20", "--interval: must be from 80"),
         ("--source simulated --calibration AB", "at least 4"),
+        ("--source simulated --matrix ABC☎", "the key Call works only in a matrix of at least 9"),
         ("--source simulated --check ü", "--check: 'ü' is not in the matrix"),
         ("--source simulated --source-option drift=x", "drift: must be a number"),
         ("--source simulated --sensors 9", "--sensors: 9"),
@@ -273,6 +275,11 @@ def test_a_model_is_refused_for_a_source_that_lacks_its_sensors(out):
 )
 def test_mistakes_are_found_before_anyone_is_asked_to_look(cli, tmp_path, flags, message):
     assert message in cli("live", *flags.split(), "--no-browser", "--out", tmp_path, status=2)
+
+
+def test_missing_earlier_texts_are_found_at_once_in_a_folder_with_a_model_too(cli, out):
+    flags = ["--source", "simulated", "--earlier-texts", out / "missing.txt", "--no-browser"]
+    assert "missing.txt" in cli("live", *flags, "--out", out, status=2)
 
 
 def test_every_line_flashes_once_a_repetition_and_never_twice_running():

@@ -1,11 +1,13 @@
 """Free spelling: which page is up, and what each choice does. Nothing here knows the time."""
 
+from edgespell.base.errors import InputError
 from edgespell.eeg import calls
 from edgespell.eeg.model_info import ModelInfo
 from edgespell.eeg.spelling import NOBODY
 from edgespell.live import keys, pages, speech
-from edgespell.live.pages import Key, Page
+from edgespell.live.pages import Key
 from edgespell.live.phrases import Phrases
+from edgespell.live.recorder import write_failure
 from edgespell.live.saved_state import SavedState
 from edgespell.live.writing import Writing
 from edgespell.pipeline.folder import Folder
@@ -34,11 +36,10 @@ class Keyboard:
         self.can_rest = self.has_pages and bool(info.stopping and info.stopping.idle)
         self.said = list[str]()
         self.last_key: Key | None = None
-        self.page = self._told = self._before = pages.MATRIX
-        self._chosen_on: Page | None = None
+        self.page = self._told = self._before = self._chosen_on = pages.MATRIX
         self.asking = pages.CALL
         self._n_empty = self._n_turns = self._n_wakes = 0
-        self._last_said = ""
+        self._last_said = self._refusal = ""
         if self.has_pages:
             self.phrases.offer_file()
         self.turn_to(saved.home)
@@ -54,10 +55,14 @@ class Keyboard:
 
     @property
     def needs_reading(self) -> bool:
-        """Whether the keys have labels that they did not have in the last trial."""
-        if self.page.keys:
-            return self.page != self._chosen_on
-        return any(self.writing.offers.values())
+        """Whether the page is another than in the last trial, or offers words."""
+        has_offers = not self.page.keys and any(self.writing.offers.values())
+        return has_offers or self.page != self._chosen_on
+
+    @property
+    def notices(self) -> list[str]:
+        """For the carer."""
+        return list(filter(None, (self._refusal, self.phrases.trouble)))
 
     def calls(self, from_scratch: bool = False) -> list[calls.Call]:
         """What the device has yet to be told, or all that a device in any state has to be."""
@@ -77,6 +82,7 @@ class Keyboard:
         if cell == NOBODY:
             self._note_nothing()
             return ""
+        self._refusal = ""
         if not self.last_key:
             return self._type(cell)
         if not self.page.keys:
@@ -97,8 +103,9 @@ class Keyboard:
             self.page = pages.MATRIX
 
     def read_phrases(self) -> None:
-        """Take up the carer's changes. Never during a trial."""
-        if self.page.name == "large" or self.phrases.trouble:
+        """Take up the carer's changes, never during a trial. This is done on any page, so that a
+        file that cannot be read is reported while the carer is still there."""
+        if self.has_pages:
             self.phrases.read()
         if self.page.name == "large":
             self.page = pages.large(self.phrases.lines, self._n_turns)
@@ -106,6 +113,17 @@ class Keyboard:
     def new_text(self) -> None:
         self._saved.keep_text(self._folder)
         self.writing.clear()
+        self._refusal = ""
+
+    def _try_new_text(self) -> None:
+        """A full disk must neither lose the text nor stop the speller."""
+        try:
+            self.new_text()
+        except InputError as error:
+            self._refusal = (
+                f"No new text was started, because this one cannot be kept in earlier-texts.txt "
+                f"({write_failure(error)})."
+            )
 
     def _type(self, cell: int) -> str:
         before, self._last_said = keys.joined(self.writing.pieces), ""
@@ -153,7 +171,7 @@ class Keyboard:
                 self.turn_to(saved.home if self._before.name == "menu" else self._before.name)
             case "confirm":
                 self.turn_to("letters")
-                self.new_text()
+                self._try_new_text()
             case "wake":
                 self._wake()
         return ""

@@ -50,6 +50,22 @@ def command(matrix: Matrix, cell: int) -> pages.Key | None:
     return pages.IN_MATRIX.get(matrix.symbols[cell])
 
 
+def commands(matrix: Matrix) -> list[pages.Key]:
+    return [pages.IN_MATRIX[symbol] for symbol in matrix.symbols if symbol in pages.IN_MATRIX]
+
+
+def parse_matrix(rows: str) -> Matrix:
+    """A key that leads to a page would do nothing on a matrix that is too small for pages."""
+    matrix = Matrix.parse(rows)
+    dead = [key for key in commands(matrix) if key not in (pages.SPEAK, pages.ERASE_WORD)]
+    if dead and len(matrix.symbols) < pages.MOST_KEYS:
+        raise InputError(
+            f"--matrix: the key {dead[0].label} works only in a matrix of at least "
+            f"{pages.MOST_KEYS} keys. Add keys, or take it out."
+        )
+    return matrix
+
+
 @cache
 def pieces(matrix: Matrix) -> tuple[str, ...]:
     """Each cell's piece: a blank for the space, and nothing for the backspace."""

@@ -1,9 +1,11 @@
 """`phrases.txt`: what the large keys say, one phrase a line. The carer edits it."""
 
+import re
 import unicodedata
 from contextlib import suppress
 
 from edgespell.base.errors import InputError
+from edgespell.live import pages
 from edgespell.pipeline.folder import Folder
 
 FILE = "phrases.txt"
@@ -12,6 +14,11 @@ _HEADING = (
     "# The phrases of the large keys, one on each line. Yes, No and Call are always there.\n"
     "# Four fit at once. With more, a key turns to the next three. Changes show once you save.\n"
 )
+_ALWAYS_THERE = {key.label.casefold() for key in pages.large(()).keys}
+# "#1 is my seat" is a phrase.
+_NOTE = re.compile(r"#(?!\d)")
+# What pasting leaves behind: a zero-width space, a byte order mark and a soft hyphen.
+_INVISIBLE = "\u200b\ufeff\xad"
 
 
 class Phrases:
@@ -32,16 +39,37 @@ class Phrases:
     def read(self) -> None:
         self.trouble = ""
         try:
-            content = self.path.read_bytes()
-            is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
-            text = unicodedata.normalize(
-                "NFC", content.decode("utf-16" if is_wide else "utf-8-sig")
-            )
+            text = _decoded(self.path.read_bytes())
         except FileNotFoundError:
             return  # Some editors save by removing the file first.
-        except (OSError, UnicodeDecodeError) as error:
-            why = getattr(error, "strerror", "it is not saved as UTF-8 text")
+        except (OSError, ValueError) as error:
+            why = getattr(error, "strerror", "it is not saved as plain text in UTF-8")
             self.trouble = f"{FILE} cannot be read ({why}), so the phrases stay as they were."
             return
-        lines = (" ".join(line.split()) for line in text.splitlines())
-        self.lines = tuple(dict.fromkeys(line for line in lines if line and line[0] != "#"))
+        lines = filter(_is_phrase, map(_tidied, text.splitlines()))
+        self.lines = tuple(dict.fromkeys(lines))
+
+
+def _decoded(content: bytes) -> str:
+    is_wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
+    text = content.decode("utf-16" if is_wide else "utf-8-sig")
+    # Other encodings, and what word processors save, can pass for UTF-8.
+    if "\0" in text or text.startswith("{\\rtf"):
+        raise ValueError
+    return unicodedata.normalize("NFC", text)
+
+
+def _tidied(line: str) -> str:
+    """Without control characters, and with single blanks."""
+    words = (
+        "".join(c for c in word if unicodedata.category(c) != "Cc" and c not in _INVISIBLE)
+        for word in line.split()
+    )
+    return " ".join(filter(None, words))
+
+
+def _is_phrase(line: str) -> bool:
+    """A key without ink cannot flash. A second "Call" would look the same, and call nobody."""
+    has_ink = any(unicodedata.category(character)[0] in "LNPS" for character in line)
+    is_taken = line.rstrip(".!").casefold() in _ALWAYS_THERE
+    return has_ink and not is_taken and not _NOTE.match(line)

@@ -20,7 +20,7 @@ from edgespell.pipeline import adapting, stages
 from edgespell.pipeline.device import SERIAL, Device
 from edgespell.pipeline.folder import Folder
 from edgespell.pipeline.products import Built, built
-from edgespell.train import montage
+from edgespell.train import montage, vocabulary
 from edgespell.train import training as trainer
 from edgespell.train.options import Training
 
@@ -126,12 +126,20 @@ class Preparation(threading.Thread):
         self._folder, self._training, self._device = folder, training, device
         self._data = Data([folder.path / name for name in files])
 
+    @property
+    def has_own_words(self) -> bool:
+        """Whether the table of words is made from the user's texts, which it then gives away."""
+        training = self._training
+        is_own = training.earlier_texts or not vocabulary.is_code(training.language)
+        return bool(training.words and is_own)
+
     def run(self) -> None:
         with noting() as self.notes:
             try:
                 self.product = self._prepare()
             except (InputError, DeviceError) as error:
                 self.failure = str(error)
+                log.warning("The speller could not be prepared: %s", error)
 
     def _prepare(self) -> Built:
         folder, device = model_store.new_candidate(self._folder), self._device

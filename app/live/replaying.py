@@ -1,5 +1,6 @@
 """Playing a session's recording to a virtual board, to see that it types the same again."""
 
+import logging
 import shutil
 import tempfile
 import warnings
@@ -21,6 +22,8 @@ from edgespell.pipeline import stages
 from edgespell.pipeline.device import SERIAL, Device
 from edgespell.pipeline.folder import Folder, PathLike
 from edgespell.pipeline.products import Built, built
+
+log = logging.getLogger("edgespell")
 
 
 class Marker(NamedTuple):
@@ -87,6 +90,8 @@ def _written(info: ModelInfo, markers: list[Marker]) -> str:
             writer.make(marker.call)
         elif marker.kind == "typed":
             writer.choose(marker.numbers[1])
+    for warning in writer.warnings():
+        log.warning("%s", warning)
     chosen = " ".join(f"[{label}]" for label in writer.page_choices)
     return "\n".join([*filter(None, [chosen]), *writer.finished, writer.text])
 

@@ -30,6 +30,7 @@ from edgespell.live.stages import Stages
 from edgespell.live.view import Message
 from edgespell.pipeline.device import Device
 from edgespell.pipeline.folder import Folder, PathLike
+from edgespell.train import vocabulary
 from edgespell.train.options import Training
 
 log = logging.getLogger("edgespell")
@@ -39,6 +40,8 @@ _TICK_S = 0.02
 
 def open_session(setup: Setup, training: Training, send: Callable[[Message], None]) -> Session:
     """A session whose source and device have answered. Close it when done."""
+    # A folder that has a model reads them only after its next calibration, which is too late.
+    vocabulary.earlier_passages(training.earlier_texts)
     try:
         product = earlier_product(setup.folder, setup.device, setup.options)
     except InputError:

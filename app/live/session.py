@@ -361,9 +361,9 @@ class Session:
 
     def _notices(self) -> str:
         """None hides another, and a sentence that two of them share is said once."""
-        trouble = self.stages.spelling.phrases.trouble if self.stages.spelling else ""
-        notices = filter(None, (self._notice, self._storage_notice(), trouble))
-        return view.without_flags(" ".join(dict.fromkeys(view.sentences(" ".join(notices)))))
+        of_keyboard = self.stages.spelling.notices if self.stages.spelling else []
+        notices = filter(None, (self._notice, self._storage_notice(), *of_keyboard))
+        return " ".join(dict.fromkeys(view.sentences(" ".join(map(view.without_flags, notices)))))
 
     def _begin_again(self, cause: str) -> None:
         if self._trial:

@@ -101,8 +101,13 @@ class Stages:
         """Whether the folder has a model that is not known to fail."""
         if not self.product:
             return False
-        ability = self.saved.abilities.get(self.product.model_id)
+        ability = self._ability
         return ability != "cannot type" if ability else verdict.is_usable(self.product.info)
+
+    @property
+    def _ability(self) -> str | None:
+        """What the check of the folder's model showed, if it had one."""
+        return self.saved.abilities.get(self.product.model_id) if self.product else None
 
     @property
     def cue(self) -> int | None:
@@ -195,6 +200,8 @@ class Stages:
         fitted_product(earlier, self.product.device, replace(setup.options, rebuilds=True))
         self._switch_to(earlier, self.saved.earlier_trained_on)
         self._leave_calibration("spelling")
+        if self._ability == "large keys":
+            self.turn_to("large")
 
     def note_calibrated(self, recording: Path, rate_hz: float) -> None:
         """One more letter is recorded. The next waits until `work` has assessed them all."""
@@ -223,10 +230,10 @@ class Stages:
         calibration, job, setup = self.saved.calibration, self.preparation, self._setup
         assert calibration
         if not job or job.is_collected:
-            self._programmed_id = ""
-            self.preparation = Preparation(
-                setup.folder, calibration.files, self.training_for_matrix, setup.device
-            )
+            self._programmed_id, training = "", self.training_for_matrix
+            if self.training.earlier_texts and not training.earlier_texts:
+                log.warning("--earlier-texts has no effect, since this matrix has no word keys.")
+            self.preparation = Preparation(setup.folder, calibration.files, training, setup.device)
             self.preparation.start()
         elif not job.is_alive():
             job.is_collected, self.candidate, self.stage = True, job.product, "failed"
@@ -301,18 +308,22 @@ class Stages:
         assert self.candidate and calibration and job
         are_right = [a == b for a, b in zip(self.check.cells, self.check.typed, strict=True)]
         self.stage = "checked"
+        # Where the model in use types no letters either, a new one need not do so to replace it.
+        is_earlier_better = self.has_usable_model and self._ability != "large keys"
         if self.check.page.keys:
             asked, chosen = self.check.cells, self.check.typed
-            self.verdict = verdict.judge_large_keys(asked, chosen, self.has_usable_model)
-            return
-        self.verdict = verdict.judge(
-            self.candidate.info,
-            are_right,
-            calibration.evidence,
-            job.n_letters,
-            self.has_usable_model,
-            self.can_check_large_keys,
-        )
+            self.verdict = verdict.judge_large_keys(asked, chosen, is_earlier_better)
+        else:
+            self.verdict = verdict.judge(
+                self.candidate.info,
+                are_right,
+                calibration.evidence,
+                job.n_letters,
+                is_earlier_better,
+                self.can_check_large_keys,
+            )
+        if self.verdict.step == "afresh" and self.has_usable_model:
+            self.verdict = verdict.back_to_earlier(self.verdict)
         if self.verdict.ability == "can type":
             self._use_candidate()
 
@@ -354,7 +365,7 @@ class Stages:
         """The model's keys stay if they were chosen for live use, or if one can write with them.
         A default matrix gives way to the one that suits `--words`."""
         if given := self._setup.options.matrix:
-            return Matrix.parse(given)
+            return keys.parse_matrix(given)
         own = self.product and self.product.info.task.matrix
         is_kept = own and (self.saved.trained_on or keys.suits_writing(own))
         if own and is_kept and not keys.is_default(own):

@@ -67,7 +67,7 @@ def judge(
     has_large_keys: bool = True,
 ) -> Verdict:
     """`are_right` is the check. `evidence` and `n_letters` describe the calibration, and
-    `has_earlier` says that a usable model is still in use."""
+    `has_earlier` says that a model which types letters is still in use."""
     forecast = expected_right(info)
     weight = 0 if forecast is None else _FORECAST_LETTERS
     share = (sum(are_right) + weight * (forecast or 0)) / (len(are_right) + weight)
@@ -88,12 +88,16 @@ def judge(
     return Verdict(ability, step, _SENTENCES[ability], _ADVICE[step] + _OR_LARGE_KEYS * offers)
 
 
+def back_to_earlier(verdict: Verdict) -> Verdict:
+    return replace(verdict, step="earlier", advice=_ADVICE["earlier"])
+
+
 def judge_large_keys(asked: list[int], chosen: list[int], has_earlier: bool) -> Verdict:
     """A wrong yes or no misleads, while a trial that chose nothing only costs time."""
     n_right = sum(a == b for a, b in zip(asked, chosen, strict=True))
     if n_right + chosen.count(NOBODY) == len(asked) and n_right >= _USABLE * len(asked):
         advice = "Ask again when an answer matters. The menu still leads to the letters."
         passed = Verdict("large keys", "spell", _SENTENCES["large keys"], advice)
-        return replace(passed, step="earlier", advice=_ADVICE["earlier"]) if has_earlier else passed
+        return back_to_earlier(passed) if has_earlier else passed
     step: Step = "earlier" if has_earlier else "afresh"
     return Verdict("cannot type", step, "The large keys do not work either.", _ADVICE[step])

@@ -7,9 +7,10 @@ from typing import Any
 
 from edgespell.eeg import sensors as sensor_names
 from edgespell.eeg.spelling import NOBODY
-from edgespell.live import evidence, keys
+from edgespell.live import evidence, keys, pages
 from edgespell.live.feed import Feed
 from edgespell.live.keyboard import Keyboard
+from edgespell.live.preparing import Preparation
 from edgespell.live.saved_state import Calibration
 from edgespell.live.segment import DeviceSpeller
 from edgespell.live.sources.base import Source
@@ -94,8 +95,7 @@ def state(stages: Stages, source: Source) -> Message:
         "speech": saved.speech,
         "full_screen": saved.full_screen,
         "calibration": calibration and _progress(calibration, bool(stages.assessment)),
-        "training": job
-        and {"steps": job.steps, "done": job.n_done, "failure": without_flags(job.failure)},
+        "training": job and _training(job),
         "verdict": stages.verdict and vars(stages.verdict),
         "can_go_back": bool(saved.calibration and stages.product),
         "has_earlier": stages.has_earlier and not saved.calibration,
@@ -118,16 +118,33 @@ def sentences(message: str) -> list[str]:
 
 
 def without_flags(message: str) -> str:
-    """A carer at the page can change no flag, so what is said of flags stays in the terminal."""
-    kept = [sentence for sentence in sentences(message) if not _FLAG.search(sentence)]
-    if kept == sentences(message):
+    """A carer at the page can change no flag, so what is said of flags stays in the terminal.
+    The first sentence is the cause, and the advice after it makes no sense without that."""
+    whole = sentences(message)
+    kept = [sentence for sentence in whole if not _FLAG.search(sentence)]
+    if kept == whole:
         return message
-    return " ".join([*(kept or ["A setting is wrong."]), "The terminal says more."])
+    has_cause = whole[0] in kept
+    return " ".join([*(kept if has_cause else ["A setting is wrong."]), "The terminal says more."])
 
 
 def _pages(keyboard: Keyboard, home: str) -> Message | None:
-    own = {"home": home, "can_rest": keyboard.can_rest, "phrases_file": keyboard.phrases.shown_path}
+    own = {
+        "home": home,
+        "can_rest": keyboard.can_rest,
+        "has_menu_key": pages.MENU in keys.commands(keyboard.matrix),
+        "phrases_file": keyboard.phrases.shown_path,
+    }
     return own if keyboard.has_pages else None
+
+
+def _training(job: Preparation) -> Message:
+    return {
+        "steps": job.steps,
+        "done": job.n_done,
+        "failure": without_flags(job.failure),
+        "has_own_words": job.has_own_words,
+    }
 
 
 def _progress(calibration: Calibration, is_assessing: bool) -> Message:

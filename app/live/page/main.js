@@ -230,7 +230,8 @@ function askToClear() {
 function askForPage() {
   const turn = (name) => () => send("page", { name });
   const first = (name) => (state.pages.home === name ? " (the first page now)" : "");
-  question("Which page?", `The person can also turn to these through their Menu key. The phrases of the large keys are in ${state.pages.phrases_file}.`, [
+  const byPerson = state.pages.has_menu_key ? "The person can also turn to these through their Menu key." : "These letters have no Menu key, so the person cannot call from them.";
+  question("Which page?", `${byPerson} The phrases of the large keys are in ${state.pages.phrases_file}.`, [
     { key: "l", label: `Letters${first("letters")}`, run: turn("letters") },
     { key: "k", label: `Large keys${first("large")}`, run: turn("large") },
     { key: "m", label: "Menu", run: turn("menu") },

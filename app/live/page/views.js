@@ -4,6 +4,7 @@ import { byId, element, write } from "./dom.js";
 
 const WAIT_S = 1.1;
 const WISH_SHOWN = 50;
+const SMALLEST_EM = 0.25;
 
 const end = (text) => (text.length > WISH_SHOWN ? `…${text.slice(-WISH_SHOWN)}` : text);
 
@@ -37,6 +38,15 @@ export function showText(state) {
   else if (isAsking(state)) box.replaceChildren(element("span", "prompt", state.prompt));
   else box.replaceChildren(...(state.said?.map(phrase) ?? [state.text]), element("span", "caret", "\u200b"));
   box.querySelector(".now, .caret")?.scrollIntoView({ block: "nearest", inline: "nearest" });
+  if (isFree && !isAsking(state) && state.said?.length) fitPhrase(box, state.said.at(-1));
+}
+
+// The end of a phrase can mean the opposite of the whole, so a long one is shrunk and never cut.
+function fitPhrase(box, text) {
+  if (box.lastChild.previousSibling.getBoundingClientRect().left >= box.getBoundingClientRect().left) return;
+  const phrase = element("span", "long", text);
+  box.replaceChildren(phrase);
+  for (let em = 1; phrase.scrollHeight > phrase.clientHeight && em > SMALLEST_EM; ) phrase.style.fontSize = `${(em *= 0.9)}em`;
 }
 
 export function showProgress({ steps, done }) {
@@ -62,7 +72,7 @@ export function showResult(state) {
   if (hasFailed) write("result-title", "The speller could not be prepared.", "bad");
   else write("result-title", verdict.sentence, ["can type", "large keys"].includes(verdict.ability) ? "good" : "bad");
   if (!hasFailed) byId("result-title").append(element("small", "quiet", ` The check had ${right} of ${letters.length} right.`));
-  write("result-advice", hasFailed ? state.training.failure : verdict.advice || howToType(state));
+  write("result-advice", hasFailed ? `${state.training.failure} The calibration is kept.` : verdict.advice || howToType(state));
   byId("result-letters").replaceChildren(
     ...letters.map(([asked, typed]) =>
       element(
@@ -74,6 +84,7 @@ export function showResult(state) {
     ),
   );
   write("result-model", hasFailed ? "" : `It uses the sensors ${model.sensors.join(", ")}.`);
+  byId("own-words").hidden = hasFailed || !state.training.has_own_words;
 }
 
 function howToType({ model }) {
