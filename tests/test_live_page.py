@@ -211,12 +211,13 @@ def test_the_page_of_a_folder_with_a_model(browser, tmp_path_factory):
         tab.press("Backspace")
         tab.sees("#text", re.compile(re.escape(markup) + " \u200b$"))
 
-        (out / "phrases.txt").write_text(LONG_PHRASE)
+        (out / "phrases.txt").write_text(f"{LONG_PHRASE}\n🟥", "utf-8")
         tab.wish(f"[{LONG_PHRASE}]")
         tab.sees("#text", LONG_PHRASE)
         assert tab.page.locator("#text").evaluate(IS_UNCUT)
         # An emoji has its own colours, and flashes only if the unlit keys are translucent.
         assert tab.page.evaluate("getComputedStyle(grid).color").startswith("rgba(")
+        assert "grayscale" in tab.page.get_by_text("🟥").evaluate("e => getComputedStyle(e).filter")
 
         tab.wish("?")
         tab.sees("#text", "?")

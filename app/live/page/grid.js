@@ -92,12 +92,14 @@ export class Grid {
   }
 }
 
+const emojiClass = (label) => (/\p{Extended_Pictographic}|\p{Emoji_Presentation}|\ufe0f/u.test(label) ? "emoji" : "");
+
 function key(label) {
   const caption = CAPTIONS.has(label) ? [element("small", label === "'" ? "below" : "", CAPTIONS.get(label))] : [];
-  return element("div", "", label, ...caption);
+  return element("div", emojiClass(label), label, ...caption);
 }
 
-const wordedKey = (label) => element("div", "worded", element("span", "", label));
+const wordedKey = (label) => element("div", "worded", element("span", emojiClass(label), label));
 
 // Sets the largest font up to `mostPx` at which the label fits its key, and returns its size.
 function fitWord(key, mostPx) {
