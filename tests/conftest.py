@@ -7,6 +7,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 import pytest  # noqa: E402
+import shortcuts  # noqa: E402
 from hypothesis import settings  # noqa: E402
 from recordings import small_speller  # noqa: E402
 
@@ -16,6 +17,13 @@ from edgespell.eeg.loading import load  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _shortcuts(request):
+    with pytest.MonkeyPatch.context() as patch:
+        shortcuts.take(patch, request.module.__name__ in ("test_drawing", "test_real_runs"))
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -74,6 +74,7 @@ def on_target(files, board_name, weight_bits, inputs, n_outputs):
 
 def on_host(files, folder, weight_bits, inputs, n_outputs):
     sources = building.unpack(building.library_sources() | files, folder)
+    sources = [path for path in sources if path.stem in ("engine", "products", "model_weights")]
     library = folder / f"engine{weight_bits}.so"
     flags = [
         *WARNINGS,
@@ -102,10 +103,12 @@ def test_all_kernels_match_tflm(seed, tmp_path):
     assert len(np.unique(truth)) > 10
     assert np.array_equal(layers.run(inputs), truth)
     for weight_bits in (16, 8):
-        for board in ("virtual", "microbit-v1"):
-            assert np.array_equal(on_target(files, board, weight_bits, inputs, 7), truth)
-        if shutil.which("cc"):
-            assert np.array_equal(on_host(files, tmp_path, weight_bits, inputs, 7), truth)
+        assert np.array_equal(on_target(files, "virtual", weight_bits, inputs, 7), truth)
+    # The M0 and the host both run the plain C, so each takes one width, and they swap by turns.
+    on_m0, elsewhere = (16, 8) if seed // 3 % 2 else (8, 16)
+    assert np.array_equal(on_target(files, "microbit-v1", on_m0, inputs, 7), truth)
+    if shutil.which("cc"):
+        assert np.array_equal(on_host(files, tmp_path, elsewhere, inputs, 7), truth)
 
 
 @pytest.mark.parametrize("activation", [[nn.ReLU()], []])

@@ -89,7 +89,7 @@ def test_sensors_chosen_from_noise_score_at_chance(sensors):
 
 
 def test_folds_are_ranked_late_if_the_selection_had_no_need_of_them(sets):
-    bare = montage.select(sets[0], Training(4, model="lda", stop="never"), float)
+    bare = montage.select(sets[0], Training(4, model="lda", stop="never", adapt="never"), float)
     full = montage.select(sets[0], Training(4), float)
     assert not bare.fold_sensors and len(full.fold_sensors) == 4
     assert montage.fold_sensors(sets[0], Training(), bare) == full.fold_sensors

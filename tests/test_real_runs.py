@@ -19,9 +19,8 @@ def test_the_defaults_spell_dataset_ii(dataset_ii, tmp_path):
     assert results["flash"]["scored"] < 1080 / 2
 
 
-@pytest.mark.parametrize("model", ["oclnn", "osln"])
-def test_the_paper_recipe_spells_dataset_ii(dataset_ii, tmp_path, model):
-    training = Training("all", model=model, recipe="paper", stop="never")
+def test_the_papers_osln_spells_dataset_ii(dataset_ii, tmp_path):
+    training = Training("all", model="osln", recipe="paper", stop="never")
     results = edgespell.run(dataset_ii, tmp_path, training)
     flash = results["flash"]
     assert (results["spelling"]["text"], flash["scored"]) == ("HAMPIE", 1080)

@@ -1,0 +1,47 @@
+"""Work that the suite would repeat hundreds of times is done once in each test process."""
+
+import functools
+import pickle
+
+from edgespell.firmware import building, footprint
+from edgespell.report import drawing
+
+
+def _remembered(function, key):
+    results = {}
+
+    @functools.wraps(function)
+    def once(*arguments):
+        if (known := key(*arguments)) not in results:
+            results[known] = function(*arguments)
+        return results[known]
+
+    return once
+
+
+def _sources(files):
+    return frozenset(item for item in files.items() if item[0].startswith("library/src/"))
+
+
+def _build(model, board, toolchain, weight_bits):
+    files = _sources(building.library_sources() | dict(model))
+    own = tuple(path.read_bytes() for path in sorted(board.folder.glob("*.[ch]")))
+    return files, own, repr((board, toolchain, weight_bits))
+
+
+def _no_child():
+    raise OSError("A second process would load Matplotlib again for each run.")
+
+
+def take(patch, draws_apart):
+    """Equal inputs get the earlier result. Commands in a subprocess take no shortcut."""
+    patch.setattr(building, "compile_native", _COMPILE)
+    patch.setattr(footprint, "measure", _MEASURE)
+    if not draws_apart:
+        patch.setattr(drawing, "_Child", _no_child)
+        patch.setattr(drawing, "_draw", _DRAW)
+
+
+_COMPILE = _remembered(building.compile_native, _build)
+_MEASURE = _remembered(footprint.measure, _sources)
+_DRAW = _remembered(drawing._draw, pickle.dumps)
