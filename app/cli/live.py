@@ -55,7 +55,7 @@ def _live(given: Given) -> str:
         from edgespell.live.replaying import replay
 
         texts = zip(given["replay"], replay(given["out"], given["replay"]), strict=True)
-        return "\n".join(f"{file} replays as it was typed:\n{text}" for file, text in texts)
+        return "\n".join(f"{file} replays with the same choices:\n{text}" for file, text in texts)
     if "source" not in given:
         raise InputError("--source: is needed. To try it without hardware, give simulated.")
     if "front_end" in given and (given["source"] == "board") == (given["front_end"] == "serial"):
