@@ -7,18 +7,16 @@ import numpy as np
 from edgespell.eeg.recording import Recording
 from edgespell.eeg.sensors import listing
 
-_MAX_SAMPLES, _SAMPLES_FOR_SCALE = 1 << 16, 1 << 12
+_MAX_SAMPLES = 1 << 16
 _RAILED_SHARE = 0.2
 _FLAT_SHARE = 0.9
 # Sample-to-sample changes of scalp EEG, with a wide margin on both sides.
 _PLAUSIBLE_STEP_UV = (0.01, 2000.0)
 
 
-def _steps(
-    signals: Sequence[np.ndarray], most: int = _MAX_SAMPLES
-) -> tuple[np.ndarray, np.ndarray]:
+def _steps(signals: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Evenly spread samples and the change after each, both (n_samples, n_sensors)."""
-    stride = 1 + sum(map(len, signals)) // most
+    stride = 1 + sum(map(len, signals)) // _MAX_SAMPLES
     values = np.concatenate([signal[:-1:stride] for signal in signals]).astype(float)
     return values, np.concatenate([signal[1::stride] for signal in signals]) - values
 
@@ -39,8 +37,7 @@ def signal_problems(recording: Recording) -> list[str]:
     problems = list(recording.notes)
     if recording.left_out:
         problems.append(f"left out: {listing(recording.left_out)}")
-    signals = [part.signal for part in recording.parts]
-    steps = np.median(np.abs(_steps(signals, _SAMPLES_FOR_SCALE)[1]), axis=0)
+    steps = np.median(np.abs(_steps([part.signal for part in recording.parts])[1]), axis=0)
     if recording.in_microvolts and steps.any():
         step_uv = float(np.median(steps[steps > 0]))
         if not _PLAUSIBLE_STEP_UV[0] <= step_uv <= _PLAUSIBLE_STEP_UV[1]:
