@@ -120,10 +120,8 @@ def _means(file: EventSet, longest: int) -> tuple[_Means, np.ndarray]:
 
 def _matches(own: np.ndarray, anchor: np.ndarray, longest: int) -> np.ndarray:
     """(n_own, n_anchor, n_lags) products of each pair of means, from the earliest lag on."""
-    middle, length = (
-        anchor[:, longest:-longest].reshape(len(anchor), -1),
-        own.shape[1] - 2 * longest,
-    )
+    middle = anchor[:, longest:-longest].reshape(len(anchor), -1)
+    length = own.shape[1] - 2 * longest
     lagged = (own[:, lag : lag + length].reshape(len(own), -1) for lag in range(2 * longest + 1))
     return np.stack([each @ middle.T for each in lagged], axis=2)
 
